@@ -8,8 +8,8 @@ import numpy as np
 
 from analytics.balance import Hours, frozen_hours
 from analytics.hours import Flags, Floats
+from analytics.volumes.boundary_meters import silent_after_s
 from analytics.volumes.events import Event, What
-from analytics.volumes.gates import silent_after_s
 from core.alarms import Finding, Kind, Severity
 from core.localtime import DAY_S, HOUR_S
 from core.messages import N_, Message

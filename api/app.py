@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from api.access.attempts import Attempts
-from api.access.gate import Gate, is_for_programs
+from api.access.middleware import Gate, is_for_programs
 from api.rest import (
     accounts,
     actions,

@@ -8,12 +8,12 @@ from functools import cache
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
-from analytics.alarms.store import Selection, list_alarms
 from analytics.audit.period import COLUMNS as AUDIT_COLUMNS
 from analytics.audit.period import Audit, SiteAudit
-from analytics.detection.results import Repair, repairs
+from analytics.leaks.results import Repair, repairs
 from analytics.savings.daily import district_names
 from analytics.savings.period import DistrictSavings, period_savings
+from analytics.store.alarms import Selection, list_alarms
 from core.alarms import Alarm
 from core.errors import InputError, NotFoundError
 from core.i18n import Translator
@@ -33,7 +33,7 @@ _Columns = dict[str, Callable[[_Record], object]]
 
 
 class Table(NamedTuple):
-    """For `core.sheets.write.write_csv`. Rows may be made as they are read."""
+    """For `core.tabular.write.write_csv`. Rows may be made as they are read."""
 
     header: Sequence[str]
     rows: Iterable[Row]

@@ -12,7 +12,7 @@ from core.storage.database import Database
 from core.storage.series import SeriesStore
 
 if TYPE_CHECKING:
-    from core.meter_file import MeterSource
+    from core.meters.list_file import MeterSource
     from ingest.pipeline.intake import Intake
 
 

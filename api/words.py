@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from enum import Enum
 
-from analytics.detection.results import RepairStatus
+from analytics.leaks.results import RepairStatus
 from api.access.roles import Role as AccessRole
 from core.alarms import Action, Cause, Job, Kind, Severity, State, WorkReason
 from core.messages import N_
-from core.meters import Role as MeterRole
+from core.meters.meter_list import Role as MeterRole
 from core.records import MeterFlag
 
 # Keyed by class first, because members of different StrEnums can be equal.

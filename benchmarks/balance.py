@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from analytics import results
-from analytics.alarms.store import Selection, count_alarms
 from analytics.jobs.compute import compute
+from analytics.store import balances
+from analytics.store.alarms import Selection, count_alarms
 from core.localtime import DAY_S, HOUR_S
-from core.meters import MeterList, Role
+from core.meters.meter_list import MeterList, Role
 from core.records import Change, Reading
 from core.site import Site
 from core.storage.database import open_state
@@ -49,8 +49,8 @@ def _measure(town: Town, inlet_min: int, customer_min: int) -> str:
             series.append(readings, changes=[Change("A", _START_S, _END_S)])
             compute(site, state, series, MeterList(town.meters), _END_S)
             span = (_START_S + day * DAY_S for day in (_JUDGED_DAYS.start, _JUDGED_DAYS.stop))
-            hours = results.balances(state, "A", *span).set_index("hour_s")
-            nights = results.nights(state, "A").iloc[_JUDGED_DAYS]
+            hours = balances.balances(state, "A", *span).set_index("hour_s")
+            nights = balances.nights(state, "A").iloc[_JUDGED_DAYS]
             alarms = count_alarms(state, Selection())
     hourly_m3 = hours["loss_m3"] - town.truth(_END_S)["loss_m3"]["A"].reindex(hours.index)
     nightly_m3h = nights["leakage_m3h"] - _LOSS_M3H

@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from analytics.alarms.store import Selection, list_alarms
 from analytics.hours import Floats
 from analytics.jobs.flows_only import compute_flows
-from analytics.results import balances, nights
+from analytics.store.alarms import Selection, list_alarms
+from analytics.store.balances import balances, nights
 from core.alarms import NETWORK_LEAKS
 from core.localtime import DAY_S, HOUR_S
 from core.settings.detection import DetectionSettings

@@ -13,12 +13,12 @@ import tempfile
 from pathlib import Path
 
 from core.localtime import DAY_S, HOUR_S
-from core.meters import MeterList
+from core.meters.meter_list import MeterList
 from core.settings.storage import InfluxSettings
 from core.storage.influx_series import InfluxSeries
 from core.storage.journal import JOURNAL_FILE, Batch, Journal
 from core.storage.sqlite_series import SqliteSeries
-from ingest.pipeline.judge import Judge
+from ingest.pipeline.screening import Judge
 from simulators.radio import Radio, log_line
 from simulators.town import Town, pilot
 from tests.support.servers import Influx, wait_for

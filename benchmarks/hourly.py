@@ -21,7 +21,7 @@ import numpy as np
 
 from analytics.jobs.compute import compute
 from core.localtime import DAY_S, HOUR_S
-from core.meters import Meter, MeterList, Role
+from core.meters.meter_list import Meter, MeterList, Role
 from core.records import Change, Reading
 from core.site import Site
 from core.storage.database import open_state

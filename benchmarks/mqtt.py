@@ -17,15 +17,15 @@ from pathlib import Path
 
 from paho.mqtt.client import Client
 
-from core.meters import Meter, MeterList, Role
+from core.meters.meter_list import Meter, MeterList, Role
 from core.mqtt import broker_at, make_client
 from core.records import Reception
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.stores import open_series
-from ingest.gateways.registry import build_gateway
 from ingest.pipeline.intake import Intake
-from nightflow.running import Threads
+from ingest.receivers.registry import build_gateway
+from nightflow.service.running import Threads
 from simulators.encoder import Format, Transmitter
 from simulators.radio import log_line
 from simulators.receivers.publisher import Publisher

@@ -7,12 +7,12 @@ from datetime import date
 from pathlib import Path
 
 from core.errors import InputError
-from core.sheets.cells import plain_name, shown, tidy
-from core.sheets.names import DISTRICT_NAMES, DistrictNames
-from core.sheets.numbers import MarkSurvey, parse_number
-from core.sheets.table import Table, header_with, is_total, open_table
-from core.sheets.times import AmbiguousDateError, DateOrder, OrderSurvey, parse_stamp, wall_date
-from core.sheets.units import split_heading
+from core.tabular.cells import plain_name, shown, tidy
+from core.tabular.names import DISTRICT_NAMES, DistrictNames
+from core.tabular.numbers import MarkSurvey, parse_number
+from core.tabular.table import Table, header_with, is_total, open_table
+from core.tabular.times import AmbiguousDateError, DateOrder, OrderSurvey, parse_stamp, wall_date
+from core.tabular.units import split_heading
 
 _COLUMN_NAMES = {
     "district": DISTRICT_NAMES,

@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from analytics.alarms import actions
-from analytics.alarms.store import Selection, list_alarms
 from analytics.jobs.compute import compute
+from analytics.store.alarms import Selection, list_alarms
 from core.alarms import NETWORK_LEAKS, Job, State
 from core.localtime import DAY_S, HOUR_S
-from core.meters import MeterList
+from core.meters.meter_list import MeterList
 from core.records import Reception
 from core.site import Site
 from core.storage.database import Database, open_state

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 
 from core.billed_file import read_billed
 from core.errors import InputError
-from core.meter_file import read_site_sheet, with_keys
-from core.meters import MeterList
+from core.meters.list_file import read_site_sheet, with_keys
+from core.meters.meter_list import MeterList
 from core.settings.document import Place
 from core.site import Site, read_site
 from core.storage.stores import unmigrated_store

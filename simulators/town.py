@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from core.localtime import DAY_S, HOUR_S
-from core.meters import Meter, Role
+from core.meters.meter_list import Meter, Role
 from simulators.encoder import Format, Transmitter
 
 Litres = NDArray[np.int64]

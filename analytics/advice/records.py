@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from analytics.advice.investment import Appraisal, appraise
-from analytics.detection.results import Trend
+from analytics.leaks.results import Trend
 from analytics.savings.tariffs import cost_per_m3
 from core.messages import N_, Message
 from core.settings.savings import Tariff

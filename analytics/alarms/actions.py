@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from analytics.alarms.planned import request_review
-from analytics.alarms.store import (
+from analytics.store.alarms import (
     Selection,
     checked_note,
     get_alarm,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from analytics.alarms.store import first_answers
+from analytics.store.alarms import first_answers
 from core.alarms import Alarm, Cause, Job
 from core.storage.database import Database
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from analytics.alarms.store import LARGEST_ID, checked_note
+from analytics.store.alarms import LARGEST_ID, checked_note
 from core.alarms import WorkReason
 from core.errors import InputError, NotFoundError
 from core.localtime import DAY_S, HOUR_S

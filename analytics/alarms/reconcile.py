@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from analytics.alarms.actions import CHOSEN_CAUSES, REOPENED_COLUMNS, close_if_long_over, untouched
-from analytics.alarms.store import Selection, get_alarm, history, list_alarms, record, set_columns
+from analytics.store.alarms import Selection, get_alarm, history, list_alarms, record, set_columns
 from core.alarms import NETWORK_LEAKS, Action, Alarm, Cause, Finding, Kind
 from core.storage.database import Database
 

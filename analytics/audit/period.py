@@ -8,7 +8,7 @@ from analytics.audit import indicators
 from analytics.audit.volumes import Measured, Source, Volumes, measure
 from analytics.joined import unions
 from analytics.savings.daily import district_names
-from analytics.savings.doubts import is_miscounted, miscounts
+from analytics.savings.exclusions import is_miscounted, miscounts
 from analytics.savings.tariffs import Worth, product, sum_of_all, worth_of_days
 from core.billed_file import Billed, read_billed
 from core.errors import InputError

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from analytics.alarms.planned import pending_reviews
 from analytics.jobs.districts import Update, Updater
 from analytics.jobs.faults import judge_faults
+from analytics.jobs.hourly_volumes import Available
 from analytics.jobs.inputs import Inputs, inputs_of
-from analytics.jobs.ledger import Available
 from analytics.jobs.publish import store_hours, store_nights
 from analytics.jobs.watch import watch
 from analytics.joined import unions
 from core.localtime import DAY_S
-from core.meters import MeterList
+from core.meters.meter_list import MeterList
 from core.site import Site
 from core.storage.database import Database
 from core.storage.series import SeriesStore

@@ -8,12 +8,12 @@ import numpy as np
 
 from analytics.balance import FROZEN_LOOK_BACK_S, Hours, union, with_flows
 from analytics.hours import Floats, Grid
+from analytics.jobs.hourly_volumes import Available, Retally, retally
 from analytics.jobs.inputs import Inputs
-from analytics.jobs.ledger import Available, Retally, retally
 from analytics.jobs.publish import Extent, stored_extent
 from analytics.joined import joined_hours
-from analytics.volumes.sheet import Sum
-from analytics.volumes.tally import Rules
+from analytics.volumes.accumulator import Rules
+from analytics.volumes.hourly_sums import Sum
 from core.localtime import DAY_S
 from core.site import Site
 from core.storage.database import Database

@@ -5,13 +5,13 @@ import math
 from analytics import faults
 from analytics.alarms.planned import list_work
 from analytics.alarms.reconcile import reconcile
-from analytics.alarms.store import Selection, list_alarms
 from analytics.balance import FROZEN_LOOK_BACK_S
 from analytics.faults import Span
 from analytics.hours import Grid
-from analytics.jobs.ledger import stored_events
+from analytics.jobs.hourly_volumes import stored_events
 from analytics.jobs.publish import stored_extent
-from analytics.results import stored_hours
+from analytics.store.alarms import Selection, list_alarms
+from analytics.store.balances import stored_hours
 from analytics.volumes.events import Event, What
 from core.alarms import Kind
 from core.localtime import HOUR_S

@@ -5,8 +5,8 @@ import math
 from typing import NamedTuple
 
 from analytics.joined import unions
-from analytics.volumes.tracks import Tracks
-from core.meters import MeterList
+from analytics.volumes.supply_points import Tracks
+from core.meters.meter_list import MeterList
 from core.settings.balance import DistrictBalance
 from core.site import Site
 from core.storage.database import Database

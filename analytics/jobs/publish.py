@@ -7,8 +7,8 @@ import numpy as np
 
 from analytics.balance import Hours
 from analytics.hours import Grid
-from analytics.nights import LOOK_BACK_S, Night, allowance_m3h, judge_nights, windows
-from analytics.results import stored_hours
+from analytics.night_flow import LOOK_BACK_S, Night, allowance_m3h, judge_nights, windows
+from analytics.store.balances import stored_hours
 from core.localtime import DAY_S, HOUR_S
 from core.site import Site
 from core.storage.database import Database

@@ -9,8 +9,8 @@ import numpy as np
 
 from analytics.alarms.actions import settle_repair
 from analytics.alarms.planned import USABLE_NIGHT_SQL
-from analytics.alarms.store import Selection, count_alarms, list_alarms
-from analytics.detection.repairs import (
+from analytics.jobs.watch_causes import crossing_to
+from analytics.leaks.repairs import (
     NOISE_NIGHTS,
     Fall,
     Nights,
@@ -19,11 +19,11 @@ from analytics.detection.repairs import (
     returned_night,
     seen_falls,
 )
-from analytics.detection.results import RepairStatus, repairs
-from analytics.detection.robust import median
-from analytics.jobs.watch_causes import crossing_to
-from analytics.nights import Method
-from analytics.results import layout_changes, stored_hours
+from analytics.leaks.results import RepairStatus, repairs
+from analytics.leaks.robust import median
+from analytics.night_flow import Method
+from analytics.store.alarms import Selection, count_alarms, list_alarms
+from analytics.store.balances import layout_changes, stored_hours
 from core.alarms import NETWORK_LEAKS, Alarm, Cause, Kind
 from core.localtime import DAY_S, HOUR_S, local_date
 from core.site import Site

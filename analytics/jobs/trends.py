@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from analytics.alarms.planned import USABLE_NIGHT_SQL
-from analytics.detection.trends import YEAR_DAYS, night_trend
-from analytics.savings.doubts import miscounts, over_before
+from analytics.leaks.trends import YEAR_DAYS, night_trend
+from analytics.savings.exclusions import miscounts, over_before
 from core.storage.database import Database
 
 

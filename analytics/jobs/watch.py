@@ -8,10 +8,6 @@ from datetime import date
 
 from analytics.alarms.planned import finish_reviews, pending_reviews
 from analytics.alarms.reconcile import reconcile
-from analytics.alarms.store import Selection, list_alarms
-from analytics.detection.findings import as_boundary, describe, slot_end_s
-from analytics.detection.memory import Event
-from analytics.detection.results import Basis
 from analytics.jobs.repairs import update_repairs
 from analytics.jobs.trends import update_trend
 from analytics.jobs.watch_causes import (
@@ -23,6 +19,10 @@ from analytics.jobs.watch_causes import (
 from analytics.jobs.watch_district import Run, judge_district, store_run
 from analytics.jobs.watch_meters import MeterCheck
 from analytics.joined import unions
+from analytics.leaks.findings import as_boundary, describe, slot_end_s
+from analytics.leaks.results import Basis
+from analytics.leaks.state import Event
+from analytics.store.alarms import Selection, list_alarms
 from core.alarms import NETWORK_LEAKS, Finding, Kind
 from core.localtime import HOUR_S, day_start_s
 from core.site import Site

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from analytics.alarms.store import Selection, list_alarms
-from analytics.detection.metering import MATCHING_SHARES
-from analytics.detection.robust import median
-from analytics.detection.tracker import BAND_SIGMAS
+from analytics.leaks.detector import BAND_SIGMAS
+from analytics.leaks.metering import MATCHING_SHARES
+from analytics.leaks.robust import median
+from analytics.store.alarms import Selection, list_alarms
 from core.alarms import Finding, Kind
 from core.localtime import DAY_S
 from core.site import Site

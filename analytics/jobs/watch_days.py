@@ -3,12 +3,12 @@
 import numpy as np
 
 from analytics.alarms.planned import list_work
-from analytics.detection.days import Days, day_date, day_number
-from analytics.detection.days_off import days_off
 from analytics.hours import Grid
-from analytics.results import layout_changes
-from analytics.volumes.register import COARSE_M3
-from analytics.volumes.sheet import COARSEST_STEP
+from analytics.leaks.days import Days, day_date, day_number
+from analytics.leaks.days_off import days_off
+from analytics.store.balances import layout_changes
+from analytics.volumes.hourly_sums import COARSEST_STEP
+from analytics.volumes.validation import COARSE_M3
 from core.localtime import HOUR_S, local_date, span_s
 from core.site import Site
 from core.storage.database import Database

@@ -5,16 +5,16 @@ from datetime import date
 
 import numpy as np
 
-from analytics.detection.days import Window, day_date, day_number, slot_start_s
-from analytics.detection.findings import slot_end_s
-from analytics.detection.limits import FEWEST_DAYS, PROVISIONAL_DAYS
-from analytics.detection.memory import Event, Memory
-from analytics.detection.pattern import HISTORY_DAYS
-from analytics.detection.results import Status
-from analytics.detection.robust import median
-from analytics.detection.tracker import RESUME_H, Expectation, judge
 from analytics.hours import Floats, Grid
 from analytics.jobs.watch_days import load_days
+from analytics.leaks.days import Window, day_date, day_number, slot_start_s
+from analytics.leaks.detector import RESUME_H, Expectation, judge
+from analytics.leaks.findings import slot_end_s
+from analytics.leaks.results import Status
+from analytics.leaks.robust import median
+from analytics.leaks.state import Event, Memory
+from analytics.leaks.thresholds import FEWEST_DAYS, PROVISIONAL_DAYS
+from analytics.leaks.weekly_profile import HISTORY_DAYS
 from core.localtime import HOUR_S, local_date, span_s
 from core.site import Site
 from core.storage.database import Database

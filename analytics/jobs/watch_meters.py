@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.detection.days import MEASURED_HOUR, Days, day_date
-from analytics.detection.findings import slot_end_s
-from analytics.detection.memory import AFTERMATH_H, Event
-from analytics.detection.meter_faults import FIRST_HOURS, Fault, first_fault, is_steady, mended
-from analytics.detection.meter_findings import as_fault, as_leak, from_below_zero, in_doubt
-from analytics.detection.meter_leaks import Leak, leaks_beside
-from analytics.detection.metering import Shift, Verdict
-from analytics.detection.pattern import SUNDAY, day_types
-from analytics.detection.results import Basis
-from analytics.detection.robust import median
 from analytics.hours import Floats
 from analytics.jobs.watch_days import load_days
 from analytics.jobs.watch_district import Run
-from analytics.volumes.tracks import Stay
+from analytics.leaks.days import MEASURED_HOUR, Days, day_date
+from analytics.leaks.findings import slot_end_s
+from analytics.leaks.meter_faults import FIRST_HOURS, Fault, first_fault, is_steady, mended
+from analytics.leaks.meter_findings import as_fault, as_leak, from_below_zero, in_doubt
+from analytics.leaks.meter_leaks import Leak, leaks_beside
+from analytics.leaks.metering import Shift, Verdict
+from analytics.leaks.results import Basis
+from analytics.leaks.robust import median
+from analytics.leaks.state import AFTERMATH_H, Event
+from analytics.leaks.weekly_profile import SUNDAY, day_types
+from analytics.volumes.supply_points import Stay
 from core.alarms import Finding, Kind
 from core.site import Site
 from core.storage.database import Database

@@ -7,7 +7,7 @@ from datetime import date
 from analytics.alarms.planned import USABLE_NIGHT_SQL
 from analytics.joined import unions
 from analytics.savings.avoided import days_between
-from analytics.savings.doubts import faulty_hours, marked_hours
+from analytics.savings.exclusions import faulty_hours, marked_hours
 from core.localtime import HOUR_S, local_date, span_s
 from core.site import Site
 from core.storage.database import Database

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from analytics.joined import unions
 from analytics.savings.avoided import LONG_OUTAGE_DAYS, Estimate, Method, estimate
 from analytics.savings.daily import district_names, measured_days, measured_nights
-from analytics.savings.doubts import Miscount, is_miscounted, miscounts
+from analytics.savings.exclusions import Miscount, is_miscounted, miscounts
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import Worth, add_worth, sum_of_all, worth_of_days
 from core.messages import N_, Message

@@ -7,12 +7,12 @@ from datetime import date, timedelta
 from enum import StrEnum
 from itertools import pairwise
 
-from analytics.alarms.store import get_alarm
-from analytics.detection.results import Repair, RepairStatus, repairs
+from analytics.leaks.results import Repair, RepairStatus, repairs
 from analytics.savings.avoided import days_between
 from analytics.savings.daily import measured_span
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import worth_of_days
+from analytics.store.alarms import get_alarm
 from core.localtime import DAY_S, day_start_s, local_date, span_s
 from core.site import Site
 from core.storage.database import Database

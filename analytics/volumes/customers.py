@@ -3,10 +3,10 @@
 import numpy as np
 
 from analytics.hours import Flags, Floats, Grid
-from analytics.volumes.cleaning import Intervals
 from analytics.volumes.events import Event, What
-from analytics.volumes.register import COARSE_M3, Volume
-from analytics.volumes.tracks import Tracks
+from analytics.volumes.supply_points import Tracks
+from analytics.volumes.validation import COARSE_M3, Volume
+from analytics.volumes.validation_bulk import Intervals
 from core.localtime import DAY_S, HOUR_S
 from core.settings.balance import NightSettings
 

@@ -1,4 +1,4 @@
-"""A district's figures, from the frames of `analytics.results`. Each is None without data."""
+"""A district's figures, from the frames of its stored results. Each is None without data."""
 
 from collections.abc import Mapping
 from datetime import date

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from datetime import datetime
 
-from analytics.alarms.store import get_alarm
+from analytics.store.alarms import get_alarm
 from api.notify import outbox
 from api.notify.outbox import Item, Topic
 from api.notify.routing import standing_topic

@@ -2,9 +2,9 @@
 
 from datetime import date, datetime
 
-from analytics.alarms.store import ACTIVE_STATES, Selection, list_alarms
 from analytics.savings.daily import district_names
-from analytics.savings.doubts import is_miscounting
+from analytics.savings.exclusions import is_miscounting
+from analytics.store.alarms import ACTIVE_STATES, Selection, list_alarms
 from api.notify import outbox
 from api.notify.latest import latest_night
 from api.notify.outbox import Topic

@@ -1,6 +1,6 @@
 """Which changes of an alarm a target hears of, and whether a queued notice still holds."""
 
-from analytics.alarms.store import (
+from analytics.store.alarms import (
     ACTIVE_STATES,
     Selection,
     get_alarm,

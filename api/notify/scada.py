@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from urllib.parse import quote
 
-from analytics.alarms.store import ACTIVE_STATES, Selection, get_alarm, history_after, list_alarms
 from analytics.savings.daily import district_names
-from analytics.savings.doubts import is_miscounting
+from analytics.savings.exclusions import is_miscounting
+from analytics.store.alarms import ACTIVE_STATES, Selection, get_alarm, history_after, list_alarms
 from api.notify import outbox
 from api.notify.latest import latest_hour, latest_night
 from core.alarms import NETWORK_LEAKS, Action, Alarm

@@ -12,13 +12,11 @@ from statistics import fmean
 
 from analytics.advice.advise import advise
 from analytics.advice.records import Advice
-from analytics.alarms.store import Selection, list_alarms, was_meters
 from analytics.audit.period import SiteAudit, audit_period
 from analytics.joined import unions
-from analytics.results import layout_changes
 from analytics.savings.avoided import MIN_BASELINE_DAYS
 from analytics.savings.daily import Night, measured_nights
-from analytics.savings.doubts import Miscount, miscounts
+from analytics.savings.exclusions import Miscount, miscounts
 from analytics.savings.period import (
     DistrictSavings,
     Savings,
@@ -29,6 +27,8 @@ from analytics.savings.period import (
 from analytics.savings.pressure import district_n1, district_night_day_factor
 from analytics.savings.repairs import Credit, repair_credits
 from analytics.savings.tariffs import tariff_spans
+from analytics.store.alarms import Selection, list_alarms, was_meters
+from analytics.store.balances import layout_changes
 from api.words import as_people_count
 from core.alarms import NETWORK_LEAKS, Finding, Kind
 from core.errors import InputError

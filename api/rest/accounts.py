@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from api.access import logins, tokens, users
 from api.access.attempts import Attempts
-from api.access.gate import LOGIN_COOKIE
+from api.access.middleware import LOGIN_COOKIE
 from api.access.roles import Role
 from api.rest.context import Administrator, Viewer, services_of
 from api.rest.shapes import Body, Name, Page, Paging

@@ -5,7 +5,8 @@ from typing import Literal
 from fastapi import APIRouter, HTTPException
 from pydantic import Field
 
-from analytics.alarms import actions, store
+from analytics.alarms import actions
+from analytics.store import alarms
 from api.access.roles import Right, roles_with
 from api.access.users import User, list_users
 from api.rest.alarms import AlarmDetail, get_alarm
@@ -105,6 +106,6 @@ def add_note(ctx: Crew, alarm_id: int, body: Remark) -> AlarmDetail:
 
 
 def _own_job(ctx: Context, alarm_id: int) -> None:
-    assignee = store.get_alarm(ctx.state, alarm_id).assignee
+    assignee = alarms.get_alarm(ctx.state, alarm_id).assignee
     if assignee != ctx.caller.name and not ctx.caller.may(Right.OPERATE):
         raise HTTPException(403, N_("This job is not assigned to you."))

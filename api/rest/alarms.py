@@ -7,17 +7,17 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from analytics.alarms import store
 from analytics.alarms.performance import performance
-from analytics.detection.results import repairs
+from analytics.leaks.results import repairs
 from analytics.savings.tariffs import product, water_cost_per_m3
+from analytics.store import alarms
 from api.rest.context import Context, Viewer
 from api.rest.districts import Repair, of_district, repair_view
 from api.rest.shapes import Dates, Page, Paging
 from core import alarms as core
 from core.alarms import NETWORK_LEAKS, Action, Cause, Job, Kind, Severity, State
 from core.localtime import local_date, span_s
-from core.meters import Meter
+from core.meters.meter_list import Meter
 
 router = APIRouter(tags=["Alarms"])
 
@@ -101,7 +101,7 @@ def list_alarms(
     assignee: str | None = None,
 ) -> Page[Alarm]:
     """Alarms that were active in the period: the most urgent first, then the newest."""
-    selection = store.Selection(
+    selection = alarms.Selection(
         district=district,
         kinds=[kind] if kind else (),
         states=state or (),
@@ -112,19 +112,19 @@ def list_alarms(
     return of_district(ctx, district, select_alarms(ctx, window, selection))
 
 
-def select_alarms(ctx: Context, window: Paging, selection: store.Selection) -> Page[Alarm]:
+def select_alarms(ctx: Context, window: Paging, selection: alarms.Selection) -> Page[Alarm]:
     # A withdrawn alarm that someone has worked on stays in sight until it is closed.
     selection = replace(selection, now_s=ctx.now_s, include_withdrawn=bool(selection.states))
-    alarms = store.list_alarms(
+    found = alarms.list_alarms(
         ctx.state, selection, urgent_first=True, limit=window.limit, offset=window.offset
     )
-    return window.page([_view(ctx, a) for a in alarms], store.count_alarms(ctx.state, selection))
+    return window.page([_view(ctx, a) for a in found], alarms.count_alarms(ctx.state, selection))
 
 
 @router.get("/alarms/{alarm_id}")
 def get_alarm(ctx: Viewer, alarm_id: int) -> AlarmDetail:
     """One alarm, with its history and the verdict on its repair."""
-    alarm = store.get_alarm(ctx.state, alarm_id)
+    alarm = alarms.get_alarm(ctx.state, alarm_id)
     own = [r for r in repairs(ctx.state, alarm.finding.district) if r.alarm_id == alarm_id]
     meter = _meter_at(ctx, alarm.finding.district, alarm.finding.subject)
     return AlarmDetail(
@@ -132,7 +132,7 @@ def get_alarm(ctx: Viewer, alarm_id: int) -> AlarmDetail:
         meter_id=meter.meter_id or None if meter else None,
         address=meter.address or None if meter else None,
         repair=repair_view(ctx, own[-1]) if own else None,
-        history=[_entry(ctx, entry) for entry in store.history(ctx.state, alarm_id)],
+        history=[_entry(ctx, entry) for entry in alarms.history(ctx.state, alarm_id)],
     )
 
 
@@ -141,7 +141,7 @@ def get_performance(ctx: Viewer, dates: Dates) -> Performance:
     """Times to acknowledge and repair, and the share that proved real; by default for 90 days."""
     first, last = dates.or_latest(_PERFORMANCE_DAYS, ctx.today)
     start_s, end_s = span_s(first, last, ctx.t.zone)
-    active = store.list_alarms(ctx.state, store.Selection(start_s=start_s, end_s=end_s))
+    active = alarms.list_alarms(ctx.state, alarms.Selection(start_s=start_s, end_s=end_s))
     raised = [alarm for alarm in active if alarm.finding.raised_s >= start_s]
     by_kind = {kind: [alarm for alarm in raised if alarm.finding.kind is kind] for kind in Kind}
     return Performance(

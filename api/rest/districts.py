@@ -9,21 +9,21 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from analytics import results
-from analytics.alarms.store import ACTIVE_STATES, Selection, count_alarms
-from analytics.detection import results as detection
-from analytics.detection.results import RepairStatus, Rise, Watch
 from analytics.joined import unions
-from analytics.savings.doubts import is_miscounting
+from analytics.leaks import results as detection
+from analytics.leaks.results import RepairStatus, Rise, Watch
+from analytics.savings.exclusions import is_miscounting
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import product, water_cost_per_m3
+from analytics.store import balances
+from analytics.store.alarms import ACTIVE_STATES, Selection, count_alarms
 from api.rest.context import Context, Viewer
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
 from api.words import as_people_count
 from core.errors import NotFoundError
 from core.localtime import HOUR_S, local_date, span_s
 from core.messages import N_, Message
-from core.meters import MeterList
+from core.meters.meter_list import MeterList
 
 router = APIRouter(tags=["Districts"])
 
@@ -144,7 +144,7 @@ def list_feeds(ctx: Viewer, window: Paging) -> Page[Feed]:
 def list_balances(ctx: Viewer, district: str, dates: Dates, window: Paging) -> Page[Hour]:
     """A district's hourly balances with the expected band; by default the last 7 days."""
     span = span_s(*district_days(ctx, district, dates, 7), ctx.t.zone)
-    hours = results.balances(ctx.state, district, *span)
+    hours = balances.balances(ctx.state, district, *span)
     shown = hours[window.slice].merge(detection.expected(ctx.state, district, *span), how="left")
     rows = map(known, shown.to_dict("records"))
     return window.page([Hour(hour=ctx.moment(row["hour_s"]), **row) for row in rows], len(hours))
@@ -160,7 +160,7 @@ def list_nights(ctx: Viewer, district: str, dates: Dates, window: Paging) -> Pag
 def read_nights(ctx: Context, district: str, first: date, last: date) -> list[Night]:
     baselines = detection.night_baselines(ctx.state, district, first, last)
     nights = []
-    for row in map(known, results.nights(ctx.state, district, first, last).to_dict("records")):
+    for row in map(known, balances.nights(ctx.state, district, first, last).to_dict("records")):
         row["reason"] = row["reason"] and ctx.t.say(Message.from_json(row["reason"]))
         nights.append(Night(baseline_m3h=baselines.get(date.fromisoformat(row["date"])), **row))
     return nights

@@ -10,7 +10,7 @@ from api.rest.context import Viewer
 from api.rest.shapes import Dates, download
 from core.errors import InputError
 from core.messages import N_
-from core.sheets.write import write_csv
+from core.tabular.write import write_csv
 
 router = APIRouter(tags=["Downloads"], default_response_class=Response)
 

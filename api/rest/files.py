@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
-from api.access.gate import allow_body
+from api.access.middleware import allow_body
 from api.exports import Table
 from api.rest.context import Administrator, Context
 from api.rest.exports import CSV_FILE, csv_download
@@ -20,11 +20,11 @@ from api.rest.shapes import BINARY, Body, Name, Page, Paging
 from api.rest.staging import Content, Stage, Staged, Staging
 from core.errors import InputError
 from core.messages import N_
-from core.meter_edits import Preview
-from core.meter_file import read_site_sheet
-from core.meter_rows import COLUMN_NAMES
-from core.meters import Meter
-from core.sheets.times import DateOrder
+from core.meters.edits import Preview
+from core.meters.list_file import read_site_sheet
+from core.meters.meter_list import Meter
+from core.meters.rows import COLUMN_NAMES
+from core.tabular.times import DateOrder
 from ingest.pipeline.reasons import explain
 from ingest.pipeline.summary import ImportSummary
 from ingest.tables.options import TableOptions

@@ -17,9 +17,9 @@ from api.words import word
 from core.errors import InputError, NotFoundError
 from core.localtime import DAY_S, span_s
 from core.messages import N_
-from core.meter_edits import record_swap, successor
-from core.meters import Meter as ListedMeter
-from core.meters import Role
+from core.meters.edits import record_swap, successor
+from core.meters.meter_list import Meter as ListedMeter
+from core.meters.meter_list import Role
 from core.records import MeterFlag
 from ingest.pipeline import hearing
 from ingest.pipeline.hearing import MeterView

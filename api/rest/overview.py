@@ -7,9 +7,9 @@ from datetime import datetime
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from analytics.alarms.store import Selection, count_alarms
 from analytics.savings.period import Savings, period_savings, total_savings
 from analytics.savings.tariffs import product, water_cost_per_m3
+from analytics.store.alarms import Selection, count_alarms
 from api.rest.alarms import OPEN_STATES, Alarm, select_alarms
 from api.rest.context import Context, Viewer
 from api.rest.districts import (

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
-from api.access.gate import allow_body
+from api.access.middleware import allow_body
 from api.access.roles import Right, Role
 from api.access.tokens import list_tokens
 from api.rest.context import Administrator, Context, Uploader, Viewer
@@ -17,7 +17,7 @@ from core.errors import InputError, NotFoundError
 from core.localtime import DAY_S
 from core.messages import N_
 from core.settings.receivers import HttpReceiver, ReceiverSettings
-from ingest.feeds.uploads import MAX_UPLOAD_BYTES, OversizeUploadError, accept_upload
+from ingest.formats.uploads import MAX_UPLOAD_BYTES, OversizeUploadError, accept_upload
 from ingest.pipeline import hearing, kept
 from ingest.pipeline.reasons import explain
 

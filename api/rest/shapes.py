@@ -12,7 +12,7 @@ from fastapi import Depends, Query, Response
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from starlette.convertors import PathConvertor, register_url_convertor
 
-from analytics.alarms.store import LONGEST_NOTE
+from analytics.store.alarms import LONGEST_NOTE
 from core.errors import InputError
 from core.messages import N_
 

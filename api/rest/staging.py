@@ -16,7 +16,7 @@ from typing import BinaryIO
 from api.services import Services
 from core.errors import InputError, NightflowError, NotFoundError
 from core.messages import N_
-from core.meter_edits import Preview, install_meters, preview_meters
+from core.meters.edits import Preview, install_meters, preview_meters
 from ingest.pipeline.importer import import_file
 from ingest.pipeline.replay import replay
 from ingest.pipeline.summary import ImportSummary

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Request, Response
 
 from analytics.alarms.actions import CHOSEN_CAUSES
-from analytics.alarms.store import Selection
+from analytics.store.alarms import Selection
 from api.access.roles import Right
 from api.charts.meter import use_figure
 from api.charts.style import Figure

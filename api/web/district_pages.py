@@ -6,11 +6,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from analytics import results
 from analytics.alarms.planned import list_work
-from analytics.alarms.store import ACTIVE_STATES, Selection, list_alarms
-from analytics.detection import results as detection
 from analytics.joined import unions
+from analytics.leaks import results as detection
+from analytics.store import balances
+from analytics.store.alarms import ACTIVE_STATES, Selection, list_alarms
 from api.charts.district import balance_figure, heat_figure, night_figure
 from api.charts.style import Events, Figure, Mark, Span
 from api.rest import districts
@@ -83,7 +83,7 @@ def district_page(request: Request, ctx: Viewer, district: str, dates: Dates) ->
         presets={days: (newest - timedelta(days=days - 1), newest) for days in _PRESET_DAYS},
         hours=hours_chart(ctx, district, *hourly),
         nights=nights_chart(ctx, district, first, last),
-        heat=heat_figure(ctx.t, results.balances(ctx.state, district, *heat_s)),
+        heat=heat_figure(ctx.t, balances.balances(ctx.state, district, *heat_s)),
         unusable=_unusable_nights(ctx, district, first, last),
         alarms=select_alarms(ctx, _LISTED, Selection(district, start_s=start_s, end_s=end_s)),
         repairs=districts.list_repairs(ctx, _LISTED, district),
@@ -93,13 +93,13 @@ def district_page(request: Request, ctx: Viewer, district: str, dates: Dates) ->
 
 def hours_chart(ctx: Context, district: str, first: date, last: date) -> Figure | None:
     span = span_s(first, last, ctx.t.zone)
-    balances = results.balances(ctx.state, district, *span)
+    hours = balances.balances(ctx.state, district, *span)
     expected = detection.expected(ctx.state, district, *span)
-    return balance_figure(ctx.t, balances, expected, _events(ctx, district, *span))
+    return balance_figure(ctx.t, hours, expected, _events(ctx, district, *span))
 
 
 def nights_chart(ctx: Context, district: str, first: date, last: date) -> Figure | None:
-    nights = results.nights(ctx.state, district, first, last)
+    nights = balances.nights(ctx.state, district, first, last)
     baselines = detection.night_baselines(ctx.state, district, first, last)
     events = _events(ctx, district, *span_s(first, last, ctx.t.zone))
     return night_figure(ctx.t, nights, baselines, events)

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Form, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
 from api.access.credentials import new_secret
-from api.access.gate import LOGIN_COOKIE
 from api.access.logins import begin_login
+from api.access.middleware import LOGIN_COOKIE
 from api.access.roles import Role
 from api.access.users import list_users
 from api.rest.accounts import try_password

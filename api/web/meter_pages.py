@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from analytics.alarms.store import Selection
+from analytics.store.alarms import Selection
 from api.charts.meter import use_figure
 from api.rest import meters, receivers
 from api.rest.alarms import OPEN_STATES, select_alarms

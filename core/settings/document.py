@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from core.errors import InputError
-from core.sheets.text import codec
+from core.tabular.text import codec
 
 MAX_BYTES = 2**20
 

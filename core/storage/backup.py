@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from core import meter_archive
 from core.errors import InputError, StorageError
-from core.meter_file import meters_path
+from core.meters import archive
+from core.meters.list_file import meters_path
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.journal import JOURNAL_FILE, Journal
@@ -28,7 +28,7 @@ _STATE_FILE = "state.db"
 # Each is derived from those after it. Copied in this order, none claims work that the next lacks.
 _DATABASES = (_STATE_FILE, SERIES_FILE, JOURNAL_FILE)
 _RECEIVERS = "receivers"  # they remember what they have delivered, so they go before the journal
-_DATA_FOLDERS = ("kept", meter_archive.FOLDER)
+_DATA_FOLDERS = ("kept", archive.FOLDER)
 
 _Progress = Callable[[float, float], None] | None
 

@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from core.localtime import DAY_S
-from core.meters import Meter, MeterList
+from core.meters.meter_list import Meter, MeterList
 from core.storage.database import Database
 from ingest.pipeline.ledger import METER_COLUMNS
 from ingest.pipeline.reasons import DUPLICATE, OK, TWO_MAKERS

@@ -10,8 +10,8 @@ from core.storage.journal import Batch
 from core.storage.locks import importing
 from ingest.pipeline import kept, ledger
 from ingest.pipeline.intake import Intake, in_rounds
-from ingest.pipeline.judge import Judge
 from ingest.pipeline.other_files import other_kind
+from ingest.pipeline.screening import Judge
 from ingest.pipeline.summary import ImportSummary, Progress
 from ingest.pipeline.table_import import import_table
 from ingest.pipeline.telegram_files import read_receptions

@@ -10,15 +10,15 @@ from typing import Self, TypeVar
 
 from core.errors import StorageError
 from core.localtime import Clock
-from core.meters import MeterList
+from core.meters.meter_list import MeterList
 from core.site import Site
 from core.storage.database import Database
 from core.storage.journal import Backlog, Journal
 from core.storage.series import SeriesStore
 from ingest.pipeline import ledger, relay
 from ingest.pipeline.clocks import ClockError
-from ingest.pipeline.judge import Judge
 from ingest.pipeline.reasons import STORE_REJECTED
+from ingest.pipeline.screening import Judge
 from ingest.pipeline.sink import JournalSink
 from ingest.pipeline.verdicts import Verdicts
 

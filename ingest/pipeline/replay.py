@@ -4,9 +4,9 @@ import math
 
 from core.storage.journal import Batch
 from core.storage.locks import importing
-from ingest.feeds.lines import trusted
+from ingest.formats.lines import trusted
 from ingest.pipeline.intake import RECEPTIONS_PER_ROUND, Intake
-from ingest.pipeline.judge import Judge
+from ingest.pipeline.screening import Judge
 from ingest.pipeline.sink import configured_name
 from ingest.pipeline.summary import ImportSummary, Progress
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from core.localtime import DAY_S
 from core.messages import N_, Message
-from core.meter_file import filed_keys
-from core.meters import Meter, MeterList
+from core.meters.list_file import filed_keys
+from core.meters.meter_list import Meter, MeterList
 from ingest.pipeline import hearing
 from ingest.pipeline.intake import RECEPTIONS_PER_ROUND, Intake
-from ingest.pipeline.judge import Judge
+from ingest.pipeline.screening import Judge
 
 _GRACE_S = 15 * 60  # the work takes a while, and clocks differ
 _LOOK_BACK_S = 31 * DAY_S

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from core.records import Change, FlowSample, Reading
 from ingest.pipeline.intake import Intake, in_rounds
-from ingest.pipeline.judge import MAX_AHEAD_S
 from ingest.pipeline.reasons import BAD_TIME, OK, STORE_REJECTED
+from ingest.pipeline.screening import MAX_AHEAD_S
 from ingest.pipeline.summary import NAMED_AT_MOST, RECEIVER, ImportSummary, Progress
 from ingest.pipeline.verdicts import Verdicts, districts_of
 from ingest.tables.batch import Batch, FlowSeries

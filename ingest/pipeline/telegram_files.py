@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from core.errors import InputError
 from core.records import Content, Reception
-from ingest.feeds.files import encoding_of, unpacking
-from ingest.feeds.lines import MAX_LINE, parse_log, why_unreadable
-from ingest.feeds.uploads import MAX_UPLOAD_BYTES, parse_upload
+from ingest.formats.files import encoding_of, unpacking
+from ingest.formats.lines import MAX_LINE, parse_log, why_unreadable
+from ingest.formats.uploads import MAX_UPLOAD_BYTES, parse_upload
 from ingest.pipeline.summary import NAMED_AT_MOST, RECEIVER, Progress
 
 _BAD_LINES_AT_START = 1000

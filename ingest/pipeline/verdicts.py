@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from core.meters import Meter
+from core.meters.meter_list import Meter
 from core.records import Change, Reading
 from core.storage.database import Database
 from core.storage.series import Span

@@ -9,10 +9,10 @@ from typing import TypeVar
 import numpy as np
 
 from core.errors import InputError
-from core.sheets.cells import plain_name, shown, tidy
-from core.sheets.numbers import MARK_NAMES, Mark, MarkSurvey, parse_number
-from core.sheets.table import Row
-from core.sheets.times import (
+from core.tabular.cells import plain_name, shown, tidy
+from core.tabular.numbers import MARK_NAMES, Mark, MarkSurvey, parse_number
+from core.tabular.table import Row
+from core.tabular.times import (
     HALF_CONVERTED,
     AmbiguousDateError,
     DateOrder,
@@ -20,7 +20,7 @@ from core.sheets.times import (
     is_stamp,
     parse_stamp,
 )
-from core.sheets.units import Unit, parse_unit
+from core.tabular.units import Unit, parse_unit
 from ingest.tables.batch import Floats, Integers
 from ingest.tables.layout import Layout, ValueColumn
 from ingest.tables.options import TableOptions

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from core.errors import InputError
 from core.localtime import DAY_S, HOUR_S
-from core.sheets.times import wall_date, zone_offsets_s
+from core.tabular.times import wall_date, zone_offsets_s
 from ingest.tables.batch import Floats
 from ingest.tables.chunks import Chunk
 from ingest.tables.layout import Layout

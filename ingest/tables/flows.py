@@ -8,8 +8,8 @@ import numpy as np
 
 from core.errors import InputError
 from core.localtime import DAY_S, HOUR_S
-from core.sheets.cells import shown
-from core.sheets.names import DistrictNames
+from core.tabular.cells import shown
+from core.tabular.names import DistrictNames
 from ingest.tables.batch import Batch, Floats, FlowSeries, Integers
 from ingest.tables.chunks import Chunk, ChunkReader
 from ingest.tables.clock import TableClock, second_pass

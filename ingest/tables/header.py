@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from core.errors import InputError
-from core.meter_file import is_list_header
-from core.sheets.cells import plain_name
-from core.sheets.numbers import is_number
-from core.sheets.table import Table, open_table
-from core.sheets.times import is_stamp
+from core.meters.list_file import is_list_header
+from core.tabular.cells import plain_name
+from core.tabular.numbers import is_number
+from core.tabular.table import Table, open_table
+from core.tabular.times import is_stamp
 from ingest.tables.options import TableOptions
 
 TIME_NAME = re.compile(

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from core.errors import InputError
-from core.sheets.cells import is_blank, plain_name, shown, tidy
-from core.sheets.identifiers import ID_NAMES, MAKER_NAMES
-from core.sheets.names import DISTRICT_NAMES
-from core.sheets.numbers import is_number
-from core.sheets.table import HEAD_ROWS, Table
-from core.sheets.times import is_clock, is_stamp
-from core.sheets.units import Unit, parse_unit, split_heading
+from core.tabular.cells import is_blank, plain_name, shown, tidy
+from core.tabular.identifiers import ID_NAMES, MAKER_NAMES
+from core.tabular.names import DISTRICT_NAMES
+from core.tabular.numbers import is_number
+from core.tabular.table import HEAD_ROWS, Table
+from core.tabular.times import is_clock, is_stamp
+from core.tabular.units import Unit, parse_unit, split_heading
 from ingest.tables.header import TIME_NAME, is_written_time
 from ingest.tables.options import TableOptions
 

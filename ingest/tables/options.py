@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from core.sheets.times import DateOrder
+from core.tabular.times import DateOrder
 
 
 @dataclass(frozen=True)

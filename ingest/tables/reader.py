@@ -6,7 +6,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from core.errors import InputError
-from core.sheets.text import codec
+from core.tabular.text import codec
 from ingest.tables.batch import Batch
 from ingest.tables.chunks import ChunkReader
 from ingest.tables.clock import TableClock

@@ -10,9 +10,9 @@ import numpy as np
 from core.errors import InputError
 from core.localtime import DAY_S
 from core.records import MeterFlag, Reading
-from core.sheets.cells import shown
-from core.sheets.identifiers import parse_maker, parse_meter_id
-from core.sheets.numbers import parse_number
+from core.tabular.cells import shown
+from core.tabular.identifiers import parse_maker, parse_meter_id
+from core.tabular.numbers import parse_number
 from ingest.tables.batch import Batch
 from ingest.tables.chunks import Chunk, ChunkReader
 from ingest.tables.clock import TableClock, second_pass

@@ -7,7 +7,7 @@ from ingest.wmbus import extended_link, fragments, link, transport
 from ingest.wmbus.address import ADAPTER_MEDIA, MAY_BE_WATER, link_order, sender_at
 from ingest.wmbus.ciphers import Ciphers
 from ingest.wmbus.format_b import FormatBMemory
-from ingest.wmbus.habits import Habits
+from ingest.wmbus.header_cache import Habits
 from ingest.wmbus.layout import Layout, Layouts
 from ingest.wmbus.message import WHOLE_PAYLOAD, KeyLookup, Message, fingerprint
 from ingest.wmbus.records import FILLER, MAKER_DATA

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def open_intake(site: "Site") -> Iterator["Intake"]:
-    from core.meter_file import load_meters
+    from core.meters.list_file import load_meters
     from core.storage.database import open_state
     from core.storage.locks import importing
     from core.storage.stores import open_series

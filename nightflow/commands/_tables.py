@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from core.sheets.times import DateOrder
+from core.tabular.times import DateOrder
 from ingest.tables.options import TableOptions
 
 

@@ -80,11 +80,11 @@ def _read(file: Path, site: "Site", options: TableOptions) -> tuple[list["FlowSe
 
 
 def _write(site: "Site", state: "Database", file: Path, notes: list[str], out: Path) -> None:
-    from analytics.alarms.store import Selection, count_alarms
+    from analytics.store.alarms import Selection, count_alarms
     from api import exports
-    from api.analysis.report import write_report
+    from api.reports.analysis.report import write_report
     from core.alarms import NETWORK_LEAKS
-    from core.sheets.write import write_csv
+    from core.tabular.write import write_csv
 
     scope = exports.Scope()
     tables = {

@@ -29,9 +29,9 @@ def run(
     from api.reports.words import Wording
     from core.errors import InputError
     from core.i18n import Translator
-    from core.sheets.write import write_csv
     from core.site import load_site
     from core.storage.database import open_state
+    from core.tabular.write import write_csv
 
     site = load_site(site_path)
     with open_state(site.data_dir) as state:

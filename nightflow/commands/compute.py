@@ -9,11 +9,11 @@ from nightflow.commands._progress import progress_bar
 
 def run(site_path: SiteOption = DEFAULT_SITE) -> None:
     """Bring balances, nights and alarms up to the newest data."""
-    from analytics.alarms.store import Selection, count_alarms
     from analytics.jobs.compute import compute
-    from analytics.results import districts
+    from analytics.store.alarms import Selection, count_alarms
+    from analytics.store.balances import districts
     from core.localtime import HOUR_S, iso_time
-    from core.meter_file import load_meters
+    from core.meters.list_file import load_meters
     from core.site import load_site
     from core.storage.database import open_state
     from core.storage.stores import open_series

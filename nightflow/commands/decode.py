@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ingest.feeds.files import encoding_of, unpacking
+from ingest.formats.files import encoding_of, unpacking
 
 _CHUNK_BYTES = 1 << 16
 
@@ -26,7 +26,7 @@ def run(
     """Decode telegrams, and say why any cannot be read."""
     from orjson import OPT_APPEND_NEWLINE, dumps
 
-    from core.key_file import read_keys
+    from core.meters.key_file import read_keys
     from ingest.wmbus.answers import answer_line
     from ingest.wmbus.decoder import Decoder
     from ingest.wmbus.explain import explain_line
@@ -47,7 +47,7 @@ def run(
 
 def _batches(path: Path) -> Iterator[list[str]]:
     """As many lines as have arrived: a file is read in bulk, and a live pipe without delay."""
-    from ingest.feeds.lines import LineSplitter
+    from ingest.formats.lines import LineSplitter
 
     splitter, last = LineSplitter(), "\n"
     for text in filter(None, _texts(path)):

@@ -34,8 +34,8 @@ def run(
     from core.storage.database import open_state
     from nightflow.commands._progress import progress_bar
     from nightflow.demo import CREW, LIVE_RADIO, OPERATOR, RECEIVERS, live_through
-    from nightflow.running import start_logging, stop_on_signal
-    from nightflow.service import listen, serving
+    from nightflow.service.running import start_logging, stop_on_signal
+    from nightflow.service.serve import listen, serving
     from simulators.outputs import send_live
     from simulators.story import STORY_DAYS, story, write_site
     from simulators.town import ZONE, Town, pilot

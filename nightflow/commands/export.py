@@ -24,11 +24,11 @@ def run(
     """Write readings or results to standard output, as CSV."""
     from api import exports
     from core.errors import NotFoundError
-    from core.meter_file import load_meters
-    from core.sheets.write import write_csv
+    from core.meters.list_file import load_meters
     from core.site import load_site
     from core.storage.database import open_state
     from core.storage.stores import open_series
+    from core.tabular.write import write_csv
 
     site = load_site(site_path)
     scope = exports.Scope(first and first.date(), last and last.date(), district)

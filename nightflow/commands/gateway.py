@@ -13,9 +13,9 @@ def run(site: SiteOption = DEFAULT_SITE) -> None:
     from core.settings.receivers import SdrReceiver, SerialReceiver
     from core.site import load_site
     from core.storage.locks import lock_data_dir
-    from ingest.gateways.registry import build_gateway
-    from ingest.gateways.uplink import Uplink
-    from nightflow.running import Threads, start_logging, stop_on_signal
+    from ingest.receivers.registry import build_gateway
+    from ingest.receivers.uplink import Uplink
+    from nightflow.service.running import Threads, start_logging, stop_on_signal
 
     settings = load_site(site)
     if settings.uplink is None:

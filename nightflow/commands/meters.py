@@ -31,10 +31,10 @@ def run(
     from collections import Counter
 
     from core.localtime import iso_time
-    from core.meter_file import load_meters
-    from core.sheets.write import write_csv
+    from core.meters.list_file import load_meters
     from core.site import load_site
     from core.storage.database import open_state
+    from core.tabular.write import write_csv
     from ingest.pipeline import hearing
     from ingest.pipeline.reasons import explain
 

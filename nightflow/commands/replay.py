@@ -19,7 +19,7 @@ def run(
     from core.localtime import day_start_s
     from core.site import load_site
     from ingest.pipeline.replay import replay
-    from nightflow.worker import open_worker, worker_names
+    from nightflow.service.worker import open_worker, worker_names
 
     site = load_site(site_path)
     since_s = day_start_s(first.date(), site.zone) if first else -math.inf

@@ -35,7 +35,7 @@ def run(
     from core.errors import InputError
     from core.localtime import DAY_S, day_start_s, iso_time
     from nightflow.commands._progress import progress_bar
-    from nightflow.running import stop_on_signal
+    from nightflow.service.running import stop_on_signal
     from simulators.outputs import open_output, send_history, send_live
     from simulators.radio import Radio
     from simulators.story import story, write_site

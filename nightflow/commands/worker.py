@@ -17,8 +17,8 @@ def run(
 ) -> None:
     """Take a share of the site's MQTT messages, and store their readings."""
     from core.site import load_site
-    from nightflow.running import start_logging, stop_on_signal
-    from nightflow.worker import run_worker
+    from nightflow.service.running import start_logging, stop_on_signal
+    from nightflow.service.worker import run_worker
 
     start_logging()
     run_worker(load_site(site_path), name or socket.gethostname(), stop_on_signal())

@@ -3,16 +3,16 @@ from types import SimpleNamespace
 
 import pytest
 
-from analytics.alarms.store import list_alarms
+from analytics.store.alarms import list_alarms
 from api.services import Health
 from core.errors import StorageError
 from core.site import Site
 from core.storage.journal import Backlog
 from ingest.pipeline import ledger
 from ingest.pipeline.hearing import ReceiverStatus
-from nightflow import health
-from nightflow.receiver_alarms import silent_receivers, watch_receivers
-from nightflow.schedule import JobRecord
+from nightflow.service import health
+from nightflow.service.receiver_alarms import silent_receivers, watch_receivers
+from nightflow.service.schedule import JobRecord
 
 MINUTE, H = 60, 3600
 CITY = {"name": "city", "type": "mqtt", "url": "mqtt://127.0.0.1"}

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 from core.localtime import day_start_s
-from core.meter_file import load_meters
+from core.meters.list_file import load_meters
 from core.site import load_site
 from core.storage.database import open_state
 from core.storage.stores import open_series
-from ingest.gateways.registry import build_gateway
 from ingest.pipeline.intake import Intake
-from nightflow.running import Threads
+from ingest.receivers.registry import build_gateway
+from nightflow.service.running import Threads
 from simulators.radio import Radio, log_line
 from simulators.receivers.sticks import STICKS
 from simulators.receivers.terminal import PluggedStick

@@ -12,9 +12,9 @@ from core.site import load_site
 from core.storage.database import open_state
 from core.storage.journal import Journal
 from core.storage.stores import open_series
-from ingest.gateways.uplink import Uplink
 from ingest.pipeline import hearing, relay
-from nightflow.running import Threads
+from ingest.receivers.uplink import Uplink
+from nightflow.service.running import Threads
 from simulators.receivers.publisher import Publisher
 from tests.support.command import nightflow, running
 from tests.support.servers import Influx, free_port, wait_for

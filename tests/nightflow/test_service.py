@@ -9,10 +9,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from core.errors import NightflowError
-from core.meters import MeterList
+from core.meters.meter_list import MeterList
 from core.site import Site, load_site
-from nightflow.heavy_jobs import Children, compute_results
-from nightflow.worker import open_worker
+from nightflow.service.heavy_jobs import Children, compute_results
+from nightflow.service.worker import open_worker
 from tests.support.command import export, nightflow
 from tests.support.servers import free_port, wait_for
 from tests.support.service import add_settings, served
@@ -124,7 +124,7 @@ def test_a_job_does_not_outlive_a_killed_service(tmp_path):
     script = tmp_path / "service.py"
     script.write_text(
         "import threading\n"
-        "from nightflow.heavy_jobs import Children\n"
+        "from nightflow.service.heavy_jobs import Children\n"
         "def endless(*_):\n"
         "    print('working', flush=True)\n"
         "    threading.Event().wait(600)\n"

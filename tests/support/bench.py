@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from analytics import results
-from analytics.alarms.store import Selection, list_alarms
 from analytics.jobs.compute import compute
+from analytics.store import balances
+from analytics.store.alarms import Selection, list_alarms
 from core.i18n import Translator
 from core.localtime import HOUR_S
 from core.messages import Message
-from core.meters import Meter, MeterList, Role
+from core.meters.meter_list import Meter, MeterList, Role
 from core.records import Change, FlowSample, Reading
 from core.site import Site
 from core.storage.database import open_state
@@ -104,11 +104,11 @@ class Bench:
 
     def hours(self, district="A"):
         """Indexed by hours since MONDAY_S."""
-        frame = results.balances(self.state, district)
+        frame = balances.balances(self.state, district)
         return frame.set_index((frame["hour_s"] - MONDAY_S) // HOUR_S).rename_axis(None)
 
     def nights(self, district="A"):
-        return results.nights(self.state, district)
+        return balances.nights(self.state, district)
 
     def said(self, message):
         message = Message.from_json(message) if isinstance(message, str) else message
@@ -119,8 +119,8 @@ class Bench:
         return sorted(found, key=lambda one: (one.raised_s, one.started_s, repr(one)))
 
     def assert_same_results(self, other):
-        names = results.districts(self.state)["district"].tolist()
-        assert names == results.districts(other.state)["district"].tolist()
+        names = balances.districts(self.state)["district"].tolist()
+        assert names == balances.districts(other.state)["district"].tolist()
         for name in names:
             for table in (Bench.hours, Bench.nights):
                 pd.testing.assert_frame_equal(

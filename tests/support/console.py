@@ -10,8 +10,8 @@ from fastapi.testclient import TestClient
 
 from analytics.alarms.reconcile import reconcile
 from analytics.jobs.compute import compute
-from api.access.gate import CSRF_HEADER, LOGIN_COOKIE
 from api.access.logins import begin_login, login_caller
+from api.access.middleware import CSRF_HEADER, LOGIN_COOKIE
 from api.access.roles import USER_ROLES, Role
 from api.access.tokens import add_token
 from api.access.users import add_user
@@ -20,7 +20,7 @@ from api.services import Health, Services
 from core.alarms import Finding, Kind, Severity
 from core.localtime import DAY_S, HOUR_S
 from core.messages import Message
-from core.meter_file import MeterSource
+from core.meters.list_file import MeterSource
 from core.site import load_site
 from core.storage.database import open_state
 from core.storage.stores import open_series

@@ -3,7 +3,7 @@
 import math
 from contextlib import contextmanager
 
-from core.meters import Meter, MeterList, Role
+from core.meters.meter_list import Meter, MeterList, Role
 from core.records import Reception
 from core.site import Site
 from core.storage.database import open_state

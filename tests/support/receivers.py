@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from core.errors import StorageError
 from core.records import Content, Reception
 from core.site import Site
-from ingest.gateways.registry import build_gateway
+from ingest.receivers.registry import build_gateway
 from simulators.encoder import Format, Transmitter
 from tests.support.servers import wait_for
 

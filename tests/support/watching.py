@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from analytics.alarms.store import Selection, list_alarms
 from analytics.balance import Hours
-from analytics.detection.results import repairs
 from analytics.jobs.publish import store_hours, store_nights
 from analytics.jobs.watch import watch
+from analytics.leaks.results import repairs
+from analytics.store.alarms import Selection, list_alarms
 from core.localtime import HOUR_S
 from core.site import Site
 from core.storage.database import Database

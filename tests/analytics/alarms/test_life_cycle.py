@@ -5,7 +5,7 @@ import pytest
 from analytics.alarms import actions, planned
 from analytics.alarms.performance import performance
 from analytics.alarms.reconcile import reconcile
-from analytics.alarms.store import Selection, count_alarms, get_alarm, history, list_alarms
+from analytics.store.alarms import Selection, count_alarms, get_alarm, history, list_alarms
 from core.alarms import NETWORK_LEAKS, Cause, Finding, Job, Kind, Severity, State, WorkReason
 from core.errors import InputError, NotFoundError
 from core.messages import Message

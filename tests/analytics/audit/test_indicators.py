@@ -2,7 +2,7 @@ import pytest
 
 from analytics.audit import indicators
 from analytics.audit.volumes import iwa_balance
-from analytics.nights import allowance_m3h
+from analytics.night_flow import allowance_m3h
 from core.settings.balance import DistrictBalance, NightSettings
 from core.settings.savings import AuditSettings
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from analytics import results
+from analytics.store import balances
 from core.alarms import NETWORK_LEAKS
 from core.localtime import HOUR_S
-from core.meters import Meter, Role
+from core.meters.meter_list import Meter, Role
 from simulators.town import District, Town, pilot
 from tests.support.bench import (
     MONDAY_S,
@@ -130,7 +130,7 @@ def test_a_meter_that_moves_counts_once_in_each_hour(bench):
     site.compute()
     assert_allclose(site.hours()["consumption_m3"], [0.09] * 30 + [0.03] + [0.01] * 29)
     assert_allclose(site.hours("B")["consumption_m3"], [0.02] * 30 + [0.08] + [0.1] * 29)
-    assert results.layout_changes(site.state, "B") == [moved_s]
+    assert balances.layout_changes(site.state, "B") == [moved_s]
 
 
 def test_a_boundary_open_by_day_gives_nights_to_the_parts_and_days_to_their_union(bench):

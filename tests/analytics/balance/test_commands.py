@@ -10,7 +10,7 @@ import pytest
 
 from analytics.jobs import flows_only
 from api import exports
-from core.sheets.write import write_csv
+from core.tabular.write import write_csv
 from ingest.tables.options import TableOptions
 from nightflow.commands import analyze
 from simulators.town import Town, pilot

@@ -14,9 +14,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from analytics.jobs import compute as job
-from analytics.volumes import cleaning
+from analytics.volumes import validation_bulk
 from core.localtime import HOUR_S
-from core.meters import MeterList
+from core.meters.meter_list import MeterList
 from core.records import MeterFlag
 from tests.support.bench import Bench, at, customer, inlet, readings, register
 
@@ -137,7 +137,9 @@ def test_a_run_every_hour_gives_the_results_of_a_full_run(bench):
 def test_meters_done_together_come_out_as_if_done_one_by_one(bench, monkeypatch, seed):
     found = dirty_readings(np.random.default_rng(seed), 24 * 10)
     together = bench(METERS).add(found).compute()
-    monkeypatch.setattr(cleaning, "_plain", lambda volume_m3, *_: np.zeros(len(volume_m3), bool))
+    monkeypatch.setattr(
+        validation_bulk, "_plain", lambda volume_m3, *_: np.zeros(len(volume_m3), bool)
+    )
     together.assert_same_results(bench(METERS).add(found).compute())
 
 

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from api.access.attempts import Attempts
-from api.access.gate import CSRF_HEADER
+from api.access.middleware import CSRF_HEADER
 from api.services import Check, Health, Status
 from core.localtime import DAY_S, HOUR_S
 from core.messages import Message

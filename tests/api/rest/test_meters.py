@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from core.localtime import HOUR_S
-from core.meters import Meter, Role
+from core.meters.meter_list import Meter, Role
 from core.records import Reception
 from ingest.pipeline import kept
 from simulators.encoder import Format, Transmitter

@@ -7,7 +7,7 @@ from urllib.parse import quote, urljoin
 import pytest
 
 from analytics.alarms.reconcile import reconcile
-from analytics.alarms.store import set_columns
+from analytics.store.alarms import set_columns
 from api.access.users import add_user
 from api.web.drawings import lay_out, sparkline
 from core.alarms import Finding, Kind, Severity

@@ -10,7 +10,7 @@ from core.site import Site
 from core.storage.backup import back_up, restore
 from core.storage.database import open_state
 from core.storage.journal import Journal
-from ingest.gateways.memory import recall, remember
+from ingest.receivers.memory import recall, remember
 
 
 def test_the_full_disk_is_named_and_no_part_is_left(tmp_path, monkeypatch):

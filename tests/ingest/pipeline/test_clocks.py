@@ -4,7 +4,7 @@ import pytest
 
 from core.records import Reception
 from ingest.pipeline.replay import replay
-from nightflow.health import clock_checks
+from nightflow.service.health import clock_checks
 from tests.support.intake import MODE_5, MODE_7, PRIOS, T
 
 EVERY_S = 300

@@ -1,7 +1,7 @@
 from dataclasses import replace
 from itertools import product
 
-from core.meters import Meter, MeterList, Role
+from core.meters.meter_list import Meter, MeterList, Role
 from core.records import Reception
 from core.settings.storage import RetentionSettings
 from core.storage.database import open_state

@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 
-from core.meters import MeterList, Role
+from core.meters.meter_list import MeterList, Role
 from core.records import Change, Content, Reception
 from core.settings.receivers import MqttReceiver
 from ingest.pipeline import hearing

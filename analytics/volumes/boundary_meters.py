@@ -1,0 +1,110 @@
+"""Inlets and outlets that fall silent, or that report a fault of their own."""
+
+import math
+
+import numpy as np
+
+from analytics.volumes.events import Event, What
+from analytics.volumes.supply_points import Registers, Tracks
+from core.localtime import DAY_S, HOUR_S
+from core.records import MeterFlag
+
+FIELDS = {
+    "usual_gap_s": np.nan,
+    "longest_gap_s": 0.0,
+    # A spell of flagged readings: its flags, and its first, confirming and latest reading.
+    "flags": 0.0,
+    "flagged_from_s": np.nan,
+    "flagged_raised_s": np.nan,
+    "flagged_s": np.nan,
+}
+
+_SHORTEST_SILENCE_S, _SILENT_GAPS = 2 * HOUR_S, 3
+# Flags come and go from one telegram to the next, so an alarm is slow both to rise and to clear.
+_FLAG_RAISES_S, _FLAG_CLEARS_S = 3 * HOUR_S, DAY_S
+# The gravest first. A district's inflow never stops, so its meter's leak flag means nothing.
+_REPORTS = (
+    (MeterFlag.FAULT | MeterFlag.BLOCKED, What.REPORTS_FAULT),
+    (MeterFlag.DRY, What.REPORTS_DRY),
+    (MeterFlag.TAMPER, What.REPORTS_TAMPERING),
+)
+_WATCHED_FLAGS = int(sum(flags for flags, _ in _REPORTS))
+
+
+def silent_after_s(usual_gap_s: np.ndarray) -> np.ndarray:
+    """How long a silence must be to stand out from the usual gaps, which may be unknown."""
+    waited_s: np.ndarray = np.fmax(_SILENT_GAPS * usual_gap_s, _SHORTEST_SILENCE_S)
+    return waited_s
+
+
+class GateWatch:
+    """Works on `meters`, a table with a row per track, and FIELDS and heard_s."""
+
+    def __init__(self, tracks: Tracks, meters: np.ndarray) -> None:
+        self._tracks = tracks
+        self._meters = meters
+
+    def see(self, readings: Registers) -> list[Event]:
+        """The events that these readings end. Call it before heard_s takes them in."""
+        if not (own := self._tracks.own_gate[readings.track]).any():
+            return []
+        readings = readings.select(own)
+        return self._ended_silences(readings) + self._ended_reports(readings)
+
+    def close_day(self) -> None:
+        meters = self._meters
+        heard = meters["longest_gap_s"] > 0
+        meters["usual_gap_s"][heard], meters["longest_gap_s"] = meters["longest_gap_s"][heard], 0
+
+    def open_silences(self, first_s: float) -> list[Event]:
+        """Every gate, with the time at which it would count as silent."""
+        tracks, events = self._tracks, []
+        for track in np.flatnonzero(tracks.own_gate).tolist():
+            meter = self._meters[track]
+            heard_s = first_s if np.isnan(meter["heard_s"]) else meter["heard_s"]
+            start_s = float(max(heard_s, tracks.start_s[track]))
+            due_s = start_s + float(silent_after_s(meter["usual_gap_s"]))
+            end_s = float(tracks.end_s[track])
+            events.append(Event(What.SILENT, track, start_s, due_s, end_s, None))
+        return events
+
+    def open_reports(self) -> list[Event]:
+        raised = ~np.isnan(self._meters["flagged_raised_s"])
+        return [self._report(track, None) for track in np.flatnonzero(raised).tolist()]
+
+    def _ended_silences(self, readings: Registers) -> list[Event]:
+        meters, track, time_s = self._meters, readings.track, readings.time_s
+        first = np.diff(track, prepend=-1) != 0
+        before_s = np.where(first, meters["heard_s"][track], np.roll(time_s, 1))
+        np.fmax.at(meters["longest_gap_s"], track, time_s - before_s)
+        usual_s = meters["usual_gap_s"][track]
+        due_s = before_s + silent_after_s(usual_s)
+        late = (time_s > due_s) & ~np.isnan(usual_s)
+        columns = (column[late].tolist() for column in (track, before_s, due_s, time_s, time_s))
+        return [Event(What.SILENT, *row) for row in zip(*columns, strict=True)]
+
+    def _ended_reports(self, readings: Registers) -> list[Event]:
+        flags, ended = readings.flags.astype(int) & _WATCHED_FLAGS, []
+        if not flags.any() and not self._meters["flags"].any():
+            return []
+        columns = readings.track.tolist(), readings.time_s.tolist(), flags.tolist()
+        for track, time_s, raised_flags in zip(*columns, strict=True):
+            meter = self._meters[track]
+            alarmed = not math.isnan(meter["flagged_raised_s"])
+            if raised_flags:
+                if not meter["flags"]:
+                    meter["flagged_from_s"] = time_s
+                elif not alarmed and time_s - meter["flagged_from_s"] >= _FLAG_RAISES_S:
+                    meter["flagged_raised_s"] = time_s
+                meter["flags"], meter["flagged_s"] = int(meter["flags"]) | raised_flags, time_s
+            elif meter["flags"] and time_s - meter["flagged_s"] >= _FLAG_CLEARS_S:
+                if alarmed:
+                    ended.append(self._report(track, time_s))
+                meter["flags"], meter["flagged_raised_s"] = 0, np.nan
+        return ended
+
+    def _report(self, track: int, end_s: float | None) -> Event:
+        meter = self._meters[track]
+        what = next(what for flags, what in _REPORTS if int(meter["flags"]) & flags)
+        start_s, raised_s = float(meter["flagged_from_s"]), float(meter["flagged_raised_s"])
+        return Event(what, track, start_s, raised_s, float(meter["flagged_s"]), end_s)

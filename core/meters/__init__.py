@@ -1,0 +1,1 @@
+"""The meter list and its keys: reading, checking and editing them."""

@@ -1,0 +1,114 @@
+"""What outlives the meter list's file: the last good list, retired keys and replaced lists.
+
+All of it holds keys, so it lies in a folder of the data that only its owner can read.
+"""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from operator import attrgetter
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from core.errors import InputError
+from core.meters.meter_list import Meter, Role
+
+FOLDER = "lists"
+
+_LAST_GOOD = "last-good.json"
+_RETIRED = "retired-keys.csv"
+_RETIRED_HEADER = ("meter_id", "manufacturer", "key", "retired")
+_FIELDS = [one.name for one in fields(Meter)]
+
+Keys = dict[tuple[str, str], bytes | None]  # by id and maker; None for a meter known to have none
+
+
+class GoodList(NamedTuple):
+    meters: list[Meter]  # with the list's own keys only
+    filed_keys: Mapping[str, bytes]  # those of the key files, by id
+
+
+def save_last_good(data_dir: Path, good: GoodList) -> None:
+    document = {
+        "fields": _FIELDS,
+        "meters": list(map(attrgetter(*_FIELDS), good.meters)),
+        "filed_keys": good.filed_keys,
+    }
+    _write(data_dir / FOLDER / _LAST_GOOD, json.dumps(document, default=bytes.hex).encode())
+
+
+def last_good(data_dir: Path) -> GoodList | None:
+    """None if there has been none, or its copy is damaged."""
+    try:
+        document = json.loads((data_dir / FOLDER / _LAST_GOOD).read_bytes())
+        rows = (dict(zip(document["fields"], row, strict=True)) for row in document["meters"])
+        keys = {meter_id: bytes.fromhex(key) for meter_id, key in document["filed_keys"].items()}
+        return GoodList(list(map(_meter, rows)), keys)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def retired_keys(data_dir: Path) -> Keys:
+    """The last key of each meter that has lost one."""
+    path = data_dir / FOLDER / _RETIRED
+    try:
+        rows = list(csv.reader(_retired_text(path).splitlines()))[1:]
+        return {(row[0], row[1]): bytes.fromhex(row[2]) or None for row in rows if row}
+    except (ValueError, IndexError, csv.Error):
+        raise InputError(f"{path} is damaged; mend it, or move it away") from None
+
+
+def retire_keys(data_dir: Path, keys: Keys) -> None:
+    """Rows are only ever added."""
+    if keys:
+        path, text = data_dir / FOLDER / _RETIRED, io.StringIO()
+        now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+        rows: Iterable[tuple[str, ...]] = (
+            (*name, (key or b"").hex().upper(), now) for name, key in keys.items()
+        )
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        before = _retired_text(path).rstrip() or ",".join(_RETIRED_HEADER)
+        _write(path, f"{before}\n{text.getvalue()}".encode())
+
+
+def keep_replaced(data_dir: Path, path: Path) -> None:
+    """Keep the file as it is, for good. The digest keeps two of one day apart."""
+    content = path.read_bytes()
+    day, digest = time.strftime("%Y-%m-%d"), hashlib.sha256(content).hexdigest()[:12]
+    _write(data_dir / FOLDER / f"replaced-{day}-{digest}{path.suffix}", content)
+
+
+def _meter(row: dict[str, Any]) -> Meter:
+    row["role"], row["key"] = Role(row["role"]), row["key"] and bytes.fromhex(row["key"])
+    return Meter(**row)
+
+
+def _retired_text(path: Path) -> str:
+    return path.read_text(encoding="utf-8") if path.exists() else ""
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Whole or not at all, and on disk before anything that relies on it is replaced."""
+    if path.exists() and path.read_bytes() == content:
+        return
+    for folder in (path.parent.parent, path.parent):
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    with TemporaryDirectory(prefix=".partial-", dir=path.parent.parent) as scratch:
+        draft = Path(scratch, path.name)
+        draft.touch(mode=0o600)
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    descriptor = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

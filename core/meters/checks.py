@@ -1,0 +1,101 @@
+"""Mistakes that show only between rows of the meter list."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+from core.meters.meter_list import Meter, Role
+from core.tabular.cells import shown
+
+Fault = tuple[int, str]  # the row and the cause
+
+
+def conflicts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
+    """`meters` is keyed by row."""
+    by_id: dict[str, list[int]] = defaultdict(list)
+    by_point: dict[str, list[int]] = defaultdict(list)
+    for row in sorted(meters, key=lambda row: meters[row].installed_s):
+        by_point[meters[row].point].append(row)
+        if meters[row].meter_id:
+            by_id[meters[row].meter_id].append(row)
+    doubled = set()
+    for rows in _rows_of_one_meter(meters, by_id):
+        for earlier, row in _overlaps(meters, rows):
+            doubled.add(row)
+            yield row, _listed_twice(meters[row], meters[earlier], earlier)
+        keyed = [row for row in rows if meters[row].key]
+        for row in keyed[1:]:
+            if meters[row].key != meters[keyed[0]].key:
+                yield row, f"meter {shown(meters[row].meter_id)} has another key in row {keyed[0]}"
+    for point, rows in by_point.items():
+        for earlier, row in _overlaps(meters, rows):
+            if row not in doubled:
+                remedy = "for a swap, the old meter's removed is the new one's installed"
+                yield row, f"point {shown(point)} has the meter of row {earlier} as well; {remedy}"
+    yield from _circles(meters)
+
+
+def doubts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
+    """What is right only if a district's flows are imported, and else a slip of the pen."""
+    supplied = {meter.district for meter in meters.values() if meter.role == Role.INLET}
+    for row, meter in meters.items():
+        for district in meter.districts:
+            if district not in supplied:
+                supplied.add(district)
+                yield row, f"district {shown(district)} has no inlet, so its flows must be imported"
+
+
+def _rows_of_one_meter(
+    meters: Mapping[int, Meter], by_id: Mapping[str, list[int]]
+) -> Iterator[list[int]]:
+    """An id is shared only by meters whose rows all name their makers."""
+    for rows in by_id.values():
+        if len(rows) > 1:
+            makers = {meters[row].manufacturer for row in rows}
+            for maker in [""] if "" in makers else sorted(makers):
+                yield [row for row in rows if meters[row].made_by(maker)]
+
+
+def _overlaps(meters: Mapping[int, Meter], rows: list[int]) -> Iterator[tuple[int, int]]:
+    """`rows` are in order of installation. Each pair has the upper row first."""
+    longest = rows[0]
+    for row in rows[1:]:
+        if meters[row].installed_s < meters[longest].removed_s:
+            yield min(longest, row), max(longest, row)
+        longest = max(longest, row, key=lambda row: meters[row].removed_s)
+
+
+def _listed_twice(meter: Meter, other: Meter, other_row: int) -> str:
+    if {meter.role, other.role} == {Role.INLET, Role.OUTLET}:
+        remedy = "a meter between two districts is one inlet with a from_district"
+    else:
+        remedy = "a meter that moves needs removed in one row and installed in the next"
+    return f"meter {shown(meter.meter_id)} is in row {other_row} for the same time; {remedy}"
+
+
+def _circles(meters: Mapping[int, Meter]) -> Iterator[Fault]:
+    """Districts that feed each other at one time. A flow that was reversed on a date is fine."""
+    links = {row: m for row, m in meters.items() if m.from_district not in ("", m.district)}
+    for time_s in sorted({meter.installed_s for meter in links.values()}):
+        while circle := _circle([meter for meter in links.values() if meter.in_service(time_s)]):
+            row = max(
+                row
+                for row, meter in links.items()
+                if meter.in_service(time_s)
+                and (meter.from_district, meter.district) in pairwise(circle)
+            )
+            del links[row]
+            remedy = "list a two-way boundary in one direction only"
+            yield row, f"districts feed each other in a cycle, {' → '.join(circle)}; {remedy}"
+
+
+def _circle(links: list[Meter]) -> list[str]:
+    sorter: TopologicalSorter[str] = TopologicalSorter()
+    for link in links:
+        sorter.add(link.district, link.from_district)
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        return list(error.args[1])
+    return []

@@ -1,0 +1,305 @@
+"""Change the meter list from the console: upload a new one, or record a swap."""
+
+import io
+import math
+import os
+import shutil
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from zoneinfo import ZoneInfo
+
+import xlsxwriter
+
+from core.errors import InputError, NotFoundError, StorageError
+from core.localtime import iso_time
+from core.messages import N_, Message
+from core.meters.key_transfer import KnownKeys
+from core.meters.list_file import MeterSheet, meters_path, read_sheet, read_site_sheet
+from core.meters.meter_list import Meter, MeterList, Role
+from core.meters.rows import COLUMN_NAMES
+from core.site import Site
+from core.tabular.cells import shown, tidy
+from core.tabular.identifiers import parse_key, parse_maker, parse_meter_id
+from core.tabular.write import write_csv
+
+_editing = threading.Lock()
+
+_Cell = str | float | None
+_Line = tuple[Meter, dict[str, str]]  # with the cells of the utility's own columns
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What an upload would do. A list with errors cannot be installed."""
+
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    added: list[Meter] = field(default_factory=list)
+    removed: list[Meter] = field(default_factory=list)
+    changed: list[tuple[Meter, tuple[str, ...]]] = field(default_factory=list)  # and its columns
+    unchanged: int = 0
+    losses: list[Message] = field(default_factory=list)  # of whole districts, inlets and outlets
+
+
+def preview_meters(site: Site, upload: Path, name: str) -> Preview:
+    return _examine(site, upload, name, KnownKeys(site, read_site_sheet(site)))[0]
+
+
+def install_meters(site: Site, upload: Path, name: str) -> Preview:
+    """Put the upload in the list's place. Call `MeterSource.reload` afterwards."""
+    with _editing:
+        known = KnownKeys(site, read_site_sheet(site))
+        preview, sheet = _examine(site, upload, name, known)
+        if preview.errors:
+            raise InputError("\n".join(preview.errors))
+        _save(site, _lines(sheet).values(), known)
+    return preview
+
+
+def record_swap(
+    site: Site,
+    old_id: str,
+    new_id: str,
+    time_s: float,
+    *,
+    manufacturer: str = "",
+    key: str = "",
+    closing_m3: float | None = None,
+    opening_m3: float | None = None,
+    check: Callable[[Meter, Meter], None] | None = None,
+) -> Meter:
+    """End the old meter's stay and start the new one's at the same point. Returns the new one.
+
+    A swap that is recorded again is corrected, and keeps what is not given anew. `check` sees the
+    old and the new row before they are saved, and may raise.
+    """
+    try:
+        old_id, new_id = parse_meter_id(old_id), parse_meter_id(new_id)
+        maker, new_key = parse_maker(manufacturer), parse_key(key)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if old_id == new_id:
+        raise InputError("the new meter has the id of the old one")
+    time_s = float(round(time_s))
+    with _editing:
+        sheet = read_site_sheet(site)
+        if sheet.errors:
+            raise InputError("\n".join(["mend the meter list first:", *sheet.errors]))
+        lines, known = _lines(sheet), KnownKeys(site, sheet)
+        old_row, new_row = _rows_of_swap(sheet, old_id, new_id, time_s)
+        old, own_cells = lines[old_row]
+        new, new_cells = lines.get(new_row) or (_in_place_of(old, new_id), own_cells)
+        old = replace(old, removed_s=time_s, closing_m3=_given(closing_m3, old.closing_m3))
+        new = replace(
+            new,
+            installed_s=time_s,
+            manufacturer=maker or new.manufacturer,
+            opening_m3=_given(opening_m3, new.opening_m3),
+        )
+        new = replace(new, key=new_key or new.key or known.key(new))
+        if check:
+            check(old, new)
+        lines |= {old_row: (old, own_cells), new_row: (new, new_cells)}
+        _save(site, lines.values(), known)
+    return new
+
+
+def successor(meters: Iterable[Meter], old: Meter) -> Meter | None:
+    """The meter that took this one's place in a swap."""
+    place = old.point, old.removed_s
+    following = (meter for meter in meters if (meter.point, meter.installed_s) == place)
+    return next((meter for meter in following if meter.meter_id not in ("", old.meter_id)), None)
+
+
+def _given(value: float | None, otherwise: float | None) -> float | None:
+    return otherwise if value is None else value
+
+
+def _in_place_of(old: Meter, new_id: str) -> Meter:
+    return Meter(
+        meter_id=new_id,
+        district=old.district,
+        role=old.role,
+        point=old.point,
+        from_district=old.from_district,
+        removed_s=old.removed_s,
+        address=old.address,
+    )
+
+
+def _rows_of_swap(sheet: MeterSheet, old_id: str, new_id: str, time_s: float) -> tuple[int, int]:
+    """The old meter's row, and the new one's: a further row, unless the swap has one already."""
+    stays = {row: meter for row, meter in sheet.meters.items() if meter.meter_id == old_id}
+    if not stays:
+        raise NotFoundError(f"meter {shown(old_id)} is not in the meter list")
+    successors = {row: successor(sheet.meters.values(), stay) for row, stay in stays.items()}
+    for row, new in successors.items():
+        if new and new.meter_id == new_id and stays[row].installed_s < time_s < new.removed_s:
+            return row, next(at for at, meter in sheet.meters.items() if meter is new)
+    rows = [row for row, stay in stays.items() if stay.installed_s < time_s < stay.removed_s]
+    if not rows:
+        raise InputError(f"meter {shown(old_id)} was not in service at that time")
+    if len(rows) > 1 or any(
+        stay.installed_s == stays[rows[0]].removed_s for stay in stays.values()
+    ):
+        raise InputError(
+            f"meter {shown(old_id)} has further rows; record this swap in the list itself"
+        )
+    if other := successors[rows[0]]:
+        raise InputError(
+            f"meter {shown(old_id)} is already replaced by {shown(other.meter_id)}; "
+            "if that id is wrong, mend it in the list itself"
+        )
+    return rows[0], max(sheet.meters) + 1
+
+
+def _examine(site: Site, upload: Path, name: str, known: KnownKeys) -> tuple[Preview, MeterSheet]:
+    sheet = read_sheet(upload, site.zone, name)
+    if not sheet.errors and not sheet.meters:
+        sheet.errors.append(f"{name}: the list has no meters")
+    if sheet.errors:
+        return Preview(sheet.errors, sheet.warnings), sheet
+    # Lists are passed round without their keys, and a lost key makes a meter unreadable.
+    uploaded = MeterList(sheet.meters.values())
+    for row, meter in sheet.meters.items():
+        if not meter.key:
+            key = uploaded.key(meter.meter_id, meter.manufacturer) or known.key(meter)
+            sheet.meters[row] = replace(meter, key=key) if key else meter
+    preview = _compare(known.meters_in_use, sheet.meters.values())
+    losses = list(_losses(MeterList(known.meters_in_use), uploaded))
+    return replace(preview, warnings=sheet.warnings, losses=losses), sheet
+
+
+def _losses(before: MeterList, after: MeterList) -> Iterator[Message]:
+    """What takes a district's balance with it, which a count of removed rows does not show."""
+    for district in before.districts:
+        if not after.of_district(district):
+            text = N_(
+                "This list removes every meter of district {district}. "
+                "The district's results and alarms go with them."
+            )
+            yield Message(text, {"district": district})
+            continue
+        gone = _boundary(before, district) - _boundary(after, district)
+        for meter_id, is_inlet in sorted(gone):
+            text = (
+                N_(
+                    "This list removes inlet {meter} of district {district}. The results and "
+                    "alarms that rest on it go with it, past ones too. "
+                    "To keep them, keep its row and fill in “removed”."
+                )
+                if is_inlet
+                else N_(
+                    "This list removes outlet {meter} of district {district}. "
+                    "The water that left through it will count as lost, in the past too."
+                )
+            )
+            yield Message(text, {"meter": meter_id, "district": district})
+
+
+def _boundary(meters: MeterList, district: str) -> set[tuple[str, bool]]:
+    """The ids of a district's inlets and outlets, and whether each is an inlet."""
+    return {
+        (meter.meter_id, meter.role is Role.INLET and meter.district == district)
+        for meter in meters.of_district(district)
+        if meter.role is not Role.CUSTOMER
+    }
+
+
+def _compare(current: Iterable[Meter], uploaded: Iterable[Meter]) -> Preview:
+    before, after = dict.fromkeys(current), dict.fromkeys(uploaded)
+    gone: dict[str, list[Meter]] = defaultdict(list)
+    for meter in before:
+        if meter not in after:
+            gone[meter.meter_id or meter.point].append(meter)
+    added, changed = [], []
+    for meter in after:
+        if meter in before:
+            continue
+        if earlier := gone[meter.meter_id or meter.point]:
+            changed.append((meter, _differences(earlier.pop(0), meter)))
+        else:
+            added.append(meter)
+    removed = [meter for meters in gone.values() for meter in meters]
+    unchanged = len(after) - len(added) - len(changed)
+    return Preview(added=added, removed=removed, changed=changed, unchanged=unchanged)
+
+
+def _differences(old: Meter, new: Meter) -> tuple[str, ...]:
+    names = (one.name for one in fields(Meter))
+    return tuple(
+        name.removesuffix("_s") for name in names if getattr(old, name) != getattr(new, name)
+    )
+
+
+def _lines(sheet: MeterSheet) -> dict[int, _Line]:
+    own = {title: at for at, title in enumerate(sheet.header) if at not in sheet.columns.values()}
+    return {
+        row: (meter, {title: tidy(sheet.cells[row][at]) for title, at in own.items() if title})
+        for row, meter in sheet.meters.items()
+    }
+
+
+def _cell(meter: Meter, column: str, zone: ZoneInfo) -> _Cell:
+    if column in ("installed", "removed"):
+        time_s = getattr(meter, f"{column}_s")
+        return iso_time(time_s, zone) if math.isfinite(time_s) else None
+    if column == "key":
+        return meter.key.hex().upper() if meter.key else None
+    if column == "point" and meter.point == meter.meter_id:
+        return None
+    cell: _Cell = getattr(meter, column)
+    return cell
+
+
+def _save(site: Site, lines: Iterable[_Line], known: KnownKeys) -> None:
+    """Write the list in its plain form, check it, and swap it in whole. The last one is kept."""
+    path, zone, lines = meters_path(site).resolve(), site.zone, list(lines)
+    header = [*COLUMN_NAMES, *lines[0][1]]
+    rows: list[list[_Cell]] = [
+        [*(_cell(meter, column, zone) for column in COLUMN_NAMES), *own.values()]
+        for meter, own in lines
+    ]
+    content = (_xlsx if path.suffix.lower() == ".xlsx" else _csv)(header, rows)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with TemporaryDirectory(dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            draft.touch(mode=0o600)
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            if errors := read_sheet(draft, zone, path.name).errors:
+                raise InputError("\n".join(errors))
+            own_cells = (cell for _, own in lines for cell in own.values())
+            known.put_by(MeterList(meter for meter, _ in lines), own_cells)
+            if path.exists():
+                shutil.copymode(path, draft)
+                shutil.copy2(path, path.with_stem(f"{path.stem}.previous"))
+            draft.replace(path)
+    except OSError as error:
+        raise StorageError(f"{path.name} cannot be written: {error.strerror}") from None
+
+
+def _csv(header: list[str], rows: list[list[_Cell]]) -> bytes:
+    text = io.StringIO()
+    write_csv(text, header, rows)
+    return text.getvalue().encode("utf-8-sig")  # the mark tells a spreadsheet the encoding
+
+
+def _xlsx(header: list[str], rows: list[list[_Cell]]) -> bytes:
+    content = io.BytesIO()
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with xlsxwriter.Workbook(content, options) as workbook:
+        worksheet = workbook.add_worksheet("meters")
+        # Without this, text such as "{=A1}" would still become a formula.
+        worksheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+        worksheet.write_row(0, 0, [str(title) for title in header])
+        for number, cells in enumerate(rows, 1):
+            worksheet.write_row(number, 0, [str(c) if isinstance(c, str) else c for c in cells])
+    return content.getvalue()

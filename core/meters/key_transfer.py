@@ -1,0 +1,84 @@
+"""Carries keys from one meter list to the next. A lost key makes a meter unreadable for good."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+
+from core.meters import archive
+from core.meters.archive import Keys
+from core.meters.list_file import MeterSheet, meters_path
+from core.meters.meter_list import Meter, MeterList
+from core.site import Site
+from core.tabular.cells import tidy
+from core.tabular.identifiers import parse_key, parse_maker, parse_meter_id
+
+
+class KnownKeys:
+    """Those of the list that is about to be replaced, and those of meters that left earlier."""
+
+    def __init__(self, site: Site, sheet: MeterSheet) -> None:
+        self._site, self._sheet = site, sheet
+        self._retired = archive.retired_keys(site.data_dir)
+        self._listed = _keys_of(sheet.meters.values())
+        # What the service goes by: the file's meters, unless the file has a mistake.
+        self.meters_in_use = list(sheet.meters.values())
+        if sheet.errors:
+            if good := archive.last_good(site.data_dir):
+                self.meters_in_use = good.meters
+            # In a faulty file, a row that yields no key does not show that the meter has none.
+            self._listed = _keys_of(self.meters_in_use) | _legible_keys(sheet)
+            self._listed = {name: key for name, key in self._listed.items() if key}
+        self._by_id: dict[str, list[tuple[str, bytes | None]]] = defaultdict(list)
+        for keys in (self._retired, self._listed):
+            for (meter_id, maker), key in keys.items():
+                self._by_id[meter_id].append((maker, key))
+
+    def key(self, meter: Meter) -> bytes | None:
+        """The latest that is known of the meter, which may be that it needs none."""
+        known = reversed(self._by_id.get(meter.meter_id, ()))
+        return next((key for maker, key in known if meter.made_by(maker)), None)
+
+    def put_by(self, after: MeterList, own_cells: Iterable[str]) -> None:
+        """Save every key that the next list, with these cells in its own columns, will lack."""
+        data_dir, path = self._site.data_dir, meters_path(self._site)
+        leaving = {
+            name: key
+            for name, key in self._listed.items()
+            if key != self._retired.get(name) and not (key and key == after.key(*name))
+        }
+        archive.retire_keys(data_dir, leaving)
+        # Whose key stands in a faulty row or in some other column, only a person can tell.
+        if path.exists() and (self._sheet.errors or _stray_keys(self._sheet) - set(own_cells)):
+            archive.keep_replaced(data_dir, path)
+
+
+def _keys_of(meters: Iterable[Meter]) -> Keys:
+    keys: Keys = {}
+    for meter in meters:
+        if meter.meter_id:
+            name = meter.meter_id, meter.manufacturer
+            keys[name] = keys.get(name) or meter.key
+    return keys
+
+
+def _legible_keys(sheet: MeterSheet) -> Keys:
+    """Of every row whose id, maker and key can be read, whatever else is wrong with it."""
+    keys: Keys = {}
+    for cells in sheet.cells.values():
+        row = defaultdict(str, {column: cells[at] for column, at in sheet.columns.items()})
+        with suppress(ValueError):
+            if key := parse_key(row["key"]):
+                keys[parse_meter_id(row["meter_id"]), parse_maker(row["manufacturer"])] = key
+    return keys
+
+
+def _stray_keys(sheet: MeterSheet) -> set[str]:
+    """Cells outside the key column that read as a key."""
+    found, key_at = set(), sheet.columns.get("key")
+    for cells in sheet.cells.values():
+        for at, cell in enumerate(cells):
+            if at != key_at and len(cell) >= 16:
+                with suppress(ValueError):
+                    if parse_key(cell):
+                        found.add(tidy(cell))
+    return found

@@ -1,0 +1,306 @@
+"""The site's meter list: read from its file with its keys, and read again when it changes."""
+
+import logging
+import math
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from core.errors import InputError
+from core.meters.archive import GoodList, last_good, save_last_good
+from core.meters.checks import Fault, conflicts, doubts
+from core.meters.key_file import read_keys
+from core.meters.meter_list import Meter, MeterList
+from core.meters.rows import COLUMN_NAMES, NUMBER_COLUMNS, RowParser
+from core.site import Site
+from core.tabular.cells import plain_name, shown
+from core.tabular.numbers import MarkSurvey
+from core.tabular.table import Row, Table, is_total, open_table
+from core.tabular.times import HALF_CONVERTED, OrderSurvey
+
+MAX_METER_ROWS = 2_000_000
+
+_REQUIRED = ("meter_id", "district", "role")
+_LOOK_EVERY_S = 1.0
+_STILL_S = 2.0  # some file systems note times no finer
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class MeterSheet:
+    """A meter list as it stands in its file, with all that is wrong with it."""
+
+    meters: dict[int, Meter] = field(default_factory=dict)  # by row
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    header: list[str] = field(default_factory=list)
+    columns: dict[str, int] = field(default_factory=dict)
+    cells: dict[int, list[str]] = field(default_factory=dict)  # by row
+
+
+def meters_path(site: Site) -> Path:
+    """A site that names no list keeps an uploaded one with its data."""
+    return site.meters or site.data_dir / "meters.csv"
+
+
+def read_sheet(path: Path, zone: ZoneInfo, name: str = "") -> MeterSheet:
+    """Never raises for a faulty file. `name` stands for the path in messages."""
+    try:
+        table = open_table(path, _find_header, "the columns meter_id, district and role", name=name)
+        return _parse(table, zone)
+    except InputError as error:
+        return MeterSheet(errors=[str(error)])
+
+
+def read_site_sheet(site: Site) -> MeterSheet:
+    if site.meters is None and not meters_path(site).exists():
+        return MeterSheet()
+    return read_sheet(meters_path(site), site.zone)
+
+
+def with_keys(site: Site, sheet: MeterSheet) -> tuple[MeterList, list[str]]:
+    """The meters, given the keys of the site's key files, and the faults of those files."""
+    keys, errors = filed_keys(site)
+    return _joined(GoodList(list(sheet.meters.values()), keys)), errors
+
+
+def load_meters(site: Site) -> MeterList:
+    """The error lists every mistake."""
+    return _joined(_read_good(site))
+
+
+def filed_keys(site: Site) -> tuple[dict[str, bytes], list[str]]:
+    """The keys of the site's key files by meter id, and the faults of those files."""
+    keys: dict[str, bytes] = {}
+    errors = []
+    for path in site.keys:
+        try:
+            keys = read_keys(path) | keys
+        except InputError as error:
+            errors += str(error).splitlines()
+    return keys, errors
+
+
+def _read_good(site: Site) -> GoodList:
+    sheet = read_site_sheet(site)
+    keys, key_errors = filed_keys(site)
+    if errors := sheet.errors + key_errors:
+        raise InputError("\n".join(errors))
+    return GoodList(list(sheet.meters.values()), keys)
+
+
+def _joined(good: GoodList) -> MeterList:
+    # The list's own key comes first: two makers can share an id, and a key file cannot say.
+    return MeterList(
+        replace(meter, key=key)
+        if not meter.key and (key := good.filed_keys.get(meter.meter_id))
+        else meter
+        for meter in good.meters
+    )
+
+
+class MeterSource:
+    """Call it for the current list: the same object until a file changes.
+
+    After a faulty edit the last good list stays in use, through a restart too, and `problem` says
+    what is wrong.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        clock: Callable[[], float] = time.time,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        self.problem: str | None = None
+        self._site = site
+        self._clock = clock
+        self._sleep = sleep
+        self._lock = threading.Lock()
+        self._loaded = self._seen = self._versions()
+        self._seen_s = clock()
+        self._has_waited = False
+        try:
+            self._use(_read_good(site))
+        except (InputError, OSError) as error:
+            if (good := last_good(site.data_dir)) is None:
+                raise
+            self._meters = _joined(good)
+            self._complain(error)
+
+    def __call__(self) -> MeterList:
+        """Waits for a changed list, because the old one would refuse a new meter's telegrams."""
+        if self._versions() != self._loaded:
+            with self._lock:
+                self._catch_up()
+        return self._meters
+
+    def reload(self) -> MeterList:
+        """Read the files at once, after a change that is known to be complete."""
+        with self._lock:
+            self._look()
+            self._load()
+        return self._meters
+
+    def watch(self, stop: threading.Event) -> None:
+        """Keeps `problem` and the saved list up to date while nothing asks for the meters."""
+        while not stop.wait(_LOOK_EVERY_S):
+            self()
+
+    def _catch_up(self) -> None:
+        """A file that is still being written would read as a shorter list."""
+        wait_s = self._look()
+        if wait_s > 0 and not self._has_waited:
+            self._has_waited = True  # once, so that a slow copy does not hold up every call
+            self._sleep(wait_s)
+            wait_s = self._look()
+        if wait_s <= 0 and self._seen != self._loaded:
+            self._load()
+
+    def _look(self) -> float:
+        """Seconds until the changed files will have been still for long enough."""
+        versions, now_s = self._versions(), self._clock()
+        if versions != self._seen or now_s < self._seen_s:
+            self._seen, self._seen_s = versions, now_s
+        # A file that is gone, or dated by a clock that is ahead, counts from when it was seen so.
+        changed_s = (
+            min(version.modified_s, self._seen_s) if version else self._seen_s
+            for version, loaded in zip(versions, self._loaded, strict=True)
+            if version != loaded
+        )
+        return max(changed_s, default=-math.inf) + _STILL_S - now_s
+
+    def _load(self) -> None:
+        try:
+            good = _read_good(self._site)
+            if self._versions() != self._seen:
+                return  # written to meanwhile
+            self._use(good)
+            _log.info("The meter list now has %d rows", len(self._meters))
+        except (InputError, OSError) as error:
+            self._complain(error)
+        self._loaded, self._has_waited = self._seen, False
+
+    def _use(self, good: GoodList) -> None:
+        self._meters, self.problem = _joined(good), None
+        try:
+            if meters_path(self._site).exists():
+                save_last_good(self._site.data_dir, good)
+        except OSError as error:
+            _log.warning("No copy of the meter list could be kept for a restart: %s", error)
+
+    def _complain(self, error: Exception) -> None:
+        self.problem = str(error)
+        _log.error("The meter list has mistakes, so the last good one stays in use:\n%s", error)
+
+    def _versions(self) -> "list[_Version | None]":
+        return [_version(path) for path in (meters_path(self._site), *self._site.keys)]
+
+
+class _Version(NamedTuple):
+    inode: int
+    size: int
+    modified_s: float
+    changed_ns: int
+
+
+def _version(path: Path) -> _Version | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return _Version(status.st_ino, status.st_size, status.st_mtime, status.st_ctime_ns)
+
+
+def is_list_header(cells: list[str]) -> bool:
+    return _required_names(cells) == len(_REQUIRED)
+
+
+def _required_names(cells: list[str]) -> int:
+    names = set(map(plain_name, cells))
+    return sum(not names.isdisjoint(COLUMN_NAMES[column]) for column in _REQUIRED)
+
+
+def _find_header(head: list[list[str]]) -> int | None:
+    """Two of the required names suffice, so that the third can be reported as missing."""
+    return next((at for at, cells in enumerate(head) if _required_names(cells) >= 2), None)
+
+
+def _parse(table: Table, zone: ZoneInfo) -> MeterSheet:
+    columns = table.columns(COLUMN_NAMES)
+    if missing := [column for column in _REQUIRED if column not in columns]:
+        raise InputError(table.at(table.header_row, f"the column {missing[0]} is missing"))
+    rows = [row for row in islice(table.rows(), MAX_METER_ROWS + 1) if not is_total(row[1])]
+    if len(rows) > MAX_METER_ROWS:
+        raise InputError(f"{table.name}: the list has more than {MAX_METER_ROWS:,} rows")
+    parser, faults = _row_parser(table, columns, rows, zone)
+    meters = {}
+    for number, cells in rows:
+        if complaint := table.overflow(cells):
+            faults.append((number, complaint))
+            continue
+        meter, causes = parser.parse({column: cells[at] for column, at in columns.items()})
+        faults += [(number, cause) for cause in causes]
+        if meter:
+            meters[number] = meter
+    _name_points(meters)
+    faults += conflicts(meters)
+    warnings = [*_misspelt_columns(table, columns), *([] if faults else doubts(meters))]
+    if table.other_sheets:
+        faults.append((table.header_row, "several worksheets hold meters; put them all in one"))
+    return MeterSheet(
+        meters,
+        [table.at(*fault) for fault in sorted(set(faults))],
+        [table.at(*warning) for warning in warnings],
+        table.header,
+        columns,
+        dict(rows),
+    )
+
+
+def _row_parser(
+    table: Table, columns: dict[str, int], rows: list[Row], zone: ZoneInfo
+) -> tuple[RowParser, list[Fault]]:
+    def filled(*names: str) -> list[tuple[int, str]]:
+        places = [columns[name] for name in names if name in columns]
+        return [(number, cells[at]) for number, cells in rows for at in places if cells[at]]
+
+    dates, marks, faults = OrderSurvey(), MarkSurvey(), []
+    dates.see({cell for _, cell in filled("installed", "removed")})
+    if dates.is_half_converted:
+        faults.append((table.header_row, f"{HALF_CONVERTED}; write all dates as YYYY-MM-DD"))
+    marks.see(filled(*NUMBER_COLUMNS))
+    # Registers have three decimals, so with tabs between the cells that is the likely reading.
+    if not marks.is_settled(table.source.delimiter) and table.source.delimiter != "\t":
+        faults.append(marks.doubt("write one number with four decimals, or none with separators"))
+    return RowParser(zone, dates.order(), marks.likely), faults
+
+
+def _name_points(meters: dict[int, Meter]) -> None:
+    """A point that is named after a meter follows the id's spelling, and tells makers apart."""
+    makers: dict[str, set[str]] = defaultdict(set)
+    for meter in meters.values():
+        makers[meter.meter_id].add(meter.manufacturer)
+    for row, meter in meters.items():
+        if meter.point == meter.meter_id:
+            if len(makers[meter.point]) > 1 and "" not in makers[meter.point]:
+                meters[row] = replace(meter, point=f"{meter.manufacturer}-{meter.point}")
+        elif meter.point.isdigit() and meter.point.zfill(8) in makers:
+            meters[row] = replace(meter, point=meter.point.zfill(8))
+
+
+def _misspelt_columns(table: Table, columns: dict[str, int]) -> list[Fault]:
+    absent = {plain_name(column): column for column in COLUMN_NAMES if column not in columns}
+    return [
+        (table.header_row, f"the column {shown(title)} is not used; is it {absent[close[0]]}?")
+        for at, title in enumerate(table.header)
+        if at not in columns.values()
+        and (close := get_close_matches(plain_name(title), absent, n=1, cutoff=0.75))
+    ]

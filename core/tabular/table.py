@@ -1,0 +1,184 @@
+"""Find the table in a file: its worksheet or separator, and its header below any title."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from core.errors import InputError
+from core.tabular.cells import is_blank, plain_name, tidy
+from core.tabular.text import DELIMITERS, TextRows, codec
+from core.tabular.workbook import WorksheetRows, worksheets
+
+HEAD_ROWS = 60  # the header must be among these
+MAX_COLUMNS = 5000
+
+Row = tuple[int, list[str]]  # numbered as an editor or spreadsheet shows it
+HeaderFinder = Callable[[list[list[str]]], int | None]
+
+
+class NoTableError(InputError):
+    """The file holds no table of the kind that was looked for."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of the file, for messages
+    source: TextRows | WorksheetRows
+    header: list[str]
+    header_row: int
+    other_sheets: tuple[str, ...] = ()  # further worksheets that hold such a table
+
+    def rows(self) -> Iterator[Row]:
+        """The rows below the header that hold something, none shorter than the header."""
+        width = len(self.header)
+        first_name = self.header[0]
+        for number, cells in self.source:
+            if number <= self.header_row or not _holds_data(cells):
+                continue
+            if len(cells) < width:
+                cells += [""] * (width - len(cells))
+            # Files that were joined, or printed in pages, repeat their header.
+            if cells[0].strip("\ufeff ") != first_name or _tidied(cells) != self.header:
+                yield number, cells
+
+    def overflow(self, cells: list[str]) -> str | None:
+        """The complaint about a row whose cells cannot be matched to the header, if it is one."""
+        if not any(map(str.strip, cells[len(self.header) :])):
+            return None
+        return (
+            f"the row has more cells than the header's {len(self.header)}; text or numbers "
+            "that contain the separator need quotation marks"
+        )
+
+    def at(self, row: int, cause: object) -> str:
+        return f"{self.name}, row {row}: {cause}"
+
+    def columns(self, names: Mapping[str, Sequence[str]]) -> dict[str, int]:
+        """For each field that has one, its column. A field's earlier names are preferred."""
+        plain = [plain_name(cell) for cell in self.header]
+        found = {}
+        for field, choices in names.items():
+            if name := next((name for name in choices if name in plain), None):
+                if plain.count(name) > 1:
+                    raise InputError(self.at(self.header_row, f"two columns are named {field}"))
+                found[field] = plain.index(name)
+        return found
+
+
+def is_total(cells: list[str]) -> bool:
+    """Whether this is the row of sums that people put under a list."""
+    return cells[0].strip().lower() in ("total", "totals", "totale", "sum")
+
+
+def header_with(*required: Collection[str]) -> HeaderFinder:
+    """Finds the first row that has one name out of each collection."""
+
+    def find(head: list[list[str]]) -> int | None:
+        for index, cells in enumerate(head):
+            names = set(map(plain_name, cells))
+            if not any(names.isdisjoint(choices) for choices in required):
+                return index
+        return None
+
+    return find
+
+
+def open_table(
+    path: Path, find_header: HeaderFinder, wanted: str, *, name: str = "", sheet: str | None = None
+) -> Table:
+    """`wanted` describes the header, for the message if there is none."""
+    name = name or str(path)
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}") from None
+    if start.startswith(b"PK\3\4"):
+        table = _in_workbook(path, name, find_header, sheet)
+    else:
+        _refuse_other_formats(start, name)
+        table = _in_text(path, name, find_header)
+    if table is None:
+        raise NoTableError(f"{name}: none of the first {HEAD_ROWS} rows is a header with {wanted}")
+    if len(table.header) > MAX_COLUMNS:
+        raise InputError(f"{name}: the table has more than {MAX_COLUMNS:,} columns")
+    return table
+
+
+def _refuse_other_formats(start: bytes, name: str) -> None:
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name}: this is an old or password-protected workbook; save it as xlsx")
+    text = start.decode(codec(start)[0], "replace").strip()
+    if not text and len(start) < 4096:
+        raise NoTableError(f"{name}: the file is empty")
+    if "\0" in text.rstrip("\0") or text.startswith(("<", "{", "%PDF")):
+        raise NoTableError(f"{name}: this is not a table; CSV, TSV and xlsx can be read")
+
+
+def _in_workbook(
+    path: Path, name: str, find_header: HeaderFinder, sheet: str | None
+) -> Table | None:
+    titles: list[str] = []
+    others: list[str] = []
+    first: tuple[WorksheetRows, Row] | None = None
+    for rows in worksheets(path, name):
+        titles.append(rows.title)
+        if sheet is None or sheet.casefold() == rows.title.casefold():
+            header = _header(_head(rows), find_header)
+            if header and first:
+                others.append(rows.title)
+            elif header:
+                first = rows, header
+    if sheet is not None and sheet.casefold() not in map(str.casefold, titles):
+        raise InputError(f"{name}: no worksheet is named {sheet!r}; there are {', '.join(titles)}")
+    if first is None:
+        return None
+    rows, (number, cells) = first
+    return Table(name, rows, cells, number, tuple(others))
+
+
+def _in_text(path: Path, name: str, find_header: HeaderFinder) -> Table | None:
+    """The separator is the one that yields a header and splits most rows."""
+    found: list[tuple[bool, Table]] = []
+    for delimiter in DELIMITERS:
+        rows = TextRows(path, name, delimiter)
+        head = _head(rows)
+        if header := _header(head, find_header):
+            number, cells = header
+            splits = [len(row) > 1 for below, row in head if below >= number]
+            found.append((2 * sum(splits) > len(splits), Table(name, rows, cells, number)))
+    return max(found, key=lambda pair: pair[0])[1] if found else None
+
+
+def _head(rows: TextRows | WorksheetRows) -> list[Row]:
+    head: list[Row] = []
+    # Under the wrong separator quotes look misplaced. Real faults show when the rows are read.
+    with suppress(InputError):
+        for number, cells in islice((row for row in rows if any(row[1])), HEAD_ROWS):
+            head.append((number, _tidied(cells)))
+    return [row for row in head if row[1]]
+
+
+def _header(head: list[Row], find_header: HeaderFinder) -> Row | None:
+    index = find_header([cells for _, cells in head])
+    return None if index is None else head[index]
+
+
+def _tidied(cells: list[str]) -> list[str]:
+    texts = [tidy(cell) for cell in cells]
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
+def _holds_data(cells: list[str]) -> bool:
+    if cells and cells[0][:1].isalnum():
+        return True
+    filled = [cell for cell in cells if not is_blank(cell)]
+    return (
+        bool(filled)
+        and not cells[0].startswith("# ")
+        and not (len(filled) == 1 and cells[0].startswith("#"))
+    )

@@ -1,0 +1,34 @@
+"""The telegram lines of culfw: `b`, or `bY` for format B, then hex with link CRCs, LQI and RSSI."""
+
+import math
+from contextlib import suppress
+
+from core.records import Content
+from ingest.formats.heard import Heard
+from ingest.wmbus.link import plain_frame
+from ingest.wmbus.telegram import RefusedError
+
+
+def is_telegram(line: str) -> bool:
+    """Plain hex can begin with b too, but has an even number of digits."""
+    return line[:2] == "bY" or (line[:1] == "b" and len(line) % 2 == 1 and line.isalnum())
+
+
+def parse_telegram(line: str) -> Heard:
+    """The firmware cuts long lines short without a sign, so only the CRCs vouch for one."""
+    format_b = line[:2] == "bY"
+    digits = line[2 if format_b else 1 :]
+    data = bytes.fromhex(digits[: len(digits) // 2 * 2])
+    if not data:
+        raise ValueError("no frame")
+    # EN 13757-4: in format A, L does not count the CRC of the header and of each 16 bytes.
+    size = 1 + data[0] + (0 if format_b else 2 + 2 * math.ceil((data[0] - 9) / 16))
+    with suppress(RefusedError):
+        if len(frame := plain_frame(data[:size])) < size <= len(data):
+            return Heard(frame, cc1101_dbm(data[-1]) if len(data) == size + 2 else None)
+    return Heard(data, content=Content.BAD_CRC)
+
+
+def cc1101_dbm(level: int) -> float:
+    """The RSSI byte of the radio chip in CUL and Amber sticks: signed half decibels."""
+    return (level - 256 if level > 127 else level) / 2 - 74

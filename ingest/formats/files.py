@@ -1,0 +1,27 @@
+"""The text of a log or upload, however it was packed and encoded."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from core.errors import InputError
+from core.tabular.text import codec
+
+GZIP_MAGIC = b"\x1f\x8b"
+
+Stream = io.BufferedReader | gzip.GzipFile
+
+
+@contextmanager
+def unpacking(file: io.BufferedReader, name: str) -> Iterator[Stream]:
+    try:
+        yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP_MAGIC) else file
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise InputError(f"{name}: the gzip data is damaged or breaks off") from None
+
+
+def encoding_of(start: bytes) -> str:
+    """All that is read of these files is ASCII, so a code page makes no difference."""
+    return codec(start[:512])[0]

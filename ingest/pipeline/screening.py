@@ -1,0 +1,262 @@
+"""Decides which receptions are readings. It does no I/O and reads no clock."""
+
+import hashlib
+import math
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from core.localtime import DAY_S
+from core.meters.meter_list import MeterList
+from core.records import Content, Reading
+from core.storage.copies import COPY_WINDOW_MS
+from core.storage.journal import Batch
+from ingest.formats.decoded import parse_decoded
+from ingest.pipeline.clocks import ON_TIME_S, Clocks
+from ingest.pipeline.ledger import HighestCounter
+from ingest.pipeline.reasons import BAD_TIME, DUPLICATE, OK, OLD_COUNTER, UNKNOWN_METER, UNREADABLE
+from ingest.pipeline.verdicts import Verdicts, districts_of
+from ingest.wmbus.decoder import Decoder
+from ingest.wmbus.telegram import Status, Telegram
+
+EARLIEST_S = 946_684_800  # the year 2000
+MAX_AHEAD_S = DAY_S  # room for a clock that is set to the wrong zone
+
+_MAX_AGE_S = DAY_S  # of a total that says how long ago it was read
+_WINDOW_S = COPY_WINDOW_MS / 1000
+_RECENT_TELEGRAMS = 100_000
+_FRAME, _OK = Content.FRAME, Status.OK
+_NOT_DECODED = {Content.BAD_CRC: Status.BAD_CRC.value, Content.UNREADABLE: UNREADABLE}
+_make = tuple.__new__  # several times faster than calling a NamedTuple
+
+
+@dataclass(slots=True, eq=False)
+class _Listed:
+    """A meter of the list, under the maker that it was heard with."""
+
+    name: tuple[str, str]
+    districts: tuple[str, ...]
+    key: bytes | None
+    highest: HighestCounter | None = None
+
+
+_Heard = tuple[float, str, str, float | None]  # time, status, receiver, signal
+_Sighting = tuple[_Listed, float, str, float]  # time, receiver, and the content's first arrival
+
+
+class Judge:
+    """Remembers recent telegrams and each meter's highest counter. For one thread at a time."""
+
+    def __init__(
+        self,
+        meters: Callable[[], MeterList],
+        saved_counter: Callable[[str, str], HighestCounter | None] = lambda _id, _maker: None,
+    ) -> None:
+        self.clocks = Clocks()
+        self._source = meters
+        self._saved_counter = saved_counter
+        self._meters = MeterList()
+        self._decoder = Decoder(self._key)
+        self._listed: dict[tuple[str, str], _Listed] = {}
+        self._decoded: dict[tuple[bytes, bool], Telegram] = {}  # in this call of `judge`
+        # By content, in two generations so that old ones are dropped at no cost.
+        self._recent: dict[tuple[int, float | None], _Sighting] = {}
+        self._older: dict[tuple[int, float | None], _Sighting] = {}
+
+    def forget(self) -> None:
+        """Call it when verdicts could not be stored, before their batches are judged again."""
+        self._listed, self._recent, self._older = {}, {}, {}
+
+    def judge(self, batches: Iterable[Batch]) -> Verdicts:
+        if (meters := self._source()) is not self._meters:
+            self._meters = meters
+            self.forget()
+        if len(self._recent) > _RECENT_TELEGRAMS:
+            self._recent, self._older = {}, self._recent
+        self._decoded = {}
+        verdicts = Verdicts()
+        heard: dict[tuple[str, str], _Heard] = {}
+        read: dict[_Listed, list[tuple[float, Telegram]]] = {}
+        for batch in batches:
+            self._judge_batch(batch, verdicts, heard, read)
+        self._sum_up(verdicts, heard, read)
+        return verdicts
+
+    def _judge_batch(
+        self,
+        batch: Batch,
+        verdicts: Verdicts,
+        heard: dict[tuple[str, str], _Heard],
+        read: dict[_Listed, list[tuple[float, Telegram]]],
+    ) -> None:
+        outcomes, live, arrived_s = verdicts.outcomes, batch.live, batch.arrived_s
+        latest_s, on_time_s = arrived_s + MAX_AHEAD_S, arrived_s + ON_TIME_S
+        suspects = self.clocks.suspects
+        for stated_s, receiver, frame, rssi_dbm, content, plaintext_allowed in batch.receptions:
+            if content is not _FRAME and content in _NOT_DECODED:
+                outcomes[receiver, _NOT_DECODED[content]] += 1
+                continue
+            time_s = stated_s
+            if live and (stated_s > on_time_s or receiver in suspects):
+                time_s = self.clocks.dated_s(receiver, stated_s, arrived_s)
+            if not EARLIEST_S <= time_s <= latest_s:
+                outcomes[receiver, BAD_TIME] += 1
+                continue
+            if content is _FRAME:
+                telegram = self._decode(frame, plaintext_allowed)
+            else:
+                telegram = self._from_json(frame, plaintext_allowed)
+            name = telegram.meter_id, telegram.manufacturer
+            meter = self._listed.get(name) or self._look_up(name)
+            if meter is None:
+                outcome = _why_not_listed(telegram)
+            elif telegram.status is not _OK:
+                outcome = telegram.status.value
+            else:
+                outcome, is_stored = self._novelty(
+                    meter, telegram, time_s, receiver, batch, verdicts
+                )
+                if is_stored:
+                    read.setdefault(meter, []).append((time_s, telegram))
+            outcomes[receiver, outcome] += 1
+            before = heard.get(name)
+            if outcome is DUPLICATE:
+                # Of the receivers that heard one telegram, name the one that hears it best.
+                if before and (rssi_dbm or -999) > (before[3] or -999):
+                    heard[name] = before[0], before[1], receiver, rssi_dbm
+            elif before is None or time_s >= before[0]:
+                heard[name] = time_s, outcome, receiver, rssi_dbm
+
+    def _novelty(
+        self,
+        meter: _Listed,
+        telegram: Telegram,
+        time_s: float,
+        receiver: str,
+        batch: Batch,
+        verdicts: Verdicts,
+    ) -> tuple[str, bool]:
+        """The outcome, and whether to store it. Reading merges any copy that slips through."""
+        if telegram.age_s and not 0 < telegram.age_s <= _MAX_AGE_S:
+            return Status.NO_VOLUME.value, False
+        content = telegram.fingerprint, telegram.volume_m3
+        seen = self._recent.get(content) or self._older.get(content)
+        outcome, first_arrived_s = OK, batch.arrived_s
+        if seen and seen[0] is not meter:
+            seen = None
+        if seen:
+            repeats_itself = seen[2] == receiver and abs(time_s - seen[1]) > _WINDOW_S
+            first_arrived_s = -math.inf if repeats_itself else seen[3]
+        if seen and abs(time_s - seen[1]) <= _WINDOW_S:
+            if time_s >= seen[1]:
+                return DUPLICATE, False
+            outcome = DUPLICATE  # but the earlier one, which dates the reading
+        elif seen and (wrong := self._wrong_clock(seen, receiver, time_s, batch)):
+            if wrong == receiver:
+                return DUPLICATE, False
+            outcome = DUPLICATE  # but the one that is dated right
+        elif batch.live and telegram.counter is not None:
+            outcome = self._by_counter(meter, telegram.counter, time_s, verdicts)
+            if outcome is OLD_COUNTER:
+                return outcome, False
+        self._recent[content] = meter, time_s, receiver, first_arrived_s
+        return outcome, True
+
+    def _wrong_clock(
+        self, seen: _Sighting, receiver: str, time_s: float, batch: Batch
+    ) -> str | None:
+        """Only new content tells: an idle meter may repeat itself while a backlog comes in."""
+        _, seen_s, seen_by, first_arrived_s = seen
+        if not batch.live or batch.arrived_s - first_arrived_s > _WINDOW_S:
+            return None
+        return self.clocks.compare({seen_by: seen_s, receiver: time_s}, batch.arrived_s)
+
+    def _by_counter(self, meter: _Listed, counter: int, time_s: float, verdicts: Verdicts) -> str:
+        """An old counter is right for an old time, as in a late upload, but not for a new one."""
+        if meter.highest is None:
+            key_tag = int.from_bytes(hashlib.blake2b(meter.key or b"", digest_size=4).digest())
+            saved = self._saved_counter(*meter.name)
+            fresh = HighestCounter(-1, 0, key_tag)
+            meter.highest = saved if saved and saved.key_tag == key_tag else fresh
+        highest, highest_s, key_tag = meter.highest
+        if counter > highest:
+            meter.highest = verdicts.counters[meter.name] = HighestCounter(counter, time_s, key_tag)
+            return OK
+        if counter == highest and abs(time_s - highest_s) <= _WINDOW_S:
+            return DUPLICATE
+        return OK if time_s < highest_s else OLD_COUNTER
+
+    def _sum_up(
+        self,
+        verdicts: Verdicts,
+        heard: dict[tuple[str, str], _Heard],
+        read: dict[_Listed, list[tuple[float, Telegram]]],
+    ) -> None:
+        last_read: dict[tuple[str, str], tuple[object, ...]] = {}
+        for meter, telegrams in read.items():
+            readings = [_reading(time_s, telegram) for time_s, telegram in telegrams]
+            verdicts.readings += readings
+            times = [reading.time_s for reading in readings]
+            last_s = max(times)
+            verdicts.extend(meter.districts, min(times), last_s)
+            last = telegrams[-1 - times[::-1].index(last_s)][1]
+            battery = last.battery_days, last.battery_v, last.battery_percent
+            last_read[meter.name] = last_s, last.volume_m3, int(last.flags), *battery
+        nothing = (None,) * 6
+        verdicts.meters = [
+            (*name, *how, *last_read.get(name, nothing)) for name, how in heard.items() if name[0]
+        ]
+
+    def _look_up(self, name: tuple[str, str]) -> _Listed | None:
+        """Only listed meters are remembered, so strangers cannot fill the memory."""
+        rows = self._meters.find(*name) if name[0] else None
+        if not rows:
+            return None
+        meter = self._listed[name] = _Listed(name, districts_of(rows), self._meters.key(*name))
+        return meter
+
+    def _key(self, meter_id: str, manufacturer: str) -> bytes | None:
+        name = meter_id, manufacturer
+        meter = self._listed.get(name) or self._look_up(name)
+        return meter.key if meter else None
+
+    def _decode(self, frame: bytes, plaintext_allowed: bool) -> Telegram:
+        """Most frames are heard more than once. A refusal may not hold the next time."""
+        if (telegram := self._decoded.get(key := (frame, plaintext_allowed))) is None:
+            telegram = self._decoder.decode(frame, plaintext_allowed=plaintext_allowed)
+            if telegram.status is _OK:
+                self._decoded[key] = telegram
+        return telegram
+
+    def _from_json(self, payload: bytes, plaintext_allowed: bool) -> Telegram:
+        if (decoded := parse_decoded(payload)) is None:
+            return Telegram(Status.UNSUPPORTED_FORMAT)
+        meter_id, volume_m3, flags = decoded
+        if self._key(meter_id, "") and not plaintext_allowed:
+            return Telegram(Status.PLAINTEXT_REFUSED, meter_id)
+        if volume_m3 is None:
+            return Telegram(Status.NO_VOLUME, meter_id)
+        # Each program adds its own time and signal, so only the values can show a copy.
+        fingerprint = zlib.crc32(repr(decoded).encode())
+        return Telegram(_OK, meter_id, fingerprint=fingerprint, flags=flags, volume_m3=volume_m3)
+
+
+def _why_not_listed(telegram: Telegram) -> str:
+    nobodys = not telegram.meter_id or telegram.status is Status.NOT_WATER
+    return telegram.status.value if nobodys else UNKNOWN_METER
+
+
+def _reading(time_s: float, telegram: Telegram) -> Reading:
+    fields = (
+        telegram.meter_id,
+        telegram.manufacturer,
+        time_s - (telegram.age_s or 0),
+        telegram.volume_m3,
+        telegram.resolution_m3,
+        telegram.flags,
+        telegram.flow_m3h,
+        telegram.reverse_m3,
+        telegram.temperature_c,
+        telegram.fingerprint or 1,  # 0 marks a table's row
+    )
+    return _make(Reading, fields)

@@ -1,0 +1,137 @@
+"""What the driver needs of a stick's protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from typing import ClassVar, NamedTuple
+
+from core.records import Content
+from core.settings.receivers import RadioMode
+from ingest.formats.heard import Heard
+
+SHORTEST_BODY = 10  # after L: the C field, the address and CI
+
+
+class Request(NamedTuple):
+    data: bytes
+    reply: int | None  # the kind of reply to wait for
+    pause_s: float = 0.0  # to leave afterwards, such as for a restart
+
+
+class Reply(NamedTuple):
+    kind: int
+    payload: bytes
+
+
+Output = Heard | Reply
+# Yields requests and is sent the payload of each reply. Raises LinkError if the stick refuses.
+Dialogue = Generator[Request, bytes, None]
+
+
+class Dongle(ABC):
+    """One object serves one opening of the port."""
+
+    baud: ClassVar[int]
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> list[Output]:
+        self._buffer += data
+        return self._scan(quiet=False)
+
+    def flush(self) -> list[Output]:
+        """The line has gone quiet, so whatever is incomplete will stay so."""
+        outputs = self._scan(quiet=True)
+        self._buffer.clear()
+        return outputs
+
+    @abstractmethod
+    def set_up(self, mode: RadioMode) -> Dialogue: ...
+
+    def abandon_set_up(self) -> Dialogue:
+        """The stick stopped answering. Listen to it as it is."""
+        yield from ()
+
+    @abstractmethod
+    def reset(self) -> Dialogue: ...
+
+    @abstractmethod
+    def _scan(self, *, quiet: bool) -> list[Output]:
+        """Take from the buffer all but the start of one frame."""
+
+
+class MarkedDongle(Dongle):
+    """A protocol whose frames begin with a marker, which also occurs inside them."""
+
+    marker: ClassVar[int]
+    header_size: ClassVar[int]
+
+    def _scan(self, *, quiet: bool) -> list[Output]:
+        outputs: list[Output] = []
+        buffer = self._buffer
+        damaged_until = 0  # markers inside a damaged frame do not count as further damage
+        start = buffer.find(self.marker)
+        while 0 <= start <= len(buffer) - self.header_size:
+            size = self._frame_size(bytes(buffer[start : start + self.header_size]))
+            frame = bytes(buffer[start : start + size])
+            if len(frame) < size and not quiet:
+                break
+            step = 1
+            if size and len(frame) == size and self._is_sound(frame):
+                outputs += self._read(frame)
+                step = size
+            elif size and start >= damaged_until and self._is_telegram(frame):
+                outputs.append(damaged(frame))
+                damaged_until = start + size
+            start = buffer.find(self.marker, start + step)
+        del buffer[: start if start >= 0 else len(buffer)]
+        return outputs
+
+    @abstractmethod
+    def _frame_size(self, header: bytes) -> int:
+        """0 if no frame begins like this."""
+
+    @abstractmethod
+    def _is_sound(self, frame: bytes) -> bool: ...
+
+    @abstractmethod
+    def _is_telegram(self, frame: bytes) -> bool: ...
+
+    @abstractmethod
+    def _read(self, frame: bytes) -> list[Output]: ...
+
+
+def telegram(body: bytes, rssi_dbm: float | None) -> Heard:
+    """From the bytes after L, which each stick reports in its own way."""
+    if not SHORTEST_BODY <= len(body) <= 255:
+        return damaged(body)
+    return Heard(bytes([len(body)]) + body, rssi_dbm)
+
+
+class Trailer:
+    """Whether a stick appends RSSI, which only its settings say for certain.
+
+    Until they are known it is taken to, as it does once set up. A mistake costs a frame its last
+    byte, for which the decoder refuses it; the other mistake could pass for data.
+    """
+
+    def __init__(self, to_dbm: Callable[[int], float]) -> None:
+        self.has_rssi: bool | None = None
+        self._to_dbm = to_dbm
+
+    def telegram(self, body: bytes) -> Heard:
+        if self.has_rssi is None and _ends_with_cipher_text(body):
+            self.has_rssi = False
+        if self.has_rssi is False or not body:
+            return telegram(body, None)
+        return telegram(body[:-1], self._to_dbm(body[-1]))
+
+
+def _ends_with_cipher_text(body: bytes) -> bool:
+    """Whether a mode 5 frame with a short header is exactly as long as that header says."""
+    is_mode_5 = len(body) > 14 and body[9] == 0x7A and body[13] & 0x1F == 5
+    return is_mode_5 and len(body) - 14 == body[12] & 0xF0
+
+
+def damaged(data: bytes) -> Heard:
+    return Heard(data, content=Content.BAD_CRC)

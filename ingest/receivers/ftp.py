@@ -1,0 +1,211 @@
+"""An FTP and FTPS server that confirms an upload only once the journal has it."""
+
+import logging
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from threading import Event
+from zoneinfo import ZoneInfo
+
+from OpenSSL import SSL
+from pyftpdlib.authorizers import DummyAuthorizer
+from pyftpdlib.handlers import DTPHandler, FTPHandler, TLS_DTPHandler, TLS_FTPHandler
+from pyftpdlib.ioloop import IOLoop
+from pyftpdlib.servers import FTPServer
+
+from core.errors import StorageError
+from core.localtime import Clock
+from core.settings.receivers import FtpReceiver
+from ingest.formats.uploads import (
+    MAX_UPLOAD_BYTES,
+    IncompleteUploadError,
+    OversizeUploadError,
+    accept_upload,
+)
+from ingest.receivers.base import Sink
+from ingest.receivers.folder import ABANDONED_S, printable, read_upload
+from ingest.receivers.link import POLL_S, Link, LinkError
+
+MAX_CONNECTIONS = 128
+_MAX_FROM_ONE_ADDRESS = 32
+_PERMISSIONS = "elwamfd"  # all that senders do to put a file in place; no download
+_SWEEP_S = 60
+_STORED = "226 Stored."
+_NOT_STORED = "452 Cannot store the file now; send it again later."
+_TOO_LARGE = f"552 Larger than {MAX_UPLOAD_BYTES >> 20} MiB."
+
+_log = logging.getLogger(__name__)
+
+
+class FtpGateway:
+    """Files stay in a spool for an hour, so that senders can resume, check and rename them."""
+
+    def __init__(self, settings: FtpReceiver, zone: ZoneInfo, spool: Path, clock: Clock) -> None:
+        self._settings = settings
+        self._zone = zone
+        self._spool = spool
+        self._clock = clock
+        self._confirmed: set[tuple[int, int]] = set()
+
+    def run(self, sink: Sink, stop: Event) -> None:
+        # Left alone, pyftpdlib logs every session and sets up a log of its own.
+        logging.getLogger("pyftpdlib").setLevel(logging.WARNING)
+        logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
+        link = Link(sink, self._settings.name)
+        link.keep_up(lambda: self._serve(link, stop), stop)
+
+    def _serve(self, link: Link, stop: Event) -> None:
+        settings = self._settings
+        self._spool.mkdir(parents=True, exist_ok=True)
+        handler = _handler(settings, self._spool, link, lambda path: self._take(link, path))
+        with IOLoop() as loop:
+            try:
+                server = FTPServer((settings.host, settings.port), handler, loop)
+            except OSError as error:
+                raise LinkError(
+                    f"cannot listen on {settings.host}:{settings.port}: {error}"
+                ) from None
+            server.max_cons, server.max_cons_per_ip = MAX_CONNECTIONS, _MAX_FROM_ONE_ADDRESS
+            link.report(None)
+            sweep_at_s = 0.0
+            while not stop.is_set():
+                loop.loop(POLL_S, blocking=False)
+                if (now_s := self._clock()) >= sweep_at_s:
+                    self._sweep(link, now_s)
+                    sweep_at_s = now_s + _SWEEP_S
+
+    def _take(self, link: Link, path: Path, *, may_grow: bool = True) -> str:
+        """The reply to the sender."""
+        try:
+            content = read_upload(path)
+            accept_upload(
+                link.sink,
+                link.name,
+                printable(path.name),
+                content,
+                self._zone,
+                trust_plaintext=self._settings.trust_plaintext,
+                may_grow=may_grow and bool(content),  # an empty file is often a test
+            )
+            self._confirmed.add(_identity(path))
+        except IncompleteUploadError:
+            return "451 The file breaks off before its end; send it again."
+        except OversizeUploadError as error:
+            _log.warning("%s: %s", link.name, error)
+            path.unlink()
+            return _TOO_LARGE
+        except FileNotFoundError:
+            return "451 The file was moved during the transfer; send it again."
+        except (StorageError, OSError) as error:
+            link.report_storage(error)
+            return _NOT_STORED
+        link.report_storage(None)
+        return _STORED
+
+    def _sweep(self, link: Link, now_s: float) -> None:
+        """Empty the spool of old files, keeping those that were never completed."""
+        for path in [path for path in self._spool.rglob("*") if path.is_file()]:
+            if now_s - path.stat().st_mtime < ABANDONED_S:
+                continue
+            is_safe = _identity(path) in self._confirmed
+            if is_safe or self._take(link, path, may_grow=False) == _STORED:
+                self._confirmed.discard(_identity(path))
+                path.unlink()
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """The same after renaming, but not after writing."""
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns
+
+
+class _Transfer(DTPHandler):  # type: ignore[misc]
+    """pyftpdlib has no hook between the end of a transfer and its reply, so `close` is one."""
+
+    def handle_read_event(self) -> None:
+        try:
+            super().handle_read_event()
+        except Exception as error:
+            if not isinstance(error.__cause__, OSError):  # how pyftpdlib tells of a failed write
+                raise
+            self._resp = (self._not_stored(error.__cause__), _log.debug)
+            self.close()
+        if self.tot_bytes_received > MAX_UPLOAD_BYTES and not self._closed:
+            self.transfer_finished = True  # to be refused for its size
+            self.close()
+
+    def close(self) -> None:
+        if self.receive and not self._closed:
+            self.cmd_channel.writers.pop(self.file_obj.name, None)
+            if self.transfer_finished:
+                self.transfer_finished = False  # should the next line raise, we are called again
+                self._resp = (self._reply(), _log.debug)
+        super().close()
+
+    def _reply(self) -> str:
+        try:
+            self.file_obj.close()
+        except OSError as error:
+            return self._not_stored(error)
+        return str(self.cmd_channel.take(Path(self.file_obj.name)))
+
+    def _not_stored(self, error: OSError) -> str:
+        with suppress(OSError):  # or closing would fail again, and no reply be sent
+            self.file_obj.close()
+        self.cmd_channel.link.report_storage(error)
+        return _NOT_STORED
+
+
+class _SecureTransfer(TLS_DTPHandler, _Transfer):  # type: ignore[misc]
+    pass
+
+
+class _Control(FTPHandler):  # type: ignore[misc]
+    banner = "Nightflow"
+    dtp_handler: type = _Transfer
+    writers: dict[str, "_Control"]
+
+    def on_login_failed(self, username: str, password: str) -> None:
+        _log.warning("FTP login from %s refused", self.remote_ip)
+
+    def ftp_STOR(self, file: str, mode: str = "w") -> object:  # noqa: N802
+        # Two senders writing one file would each be told that theirs is safe.
+        writer = self.writers.get(file, self)
+        if writer is not self and not writer._closed:
+            return self.respond("450 Another transfer is writing this file.")
+        if opened := super().ftp_STOR(file, mode):
+            self.writers[file] = self
+        return opened
+
+
+class _SecureControl(_Control, TLS_FTPHandler):  # type: ignore[misc]
+    dtp_handler = _SecureTransfer
+    tls_control_required = tls_data_required = True
+
+
+def _handler(settings: FtpReceiver, spool: Path, link: Link, take: Callable[[Path], str]) -> type:
+    """pyftpdlib is set up through class attributes, so each server needs a class of its own."""
+    users = DummyAuthorizer()
+    users.add_user(
+        settings.username, settings.password.get_secret_value(), str(spool), _PERMISSIONS
+    )
+    attributes = {"authorizer": users, "link": link, "take": staticmethod(take), "writers": {}}
+    if ports := settings.passive_ports:
+        attributes["passive_ports"] = range(ports[0], ports[1] + 1)
+    if settings.public_address:
+        attributes["masquerade_address"] = str(settings.public_address)
+    if settings.cert_file:
+        attributes["ssl_context"] = _tls_context(settings.cert_file, settings.key_file)
+    return type("Control", (_SecureControl if settings.cert_file else _Control,), attributes)
+
+
+def _tls_context(cert_file: Path, key_file: Path | None) -> SSL.Context:
+    context = SSL.Context(SSL.TLS_SERVER_METHOD)
+    context.set_min_proto_version(SSL.TLS1_2_VERSION)
+    try:
+        context.use_certificate_chain_file(os.fspath(cert_file))
+        context.use_privatekey_file(os.fspath(key_file or cert_file))
+    except SSL.Error:
+        raise LinkError(f"{cert_file}: cannot read this certificate and its key") from None
+    return context

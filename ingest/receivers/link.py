@@ -1,0 +1,122 @@
+"""What every gateway needs: a way to the sink, patience with faults, and a watchdog."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from threading import Event
+
+from core.errors import NightflowError, StorageError
+from core.localtime import Clock
+from core.records import Reception
+from ingest.receivers.base import Sink
+
+POLL_S = 0.25  # the longest that a gateway waits without looking at its stop signal
+STORE_RETRY_S = 2.0
+MAX_HELD = 100_000
+_FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 30.0
+_MAX_PATIENCE_FACTOR = 16
+
+_log = logging.getLogger(__name__)
+
+
+class LinkError(NightflowError):
+    """The link to a receiver is down; trying again may help."""
+
+
+class Link:
+    """One receiver's way to the sink. It tells each change of state once."""
+
+    def __init__(self, sink: Sink, name: str) -> None:
+        self.sink = sink
+        self.name = name
+        self._problem: str | None = None
+        self._storage_problem: str | None = None
+        self._told: str | None = ""  # not None, so that a first success clears an old problem
+        self._held: deque[Reception] = deque(maxlen=MAX_HELD)
+        self._retry_at = 0.0
+
+    def report(self, problem: str | None) -> None:
+        self._problem = problem
+        self._tell()
+
+    def report_storage(self, error: StorageError | OSError | None) -> None:
+        self._storage_problem = (
+            f"cannot store, so nothing is acknowledged: {error}" if error else None
+        )
+        self._tell()
+
+    def store(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> bool:
+        """Whether they are on disk."""
+        if receptions:
+            try:
+                self.sink.deliver(receptions, redelivered=redelivered)
+            except StorageError as error:
+                self.report_storage(error)
+                return False
+            self.report_storage(None)
+        return True
+
+    def offer(self, receptions: Sequence[Reception], *, at_once: bool = False) -> None:
+        """For radios, which never repeat: the newest wait in memory while the disk is full."""
+        self._held.extend(receptions)
+        if self._held and (at_once or time.monotonic() >= self._retry_at):
+            if self.store(list(self._held)):
+                self._held.clear()
+            else:
+                self._retry_at = time.monotonic() + STORE_RETRY_S
+
+    def keep_up(self, attempt: Callable[[], None], stop: Event) -> None:
+        """Repeat an attempt until told to stop, with longer pauses while it fails quickly."""
+        pause_s = _FIRST_RETRY_S
+        while not stop.is_set():
+            began = time.monotonic()
+            try:
+                attempt()
+            except (NightflowError, OSError) as error:
+                self.report(str(error))
+            if time.monotonic() - began > _LAST_RETRY_S:
+                pause_s = _FIRST_RETRY_S
+            stop.wait(pause_s)
+            pause_s = min(2 * pause_s, _LAST_RETRY_S)
+            self.offer((), at_once=True)
+        if self._held:
+            _log.error("%s: %d telegrams could not be stored", self.name, len(self._held))
+
+    def _tell(self) -> None:
+        problem = self._storage_problem or self._problem
+        if problem != self._told:
+            self._told = problem
+            _log.log(
+                logging.WARNING if problem else logging.INFO, "%s: %s", self.name, problem or "ok"
+            )
+            self.sink.report(self.name, problem)
+
+
+class Watchdog:
+    """Says when to reset a silent radio. Many resets can lock one up, so each waits longer."""
+
+    def __init__(self, patience_s: float, timer: Clock) -> None:
+        self._patience_s = patience_s
+        self._timer = timer
+        self.feed()
+
+    def feed(self) -> None:
+        self._heard_s = self._since_s = self._timer()
+        self._resets = 0
+
+    def bites(self) -> bool:
+        now_s = self._timer()
+        if now_s - self._since_s < self._patience_s * min(2**self._resets, _MAX_PATIENCE_FACTOR):
+            return False
+        self._since_s = now_s
+        self._resets += 1
+        return True
+
+    @property
+    def problem(self) -> str | None:
+        """One reset is no fault: meters may well be that slow."""
+        if self._resets < 2:
+            return None
+        minutes = (self._since_s - self._heard_s) / 60
+        return f"no telegram for {minutes:.0f} minutes, in spite of {self._resets} resets"

@@ -1,0 +1,164 @@
+"""A subscription whose messages are acknowledged only once they are on disk."""
+
+import math
+import secrets
+import time
+from contextlib import suppress
+from pathlib import Path
+from threading import Event
+from zoneinfo import ZoneInfo
+
+from paho.mqtt.client import Client
+from paho.mqtt.reasoncodes import ReasonCode
+
+from core.localtime import Clock
+from core.mqtt import IN_FLIGHT
+from core.records import Content, Reception
+from core.settings.receivers import MqttReceiver
+from ingest.formats.lines import parse_message, trusted
+from ingest.formats.times import UNDATED_S
+from ingest.receivers.base import Sink
+from ingest.receivers.broker import Connection
+from ingest.receivers.lateness import Lateness
+from ingest.receivers.link import MAX_HELD, POLL_S, STORE_RETRY_S, Link
+from ingest.receivers.memory import recall, remember
+
+# Half the window, so that the broker sends one batch while the other is written.
+_BATCH = IN_FLIGHT // 2
+_NOTE_EVERY_S = 60
+_GATHER_S = 0.2
+_GAP_S = 0.002  # a pause this long ends a batch: the broker may be waiting for us
+
+
+class MqttGateway:
+    def __init__(self, settings: MqttReceiver, zone: ZoneInfo, memory: Path, clock: Clock) -> None:
+        self._settings = settings
+        self._zone = zone
+        self._memory = memory
+        self._clock = clock
+
+    def run(self, sink: Sink, stop: Event) -> None:
+        link = Link(sink, self._settings.name)
+        link.keep_up(lambda: self._serve(link, stop), stop)
+
+    def _serve(self, link: Link, stop: Event) -> None:
+        settings = self._settings
+        session = recall(self._memory)
+        if not settings.client_id and "client_id" not in session:
+            # At most 23 letters and digits, which every broker must accept.
+            session["client_id"] = f"nightflow{secrets.token_hex(7)}"
+            remember(self._memory, session)
+        with Connection(settings, settings.client_id or session["client_id"]) as connection:
+            lateness = Lateness(float(session.get("current_s", self._clock())))
+            subscription = _Subscription(
+                connection, link, settings, self._zone, self._clock, lateness
+            )
+            connection.open(stop)
+            if session.get("topic") not in (None, settings.subscription):
+                connection.client.unsubscribe(session["topic"])  # or it would stay for ever
+            connection.client.subscribe(settings.subscription, qos=1)
+            noted_s = -math.inf
+            while not stop.is_set():
+                subscription.step()
+                if subscription.granted and lateness.current_s > noted_s + _NOTE_EVERY_S:
+                    noted_s = lateness.current_s
+                    session |= {"topic": settings.subscription, "current_s": str(noted_s)}
+                    with suppress(OSError):  # a full disk is told by the sink
+                        remember(self._memory, session)
+
+
+class _Subscription:
+    """The messages of one connection, from their arrival to their acknowledgement."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        link: Link,
+        settings: MqttReceiver,
+        zone: ZoneInfo,
+        clock: Clock,
+        lateness: Lateness,
+    ) -> None:
+        self._lateness = lateness
+        self._connection = connection
+        self._link = link
+        self._settings = settings
+        self._zone = zone
+        self._clock = clock
+        self._new: list[Reception] = []
+        self._repeats: list[Reception] = []
+        self._unacknowledged: list[int] = []
+        self._count = 0  # of the messages since the last write
+        self._retry_at = 0.0
+        self._refusal: str | None = None
+        self.granted = False
+        connection.client.on_payload = self._on_payload
+        connection.client.on_subscribe = self._on_subscribe
+
+    def step(self) -> None:
+        try:
+            quiet = not self._connection.exchange(POLL_S)
+            if not quiet:
+                self._gather()
+        finally:  # messages of QoS 0 would not come again
+            arrived = self._count
+            if arrived and time.monotonic() >= self._retry_at:
+                self._store()
+        if self._refusal:
+            raise self._connection.failure(self._refusal)
+        if self.granted and not self._count:
+            self._lateness.note(self._clock(), idle=quiet and not arrived)
+
+    def _gather(self) -> None:
+        connection = self._connection
+        deadline = time.monotonic() + _GATHER_S
+        while self._count < _BATCH and time.monotonic() < deadline:
+            count = self._count
+            connection.read()
+            if self._count == count and not connection.exchange(_GAP_S):
+                return
+
+    def _store(self) -> None:
+        for receptions, redelivered in ((self._repeats, True), (self._new, False)):
+            batch = trusted(receptions) if self._settings.trust_plaintext else receptions[:]
+            if not self._link.store(batch, redelivered=redelivered):
+                self._retry_at = time.monotonic() + STORE_RETRY_S
+                return
+            receptions.clear()
+        self._connection.client.ack_all(self._unacknowledged)
+        self._unacknowledged.clear()
+        self._count = 0
+
+    def _on_payload(self, payload: bytes, message_id: int, retained: bool, repeat: bool) -> None:
+        if message_id:
+            self._unacknowledged.append(message_id)
+        elif self._count >= MAX_HELD:
+            return  # the disk is full, and no window holds back messages of QoS 0
+        self._count += 1
+        name = self._link.name
+        if retained:
+            # Of any age: only a time of its own can date it.
+            dated = parse_message(payload, name, None, self._zone)
+            self._repeats += (
+                reception._replace(plaintext_allowed=False)
+                for reception in dated
+                if reception.content is not Content.UNREADABLE
+            )
+            return
+        # A broker that was restarted sends what was in flight again without marking it.
+        is_repeat = repeat or (self._connection.resumed and not self.granted)
+        now_s = self._clock()
+        arrival_s = UNDATED_S if self._lateness.is_late(now_s) else now_s
+        receptions = parse_message(payload, name, arrival_s, self._zone)
+        (self._repeats if is_repeat else self._new).extend(receptions)
+
+    def _on_subscribe(
+        self, _client: Client, _data: object, _id: int, reasons: list[ReasonCode], *_: object
+    ) -> None:
+        if reasons[0].is_failure:
+            self._refusal = (
+                f"the subscription to {self._settings.subscription} was refused: {reasons[0]}"
+            )
+        else:
+            self.granted = True
+            self._link.report(None)

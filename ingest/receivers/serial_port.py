@@ -1,0 +1,161 @@
+"""The one driver of all serial sticks: open, set up, listen, reset, reopen."""
+
+import logging
+import os
+import time
+from threading import Event
+
+import serial
+
+from core.localtime import Clock
+from core.records import Content, Reception
+from core.settings.receivers import SerialReceiver
+from ingest.receivers.base import Sink
+from ingest.receivers.dongles.amber import Amb8465
+from ingest.receivers.dongles.base import Dialogue, Dongle, Output, Reply, Request
+from ingest.receivers.dongles.cul import Cul
+from ingest.receivers.dongles.imst import Im871a, Iu891a
+from ingest.receivers.dongles.radiocrafts import Rc1180
+from ingest.receivers.link import POLL_S, Link, LinkError, Watchdog
+
+DONGLES: dict[str, type[Dongle]] = {
+    "im871a": Im871a,
+    "iu891a": Iu891a,
+    "amb8465": Amb8465,
+    "rc1180": Rc1180,
+    "cul": Cul,
+}
+# Waits are counted in empty reads, so that a busy computer is not taken for a quiet line.
+_QUIET_READS = 4
+_REPLY_READS = 12
+_REPLY_LIMIT_S = 20.0  # on a line that is never quiet
+_TRIES = 3
+_SET_UP_AGAIN_S = 30.0
+
+_log = logging.getLogger(__name__)
+
+
+class SerialGateway:
+    def __init__(self, settings: SerialReceiver, clock: Clock, timer: Clock) -> None:
+        self._settings = settings
+        self._clock = clock
+        self._timer = timer
+
+    def run(self, sink: Sink, stop: Event) -> None:
+        link = Link(sink, self._settings.name)
+        watchdog = Watchdog(self._settings.reset_after_minutes * 60, self._timer)
+        link.keep_up(lambda: self._serve(link, watchdog, stop), stop)
+
+    def _serve(self, link: Link, watchdog: Watchdog, stop: Event) -> None:
+        settings = self._settings
+        dongle = DONGLES[settings.type]()
+        try:
+            # The path is resolved anew each time: replugged, a stick may be another device.
+            with serial.Serial(
+                str(settings.port),
+                settings.baud or dongle.baud,
+                timeout=POLL_S,
+                write_timeout=_REPLY_LIMIT_S,
+                exclusive=True,
+            ) as port:
+                _Session(port, dongle, link, watchdog, self._clock, stop).run(settings)
+        except OSError as error:
+            raise LinkError(f"{settings.port}: {_cause(error)}") from None
+
+
+def _cause(error: OSError) -> str:
+    if isinstance(error.__context__, BlockingIOError):
+        return "in use by another program"
+    return os.strerror(error.errno) if error.errno else "unplugged, or not a serial port"
+
+
+class _Session:
+    """One opening of the port."""
+
+    def __init__(
+        self,
+        port: serial.Serial,
+        dongle: Dongle,
+        link: Link,
+        watchdog: Watchdog,
+        clock: Clock,
+        stop: Event,
+    ) -> None:
+        self._port = port
+        self._dongle = dongle
+        self._link = link
+        self._watchdog = watchdog
+        self._clock = clock
+        self._stop = stop
+        self._empty_reads = 0
+        self._heard = False
+
+    def run(self, settings: SerialReceiver) -> None:
+        """A stick that ignores its set-up is listened to all the same: it may be set already."""
+        no_answer = f"{settings.port}: no answer; check type ({settings.type}) and baud"
+        try:
+            answered = self._converse(self._dongle.set_up(settings.mode))
+            if not answered:
+                self._converse(self._dongle.abandon_set_up())
+            retry_at = time.monotonic() + _SET_UP_AGAIN_S
+            while not self._stop.is_set():
+                works = answered or self._heard
+                self._link.report(self._watchdog.problem if works else no_answer)
+                if not works and time.monotonic() > retry_at:
+                    return
+                self._listen()
+                if self._watchdog.bites():
+                    _log.warning("%s: silent; resetting the stick", settings.name)
+                    self._converse(self._dongle.reset())
+                    return
+        finally:
+            self._pass_on(self._dongle.flush())
+
+    def _converse(self, dialogue: Dialogue) -> bool:
+        """False if the stick stops answering."""
+        try:
+            request = next(dialogue)
+            while (answer := self._ask(request)) is not None:
+                request = dialogue.send(answer)
+        except StopIteration:
+            return True
+        return False
+
+    def _ask(self, request: Request) -> bytes | None:
+        if request.reply is None:
+            self._port.write(request.data)
+            self._stop.wait(request.pause_s)
+            return b""
+        for _ in range(_TRIES):
+            if self._stop.is_set():
+                break
+            self._port.write(request.data)
+            self._empty_reads, deadline = 0, time.monotonic() + _REPLY_LIMIT_S
+            while self._empty_reads < _REPLY_READS and time.monotonic() < deadline:
+                for reply in self._listen():
+                    if reply.kind == request.reply:
+                        return reply.payload
+                if self._stop.is_set():
+                    break
+        return None
+
+    def _listen(self) -> list[Reply]:
+        """Read once. Telegrams are passed on also while a reply is awaited."""
+        if data := self._port.read(self._port.in_waiting or 1):
+            self._empty_reads = 0
+            return self._pass_on(self._dongle.feed(data))
+        self._empty_reads += 1
+        return self._pass_on(self._dongle.flush() if self._empty_reads == _QUIET_READS else [])
+
+    def _pass_on(self, outputs: list[Output]) -> list[Reply]:
+        now_s, name = self._clock(), self._link.name
+        receptions = [
+            Reception(now_s, name, output.frame, output.rssi_dbm, output.content)
+            for output in outputs
+            if not isinstance(output, Reply)
+        ]
+        if any(reception.content is Content.FRAME for reception in receptions):
+            self._heard = True
+            self._watchdog.feed()
+        self._link.offer(receptions)
+        return [output for output in outputs if isinstance(output, Reply)]

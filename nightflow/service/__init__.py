@@ -1,0 +1,1 @@
+"""The running service: its wiring, schedule, health and metrics."""

@@ -1,0 +1,105 @@
+"""The service's heavy work. Each run gets a process of its own.
+
+So it cannot stall pages or receivers, gives its memory back, and can be ended at any moment.
+"""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+
+from core.errors import NightflowError
+from core.meters.meter_list import MeterList
+from core.site import Site
+from core.storage.database import open_state
+from core.storage.stores import open_series
+from nightflow.service.running import start_logging
+
+_log = logging.getLogger(__name__)
+
+HeavyJob = Callable[[Site, MeterList], None]
+
+
+def compute_results(site: Site, meters: MeterList) -> None:
+    from analytics.jobs.compute import compute
+
+    with open_state(site.data_dir) as state, open_series(site) as series:
+        compute(site, state, series, meters, time.time())
+
+
+def issue_reports(site: Site, _meters: MeterList) -> None:
+    from api.reports.monthly import issue_due
+
+    with open_state(site.data_dir) as state:
+        for issue in issue_due(site, state, time.time()):
+            _log.info("Issued the report for %s, revision %d", issue.month, issue.revision)
+
+
+class Children:
+    """Runs jobs in child processes, until `end`."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running: set[BaseProcess] = set()
+        self._ended = False
+
+    def run(self, job: HeavyJob, site: Site, meters: MeterList) -> None:
+        """Waits for the job, and raises its failure as NightflowError."""
+        context = multiprocessing.get_context("spawn")  # forking a threaded process is unsafe
+        ours, theirs = context.Pipe()
+        child = context.Process(target=_child, args=(job, theirs))
+        with ours:
+            with self._lock, theirs:
+                if self._ended:
+                    return
+                child.start()
+                self._running.add(child)
+            try:
+                ours.send((site, meters))
+                failure = ours.recv()
+            except (EOFError, ConnectionError):
+                failure = "its process ended early, perhaps for lack of memory"
+        child.join()
+        with self._lock:
+            self._running.discard(child)
+            if failure and not self._ended:
+                raise NightflowError(failure)
+
+    def end(self) -> None:
+        """Jobs write in transactions, so the next run takes up whatever this cuts short."""
+        with self._lock:
+            self._ended = True
+            for child in self._running:
+                child.terminate()
+
+
+def _child(job: HeavyJob, parent: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends us
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    start_logging()
+    with suppress(EOFError, ConnectionError):  # the service has just been killed
+        parent.send(_failure_of(job, *parent.recv()))
+
+
+def _end_with_parent() -> None:
+    """After a kill, the next service must not wait for a job that nobody can end."""
+    if service := multiprocessing.parent_process():
+        service.join()
+        os._exit(1)
+
+
+def _failure_of(job: HeavyJob, site: Site, meters: MeterList) -> str:
+    try:
+        job(site, meters)
+    except (NightflowError, OSError) as error:
+        return str(error)
+    except Exception as error:
+        _log.exception("%s failed", job.__name__)
+        return f"{type(error).__name__}; the log has the details"
+    return ""

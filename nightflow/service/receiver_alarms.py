@@ -1,0 +1,87 @@
+"""One alarm for a receiver that has gone quiet, instead of one for each of its meters."""
+
+from dataclasses import replace
+
+from analytics.alarms.reconcile import reconcile
+from analytics.store.alarms import Selection, count_alarms, list_alarms
+from api.access.roles import Role
+from api.access.tokens import list_tokens
+from core.alarms import Finding, Kind, Severity
+from core.messages import N_, Message, Value
+from core.settings.receivers import HttpReceiver
+from core.site import Site
+from core.storage.database import Database
+from ingest.pipeline.hearing import ReceiverStatus, receivers
+from ingest.pipeline.sink import configured_name
+
+_KINDS = (Kind.RECEIVER_SILENT,)
+
+
+def silent_receivers(state: Database) -> list[Finding]:
+    active = Selection(district="", kinds=_KINDS, start_s=float("inf"))
+    return [alarm.finding for alarm in list_alarms(state, active)]
+
+
+def watch_receivers(site: Site, state: Database, listening_s: float, now_s: float) -> None:
+    """`listening_s` is when the service started: no receiver is blamed for the time before."""
+    statuses = {status.receiver: status for status in receivers(state)}
+    patience_s = _patience_s(site, state, list(statuses))
+    findings = {}
+    for finding in silent_receivers(state):
+        name = finding.subject
+        heard_s = statuses[name].heard_s if name in statuses else None
+        if name not in patience_s:
+            finding = replace(finding, cleared_s=now_s)
+        elif heard_s is not None and heard_s > finding.started_s:
+            finding = replace(finding, cleared_s=max(heard_s, finding.raised_s))
+        findings[name] = finding
+    for name, wait_s in sorted(patience_s.items()):
+        status = statuses.get(name) or ReceiverStatus(name, None, None, None)
+        due_s = max(status.heard_s or 0, listening_s) + wait_s
+        if now_s < due_s or name in findings:
+            continue
+        # The gateways behind a silent broker are its alarm, and get time to come back after it.
+        broker = statuses.get(configured_name(name), status)
+        if broker is status or (
+            (broker.heard_s or 0) >= due_s and not _was_silent(state, broker, now_s - wait_s)
+        ):
+            findings[name] = _finding(status, listening_s, due_s)
+    if findings:
+        reconcile(state, "", _KINDS, list(findings.values()), now_s, now_s)
+
+
+def _was_silent(state: Database, receiver: ReceiverStatus, since_s: float) -> bool:
+    return count_alarms(state, Selection("", _KINDS, receiver.receiver, start_s=since_s)) > 0
+
+
+def _patience_s(site: Site, state: Database, heard: list[str]) -> dict[str, float]:
+    """How long each watched receiver may be quiet. One named `city/tower` is behind `city`."""
+    uploaders = (token.name for token in list_tokens(state) if token.role is Role.GATEWAY)
+    by_token = HttpReceiver.model_fields["silent_after_minutes"].default
+    minutes = {name: by_token for name in uploaders if name in heard}
+    minutes |= {receiver.name: receiver.silent_after_minutes for receiver in site.receivers}
+    minutes |= {name: minutes[own] for name in heard if (own := configured_name(name)) in minutes}
+    return {name: 60 * wait for name, wait in minutes.items()}
+
+
+def _finding(status: ReceiverStatus, listening_s: float, raised_s: float) -> Finding:
+    started_s = status.heard_s or listening_s
+    template = (
+        N_("Receiver {receiver} has delivered nothing since {since:time}: {problem}")
+        if status.problem
+        else N_("Receiver {receiver} has delivered nothing since {since:time}.")
+    )
+    values: dict[str, Value] = {
+        "receiver": status.receiver,
+        "since": started_s,
+        "problem": status.problem,
+    }
+    return Finding(
+        district="",
+        kind=Kind.RECEIVER_SILENT,
+        severity=Severity.MEDIUM,
+        started_s=started_s,
+        raised_s=raised_s,
+        evidence=Message(template, values),
+        subject=status.receiver,
+    )

@@ -1,0 +1,140 @@
+"""What the service does, and how often. Every job works out for itself what is left to do."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Self
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from analytics.alarms.actions import pass_time
+from core.errors import NightflowError
+from core.localtime import DAY_S, HOUR_S
+from core.storage.locks import is_importing
+from ingest.pipeline.intake import Intake
+from ingest.pipeline.retention import apply_retention
+from nightflow.service.heavy_jobs import Children, compute_results, issue_reports
+from nightflow.service.receiver_alarms import watch_receivers
+
+_log = logging.getLogger(__name__)
+
+_COMPUTE_EVERY_S = 5 * 60
+_REPORTS_EVERY_S = 6 * HOUR_S
+_ALARMS_EVERY_S = 30
+_CATCHING_UP_S = 30 * 60
+_ASKED_POLL_S = 0.5
+
+
+@dataclass
+class JobRecord:
+    """How a job has fared, for the health check and the metrics."""
+
+    name: str
+    longest_s: float  # a run that takes longer is stuck
+    running_since_s: float | None = None
+    succeeded_s: float | None = None
+    duration_s: float | None = None
+    failure: str | None = None  # of the last run
+    failures: int = 0
+
+    def run(self, work: Callable[[], None]) -> bool:
+        self.running_since_s = began_s = time.time()
+        try:
+            work()
+        except Exception as error:
+            if str(error) != self.failure:
+                is_bug = not isinstance(error, NightflowError | OSError)
+                _log.error("The job %s failed: %s", self.name, error, exc_info=is_bug)
+            self.failure, self.failures = str(error), self.failures + 1
+        else:
+            self.failure, self.succeeded_s = None, time.time()
+        self.running_since_s, self.duration_s = None, time.time() - began_s
+        return self.failure is None
+
+    def is_due(self, every_s: float) -> bool:
+        return time.time() - (self.succeeded_s or 0) >= every_s
+
+
+class Schedule:
+    """Intervals, not clock times, so that a change of the clocks skips and doubles nothing."""
+
+    def __init__(self, intake: Intake, renew_lease: Callable[[], None]) -> None:
+        self._intake = intake
+        self._renew_lease = renew_lease
+        self._started_s = time.time()
+        self._children = Children()
+        self._asked = threading.Event()
+        self._ending = threading.Event()
+        self._compute = JobRecord("compute", 2 * HOUR_S)
+        self._reports = JobRecord("reports", HOUR_S)
+        self._retention = JobRecord("retention", 6 * HOUR_S)
+        self._alarms = JobRecord("alarms", 10 * 60)
+        self._lease = JobRecord("lease", 10 * 60)
+        self.records = (self._compute, self._reports, self._retention, self._alarms, self._lease)
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
+        )
+        self._worker = threading.Thread(target=self._work_when_asked, name="jobs", daemon=True)
+
+    def __enter__(self) -> Self:
+        for job, every_s in (
+            (self.request_compute, _COMPUTE_EVERY_S),
+            (lambda: self._alarms.run(self._tend_alarms), _ALARMS_EVERY_S),
+            (lambda: self._lease.run(self._renew_lease), 60),
+        ):
+            now = datetime.now(UTC)
+            self._scheduler.add_job(job, "interval", seconds=every_s, next_run_time=now)
+        self._scheduler.start()
+        self._worker.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ending.set()
+        self._asked.set()
+        self._children.end()
+        self._scheduler.shutdown()
+        self._worker.join()
+
+    def request_compute(self) -> None:
+        """A request made during a run is met by another run."""
+        self._asked.set()
+
+    def _work_when_asked(self) -> None:
+        intake = self._intake
+        while self._asked.wait() and not self._ending.is_set():
+            self._asked.clear()
+            if not self._compute.run(self._compute_results) or self._ending.is_set():
+                continue
+            if self._retention.is_due(DAY_S):
+                self._retention.run(lambda: apply_retention(intake))
+            if intake.site.reports.monthly and self._reports.is_due(_REPORTS_EVERY_S):
+                self._reports.run(
+                    lambda: self._children.run(issue_reports, intake.site, intake.meters())
+                )
+
+    def _compute_results(self) -> None:
+        self._renew_lease()
+        self._let_data_arrive()
+        self._tend_alarms()  # first, so that a silent receiver explains its silent inlets
+        self._children.run(compute_results, self._intake.site, self._intake.meters())
+
+    def _let_data_arrive(self) -> None:
+        """Half an import or backlog would show as silence, or as leaks that are long over."""
+        intake, asked_s = self._intake, time.time()
+        while time.time() < asked_s + _CATCHING_UP_S:
+            oldest_s = intake.backlog().oldest_s
+            is_behind = oldest_s is not None and oldest_s < asked_s
+            if is_behind and intake.store_problem:
+                raise NightflowError(intake.store_problem)
+            if not (is_behind or is_importing(intake.site.data_dir)):
+                return
+            if self._ending.wait(_ASKED_POLL_S):
+                return
+
+    def _tend_alarms(self) -> None:
+        site, state, now_s = self._intake.site, self._intake.state, time.time()
+        pass_time(state, now_s)
+        watch_receivers(site, state, self._started_s, now_s)

@@ -1,0 +1,114 @@
+"""Wires the running service: receivers, intake, jobs, notifications and pages."""
+
+import logging
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+import uvicorn
+from fastapi import FastAPI
+
+from api.access.users import list_users
+from api.app import create_app
+from api.notify.service import Notifier
+from api.services import Services
+from core.errors import NightflowError
+from core.meters.list_file import MeterSource
+from core.settings.http import HttpSettings
+from core.site import Site
+from core.storage.database import open_state
+from core.storage.locks import lock_data_dir
+from core.storage.stores import open_series
+from ingest.pipeline.intake import Intake
+from ingest.receivers.registry import build_gateway
+from nightflow.service.health import HealthCheck
+from nightflow.service.main_process import lease_store
+from nightflow.service.metrics import Metrics
+from nightflow.service.running import Threads
+from nightflow.service.schedule import Schedule
+
+_log = logging.getLogger(__name__)
+
+_REQUESTS_END_S = 10
+
+
+def listen(http: HttpSettings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
+    try:
+        listener = socket.create_server((http.host, http.port), family=family)
+    except OSError as error:
+        raise NightflowError(
+            f"cannot listen on {http.host} port {http.port}: {error.strerror or error}"
+        ) from None
+    # Connections inherit it. Without it, an answer on a kept connection can wait 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+@contextmanager
+def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Services]:
+    """Runs within the block. Senders stop first, so that what they delivered is still stored."""
+    with ExitStack() as stack:
+        stack.enter_context(lock_data_dir(site.data_dir))
+        listener = stack.enter_context(listener or listen(site.http))
+        http = site.http.model_copy(update={"port": listener.getsockname()[1]})
+        site = site.model_copy(update={"http": http})
+        meters = MeterSource(site)
+        state = stack.enter_context(open_state(site.data_dir))
+        series = stack.enter_context(open_series(site))
+        renew_lease = stack.enter_context(lease_store(series, site.data_dir))
+        intake = stack.enter_context(Intake(site, state, series, meters, time.time))
+        gateways = {settings.name: build_gateway(settings, site) for settings in site.receivers}
+        notifier = Notifier(site, state, time.time)
+
+        inner = stack.enter_context(Threads())
+        inner.start("intake", intake.run)
+        inner.start("meter list", meters.watch)
+        inner.start("notifications", notifier.run)
+        schedule = stack.enter_context(Schedule(intake, renew_lease))
+        outer = stack.enter_context(Threads())
+        for name, gateway in gateways.items():
+            if gateway:
+                outer.start(f"receiver {name}", partial(gateway.run, intake.sink))
+
+        check_health = HealthCheck(intake, meters, notifier, schedule, (inner, outer))
+        metrics = Metrics(intake, schedule.records, check_health)
+        services = Services(
+            site=site,
+            state=state,
+            series=series,
+            meters=meters,
+            intake=intake,
+            clock=time.time,
+            health=check_health,
+            metrics=metrics.text,
+            request_compute=schedule.request_compute,
+        )
+        stack.enter_context(_web_server(create_app(services), listener))
+        _log.info("Serving %s", http.base_url)
+        if not list_users(state):
+            _log.warning("Nobody can log in yet: `nightflow user add NAME` makes the first user")
+        yield services
+        _log.info("Stopping")
+
+
+@contextmanager
+def _web_server(app: FastAPI, listener: socket.socket) -> Iterator[None]:
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=_REQUESTS_END_S,
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="pages", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join()
