@@ -21,7 +21,7 @@ from analytics.jobs.watch_meters import MeterCheck
 from analytics.joined import unions
 from analytics.leaks.findings import as_boundary, describe, slot_end_s
 from analytics.leaks.results import Basis
-from analytics.leaks.state import Event
+from analytics.leaks.state import LeakEvent
 from analytics.store.alarms import Selection, list_alarms
 from core.alarms import NETWORK_LEAKS, Finding, Kind
 from core.localtime import HOUR_S, day_start_s
@@ -127,7 +127,7 @@ def _fingerprint(site: Site, neighbours: list[str]) -> str:
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
 
-def _finding(site: Site, state: Database, district: str, event: Event) -> Finding:
+def _finding(site: Site, state: Database, district: str, event: LeakEvent) -> Finding:
     """An alarm that people are working on is not ended merely because it has lasted."""
     finding = describe(district, event, site.zone)
     if event.absorbed is None:

@@ -42,7 +42,7 @@ def load_days(site: Site, state: Database, district: str, first: int, last: int)
     once = np.diff(slots, prepend=-1)[places] > 0
     columns = np.full((5, (last + 1 - first) * 24), np.nan)
     columns[:, slots[places[once]]] = hours[once, 1:].T
-    inflow, consumption, passed_on, coverage, step_m3 = columns.reshape(5, -1, 24)
+    inflow, consumption, passed_on, coverage, resolution_m3 = columns.reshape(5, -1, 24)
     changes = {day_number(local_date(t, site.zone)) for t in layout_changes(state, district)}
     return Days(
         first=first,
@@ -50,7 +50,7 @@ def load_days(site: Site, state: Database, district: str, first: int, last: int)
         consumption=consumption,
         passed_on=passed_on,
         coverage=np.where(np.isnan(consumption), 0, np.nan_to_num(coverage)),
-        step_m3=np.where(step_m3 >= COARSE_M3, step_m3, 0),
+        resolution_m3=np.where(resolution_m3 >= COARSE_M3, resolution_m3, 0),
         holiday=days_off(site.detection, site.timezone, first, last),
         layout_changes=tuple(sorted(changes)),
     )

@@ -8,11 +8,12 @@ import numpy as np
 from analytics.hours import Floats, Grid
 from analytics.jobs.watch_days import load_days
 from analytics.leaks.days import Window, day_date, day_number, slot_start_s
-from analytics.leaks.detector import RESUME_H, Expectation, judge
+from analytics.leaks.detector import RESUME_H, Expectation, process_day
 from analytics.leaks.findings import slot_end_s
+from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.results import Status
 from analytics.leaks.robust import median
-from analytics.leaks.state import Event, Memory
+from analytics.leaks.state import DetectorState, LeakEvent
 from analytics.leaks.thresholds import FEWEST_DAYS, PROVISIONAL_DAYS
 from analytics.leaks.weekly_profile import HISTORY_DAYS
 from core.localtime import HOUR_S, local_date, span_s
@@ -29,9 +30,9 @@ class Run:
     """What judging a district again from the day `first` gave."""
 
     first: int | None  # None for its whole history
-    memory: Memory
+    memory: DetectorState
     has_hours: bool = True
-    events: dict[int, Event] = field(default_factory=dict)  # by the slot of raising
+    events: dict[int, LeakEvent] = field(default_factory=dict)  # by the slot of raising
     checkpoints: dict[int, str] = field(default_factory=dict)
     bands: dict[int, Floats] = field(default_factory=dict)
     night_baselines: dict[int, float] = field(default_factory=dict)
@@ -51,7 +52,7 @@ def judge_district(site: Site, state: Database, district: str, since_s: float) -
         {"district": district},
     )[0]
     if first_s is None:
-        return Run(None, Memory(), has_hours=False)
+        return Run(None, DetectorState(), has_hours=False)
     first, last = (day_number(local_date(time_s, site.zone)) for time_s in (first_s, last_s))
     saved = None
     if since_s > first_s:
@@ -60,7 +61,11 @@ def judge_district(site: Site, state: Database, district: str, since_s: float) -
             " ORDER BY day DESC LIMIT 1",
             (district, day_number(local_date(min(since_s, last_s), site.zone))),
         )
-    run = Run(None, Memory()) if saved is None else Run(saved[0], Memory.from_json(saved[1]))
+    run = (
+        Run(None, DetectorState())
+        if saved is None
+        else Run(saved[0], DetectorState.from_json(saved[1]))
+    )
     first = first if run.first is None else run.first
     days = load_days(site, state, district, first - HISTORY_DAYS, last)
     run.events = {event.raised: event for event in run.memory.events}
@@ -69,7 +74,9 @@ def judge_district(site: Site, state: Database, district: str, since_s: float) -
             run.checkpoints[day] = run.memory.to_json()
         if (window := days.window(day)) is None:
             continue
-        expectation = judge(run.memory, window, site.detection.sensitivity)
+        expectation = process_day(
+            run.memory, window, LeakParameters(sensitivity=site.detection.sensitivity)
+        )
         run.events |= {event.raised: event for event in run.memory.events}
         if expectation is not None:
             expected, margin = expectation.inflow_m3, expectation.margin_m3

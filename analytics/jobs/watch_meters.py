@@ -20,7 +20,7 @@ from analytics.leaks.meter_leaks import Leak, leaks_beside
 from analytics.leaks.metering import Shift, Verdict
 from analytics.leaks.results import Basis
 from analytics.leaks.robust import median
-from analytics.leaks.state import AFTERMATH_H, Event
+from analytics.leaks.state import AFTERMATH_H, LeakEvent
 from analytics.leaks.weekly_profile import SUNDAY, day_types
 from analytics.volumes.supply_points import Stay
 from core.alarms import Finding, Kind
@@ -51,7 +51,7 @@ class MeterCheck:
     run: Run
     _suspects: dict[int, _Suspect | None] = field(default_factory=dict)
 
-    def findings(self, event: Event, finding: Finding) -> list[Finding]:
+    def findings(self, event: LeakEvent, finding: Finding) -> list[Finding]:
         """What the event amounts to; `finding` describes it as a leak."""
         if self._is_replaced(event):
             return []
@@ -66,7 +66,7 @@ class MeterCheck:
         leaks = [as_leak(finding, event, leak, self._judged, zone) for leak in suspect.leaks]
         return as_fault(finding, event, suspect.fault, exits, zone) + leaks
 
-    def outlasts(self, event: Event, time_s: float) -> bool:
+    def outlasts(self, event: LeakEvent, time_s: float) -> bool:
         """Whether an event that had cleared by the time left alarms that may go on."""
         sql = "SELECT 1 FROM alarms WHERE district = ? AND kind = ? AND NOT withdrawn LIMIT 1"
         if not self.state.row(sql, (self.district, Kind.UNDER_READING)):
@@ -81,7 +81,7 @@ class MeterCheck:
     def _judged(self) -> int:
         return self.run.memory.judged or 0
 
-    def _is_replaced(self, event: Event) -> bool:
+    def _is_replaced(self, event: LeakEvent) -> bool:
         """Whether it was raised while an earlier event's fault had leaks found another way."""
         for other in self.run.events.values():
             if not other.raised < event.raised <= (other.cleared or math.inf) + AFTERMATH_H:
@@ -95,7 +95,7 @@ class MeterCheck:
                     return True
         return False
 
-    def _suspect(self, event: Event) -> _Suspect | None:
+    def _suspect(self, event: LeakEvent) -> _Suspect | None:
         if event.raised not in self._suspects:
             # Most events are leaks by their first days, and the rest of them need not be read.
             found = self._weigh(event, min(self._judged, event.raised + FIRST_HOURS))
@@ -104,7 +104,7 @@ class MeterCheck:
             self._suspects[event.raised] = found and self._with_leaks(event, found)
         return self._suspects[event.raised]
 
-    def _weigh(self, event: Event, last: int) -> _Suspect | None:
+    def _weigh(self, event: LeakEvent, last: int) -> _Suspect | None:
         first = event.started // 24 - _REFERENCE_DAYS
         days = load_days(self.site, self.state, self.district, first, last // 24)
         flow, counts = days.inflow, {True: days.passed_on}
@@ -128,13 +128,13 @@ class MeterCheck:
                 doubted = doubted or _Suspect(exits, shift, None)
         return min(faults, key=itemgetter(0))[1] if faults else doubted
 
-    def _was_below_zero(self, event: Event) -> bool:
+    def _was_below_zero(self, event: LeakEvent) -> bool:
         day = event.started // 24
         days = load_days(self.site, self.state, self.district, day - _BENT_DAYS, day - 1)
         loss = np.where(days.coverage >= MEASURED_HOUR, days.inflow - days.consumption, np.nan)
         return int((median(loss.T) < -_BELOW_ZERO * event.mean_m3h).sum()) >= _FEWEST_BELOW_ZERO
 
-    def _with_leaks(self, event: Event, suspect: _Suspect) -> _Suspect:
+    def _with_leaks(self, event: LeakEvent, suspect: _Suspect) -> _Suspect:
         """With the fault's end, and the leaks that ran beside it."""
         if suspect.fault is None:
             return suspect

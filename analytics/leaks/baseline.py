@@ -7,7 +7,7 @@ from statistics import median
 
 from analytics.leaks.days import Window
 from analytics.leaks.results import Basis
-from analytics.leaks.state import Event, Memory
+from analytics.leaks.state import DetectorState, LeakEvent
 from analytics.leaks.weekly_profile import HISTORY_DAYS
 
 _WEEK = 7
@@ -26,7 +26,7 @@ class Baseline:
     creep_to: float
 
 
-def carry_levels(memory: Memory, window: Window, past: list[float]) -> float:
+def carry_levels(memory: DetectorState, window: Window, past: list[float]) -> float:
     """Put today's view of the past levels into memory, on the scale that memory already has.
 
     Levels are measured from a pattern that keeps moving, while an open event's base must stay
@@ -50,7 +50,9 @@ def carry_levels(memory: Memory, window: Window, past: list[float]) -> float:
     return offset
 
 
-def baseline(levels: list[float], events: Sequence[Event], day: int, step_m3h: float) -> Baseline:
+def baseline(
+    levels: list[float], events: Sequence[LeakEvent], day: int, step_m3h: float
+) -> Baseline:
     """References that an ended event has not raised, and that a running one does not pass."""
     daily, first = list(levels), day - len(levels)
     for event in events:

@@ -50,7 +50,7 @@ class Window:
     wild: Flags  # of the past days' hours: they are judged, but nothing is learnt from them
     cut: Flags  # of the past days: the supply was cut, so they are wild, and no reference either
     mean_m3h: float  # inflow of the other past hours
-    step_m3: float  # of the inlets' and outlets' registers; zero if they are fine or unknown
+    resolution_m3: float  # of the inlets' and outlets' registers; zero if they are fine or unknown
     realigned: bool  # meters changed lately, so the pattern is still shifting
 
     @property
@@ -71,7 +71,7 @@ class Days:
     consumption: Floats
     passed_on: Floats  # through outlets, and the inlets of districts fed from this one
     coverage: Floats  # zero where no customer is measured
-    step_m3: Floats  # zero where registers are fine or unknown
+    resolution_m3: Floats  # zero where registers are fine or unknown
     holiday: Flags
     layout_changes: tuple[int, ...]  # the days on which the district's meters changed
 
@@ -98,10 +98,10 @@ class Days:
         # Net of exports, the inflow can be negative; its size still gives the district's scale.
         mean_m3h = float(np.abs(past).mean()) if past.size else 0.0
         realigned = bool(changes) and HISTORY_DAYS - changes[-1] <= _REALIGN_DAYS[1] + 1
-        step_m3 = float(self.step_m3[rows][-_STEP_DAYS - 1 : -1].max())
+        resolution_m3 = float(self.resolution_m3[rows][-_STEP_DAYS - 1 : -1].max())
         holiday = self.holiday[rows]
         return Window(
-            day, basis, flow, inflow, doubt, holiday, wild, cut, mean_m3h, step_m3, realigned
+            day, basis, flow, inflow, doubt, holiday, wild, cut, mean_m3h, resolution_m3, realigned
         )
 
 

@@ -12,11 +12,12 @@ from analytics.hours import Flags, Floats
 from analytics.leaks import residuals as spans
 from analytics.leaks.baseline import Baseline, baseline, carry_levels
 from analytics.leaks.days import Window
+from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.residuals import LONG, ONE_DAY, SHORT, Evidence, examine
 from analytics.leaks.results import Basis
 from analytics.leaks.robust import median
 from analytics.leaks.sizing import Recent, count_volume, is_climb, is_straight, onset
-from analytics.leaks.state import Event, Memory
+from analytics.leaks.state import DetectorState, LeakEvent
 from analytics.leaks.thresholds import FEWEST_DAYS, PROVISIONAL_DAYS, limits
 from analytics.leaks.weekly_profile import HISTORY_DAYS, learn
 
@@ -51,8 +52,11 @@ class Expectation:
     past_excess_m3h: Floats  # how far each past day stood above today's normal level
 
 
-def judge(memory: Memory, window: Window, sensitivity: float) -> Expectation | None:
+def process_day(
+    state: DetectorState, window: Window, parameters: LeakParameters
+) -> Expectation | None:
     """Move `memory` on through the window's last day. None while the district is being learnt."""
+    memory, sensitivity = state, parameters.sensitivity
     if not window.mean_m3h:
         return None
     evidence = _evidence(memory, window)
@@ -73,7 +77,7 @@ def judge(memory: Memory, window: Window, sensitivity: float) -> Expectation | N
     return expectation
 
 
-def _evidence(memory: Memory, window: Window) -> Evidence:
+def _evidence(memory: DetectorState, window: Window) -> Evidence:
     if (
         memory.pattern is None
         or window.day - memory.pattern_day >= _RELEARN_DAYS
@@ -82,14 +86,20 @@ def _evidence(memory: Memory, window: Window) -> Evidence:
         or memory.pattern_days < PROVISIONAL_DAYS
     ):
         flow = np.where(window.wild, np.nan, window.flow[:-1])
-        past = flow, window.first_weekday, window.holiday[:-1], window.mean_m3h, window.step_m3
+        past = (
+            flow,
+            window.first_weekday,
+            window.holiday[:-1],
+            window.mean_m3h,
+            window.resolution_m3,
+        )
         memory.pattern = learn(*past, is_loss=window.basis is Basis.LOSS)
         memory.pattern_days = int(np.isfinite(window.flow[:-1]).any(axis=1).sum())
         memory.pattern_day, memory.pattern_basis = window.day, window.basis
     return examine(window, memory.pattern)
 
 
-def _absorb(event: Event, slot: int, *, for_good: bool) -> None:
+def _absorb(event: LeakEvent, slot: int, *, for_good: bool) -> None:
     """End the alarm of a rise that has not fallen. Its fall is still awaited, unless `for_good`."""
     if event.cleared is None:
         event.absorbed = event.absorbed or (slot, event.flow_m3h, event.volume_m3)
@@ -101,7 +111,12 @@ class _Day:
     """One day's evidence on the scale of the memory's levels."""
 
     def __init__(
-        self, memory: Memory, window: Window, evidence: Evidence, offset: float, sensitivity: float
+        self,
+        memory: DetectorState,
+        window: Window,
+        evidence: Evidence,
+        offset: float,
+        sensitivity: float,
     ) -> None:
         self.memory, self.window, self.evidence, self.offset = memory, window, evidence, offset
         self.limits = limits(evidence, window.mean_m3h, memory.days_learned, sensitivity)
@@ -113,11 +128,11 @@ class _Day:
         self.recent = Recent(first, evidence.recent + offset, evidence.weights, window.mean_m3h)
 
     @property
-    def running(self) -> list[Event]:
+    def running(self) -> list[LeakEvent]:
         return [event for event in self.memory.events if event.cleared is None]
 
     @property
-    def alarming(self) -> list[Event]:
+    def alarming(self) -> list[LeakEvent]:
         return [event for event in self.running if event.absorbed is None]
 
     def judge(self) -> Expectation:
@@ -148,7 +163,7 @@ class _Day:
             last = int(np.flatnonzero(self.known)[-1])
             self.memory.judged = self.midnight + last
             self._follow(last)
-        self.memory.smallest_leak_m3h = self.limits.step
+        self.memory.smallest_leak_m3h = self.limits.min_detectable_m3h
         return expectation
 
     def _first(self, hours: Flags, start: int) -> int:
@@ -164,7 +179,7 @@ class _Day:
         uncut = np.where(self.window.cut, np.nan, levels)
         if np.isfinite(uncut).sum() >= _FEWEST_REFERENCE_DAYS:
             levels = uncut.tolist()
-        return baseline(levels, self.memory.events, self.window.day, self.limits.step)
+        return baseline(levels, self.memory.events, self.window.day, self.limits.min_detectable_m3h)
 
     def _last_cleared(self) -> int:
         return max((event.cleared or 0 for event in self.memory.events), default=0)
@@ -215,9 +230,12 @@ class _Day:
             rising[SHORT] &= settled | (levels[SHORT] - top.plateau > least)
         return references, rising
 
-    def _fallen(self, event: Event) -> Flags:
+    def _fallen(self, event: LeakEvent) -> Flags:
         """The hours at which the event is over: a large one shows it within hours."""
-        excess, step = self.levels - event.base + self.evidence.doubts, self.limits.step
+        excess, step = (
+            self.levels - event.base + self.evidence.doubts,
+            self.limits.min_detectable_m3h,
+        )
         quick = slice(spans.SIX_HOURS, ONE_DAY + 1)
         highest = excess[quick] + 3 * self.evidence.errors[quick]
         sudden = (
@@ -257,7 +275,7 @@ class _Day:
         older = self.memory.levels[started // 24 - first_day : self.recent.first // 24 - first_day]
         limit = self.limits.creep if test == _CREEP else self.limits.spans[test]
         self.memory.events.append(
-            Event(
+            LeakEvent(
                 started=started,
                 raised=slot,
                 basis=self.window.basis,
@@ -266,7 +284,7 @@ class _Day:
                 mean_m3h=self.window.mean_m3h,
                 rise_m3h=rise_m3h,
                 limit_m3h=float(limit[hour]),
-                least_m3h=self.limits.step,
+                least_m3h=self.limits.min_detectable_m3h,
                 base=base,
                 plateau=level,
                 grew=slot,
@@ -276,11 +294,11 @@ class _Day:
             )
         )
 
-    def _is_growth(self, event: Event, level: float) -> bool:
+    def _is_growth(self, event: LeakEvent, level: float) -> bool:
         """Whether `level` goes on with a climb that has not paused since the event began."""
         daily, day = np.array([*self.memory.levels, level]), self.window.day
         whole, alarmed = (daily[slot // 24 - day - 2 :] for slot in (event.started, event.raised))
-        return is_climb(whole) and is_straight(alarmed, self.limits.step)
+        return is_climb(whole) and is_straight(alarmed, self.limits.min_detectable_m3h)
 
     def _onset(
         self, test: int, hour: int, reference: float, normal: Baseline
@@ -296,14 +314,18 @@ class _Day:
         index, gradual = onset(daily)
         started = max(24 * (self.window.day - back + index), earliest)
         before = median(daily[max(index - 10, 0) : index])  # unknown after a long gap
-        base = float(np.fmin(before, reference + self.limits.step / 4)) if gradual else reference
+        base = (
+            float(np.fmin(before, reference + self.limits.min_detectable_m3h / 4))
+            if gradual
+            else reference
+        )
         if gradual and started < self.midnight - 24:
             return started, True, base
         if started >= self.recent.first + 24:
             started = self.recent.rise(base, max(earliest, started - 36), end)
         return started, False, base
 
-    def _clear(self, event: Event, hour: int) -> None:
+    def _clear(self, event: LeakEvent, hour: int) -> None:
         end = self.midnight + hour + 1
         start = max(event.started, event.counted)
         first_day_m3h = self.recent.mean(start, min(start + 24, event.raised + 24)) - event.base
@@ -324,7 +346,7 @@ class _Day:
         for event in running:
             count_volume(event, self.recent, self.midnight + last + 1, self.memory.events)
 
-    def _measure(self, event: Event, last: int) -> None:
+    def _measure(self, event: LeakEvent, last: int) -> None:
         slot = self.midnight + last
         alone = max(event.started, *(other.ended or 0 for other in self.memory.events))
         whole_days = self.levels[ONE_DAY, max(alone + 23 - self.midnight, 0) : last + 1]
@@ -336,7 +358,7 @@ class _Day:
         if not level > event.base:
             return
         three_days = float(self.levels[spans.THREE_DAYS, last])
-        steady = slot - alone >= 72 and abs(three_days - level) < self.limits.step
+        steady = slot - alone >= 72 and abs(three_days - level) < self.limits.min_detectable_m3h
         event.flow_m3h = (three_days if steady and three_days > event.base else level) - event.base
         flows = whole_days[whole_days > event.base] - event.base
         if flows.size:
@@ -345,16 +367,19 @@ class _Day:
         surge = float(self.levels[spans.SIX_HOURS, last]) - event.base
         if surge - event.peak_m3h > max(event.peak_m3h, self.limits.spans[spans.SIX_HOURS, last]):
             event.flow_m3h = event.highest_day_m3h = surge  # the day's level would lag by hours
-        growing = slot <= event.grew + _SETTLED_H and level > event.plateau + self.limits.step / 2
+        growing = (
+            slot <= event.grew + _SETTLED_H
+            and level > event.plateau + self.limits.min_detectable_m3h / 2
+        )
         if growing or slot < event.raised + _YOUNG_H:
             event.plateau, event.grew = max(event.plateau, level), slot
 
-    def _is_new_normal(self, event: Event) -> bool:
+    def _is_new_normal(self, event: LeakEvent) -> bool:
         """A rise stays an alarm for longer the further it stands above threshold and wander.
 
         Seasonal demand wanders and is soon taken as normal; a leak is steady or grows.
         """
-        age_days, step = (self.midnight - event.raised) // 24, self.limits.step
+        age_days, step = (self.midnight - event.raised) // 24, self.limits.min_detectable_m3h
         if age_days < _HOLD_DAYS:
             return False
         over = [other for other in self.memory.events if other.cleared is not None]

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from analytics.leaks.days import slot_start_s
 from analytics.leaks.results import Basis
-from analytics.leaks.state import Event
+from analytics.leaks.state import LeakEvent
 from core.alarms import Finding, Kind, Severity
 from core.localtime import HOUR_S
 from core.messages import N_, Message
@@ -56,11 +56,11 @@ def slot_end_s(slot: int, zone: ZoneInfo) -> float:
     return slot_start_s(slot, zone) + HOUR_S
 
 
-def severity(flow_m3h: float, event: Event) -> Severity:
+def severity(flow_m3h: float, event: LeakEvent) -> Severity:
     return next(one for least, one in _SEVERITIES if flow_m3h / event.mean_m3h >= least)
 
 
-def describe(district: str, event: Event, zone: ZoneInfo) -> Finding:
+def describe(district: str, event: LeakEvent, zone: ZoneInfo) -> Finding:
     cleared, flow_m3h, volume_m3 = event.absorbed or (
         event.cleared,
         event.flow_m3h,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from analytics.leaks.metering import Shift, Verdict, fit, weigh
 from analytics.leaks.results import Basis
-from analytics.leaks.state import Event
+from analytics.leaks.state import LeakEvent
 
 FIRST_HOURS = 48  # in which an event can prove to be the meters'
 
@@ -25,14 +25,16 @@ class Fault:
     ended: int | None = None  # slot
 
 
-def checks(event: Event, last: int) -> list[int]:
+def checks(event: LeakEvent, last: int) -> list[int]:
     """The slots at which an event is weighed: often while it is young, then at each day's end."""
     young = range(event.raised, event.raised + FIRST_HOURS + 1, _CHECK_EVERY_H)
     daily = range((young[-1] + 1) // 24 * 24 + 23, last + 1, 24)
     return [slot for slot in (*young, *daily) if slot <= last]
 
 
-def first_fault(shift: Shift, event: Event, last: int, *, can_be_repair: bool) -> Fault | Verdict:
+def first_fault(
+    shift: Shift, event: LeakEvent, last: int, *, can_be_repair: bool
+) -> Fault | Verdict:
     """The fault, if the event's first days show one. Otherwise whether it is still in doubt."""
     verdict = Verdict.DOUBT
     for slot in checks(event, last):
@@ -52,7 +54,7 @@ def first_fault(shift: Shift, event: Event, last: int, *, can_be_repair: bool) -
     return verdict
 
 
-def is_steady(shift: Shift, event: Event, last: int) -> bool:
+def is_steady(shift: Shift, event: LeakEvent, last: int) -> bool:
     """Whether most of the rise has at some check been the same in busy and in quiet hours."""
     shift = replace(shift, counted=shift.usual)  # what a mended inlet missed was missed before
     for slot in checks(event, last):
@@ -64,7 +66,7 @@ def is_steady(shift: Shift, event: Event, last: int) -> bool:
     return False
 
 
-def mended(shift: Shift, event: Event, fault: Fault, last: int) -> int | None:
+def mended(shift: Shift, event: LeakEvent, fault: Fault, last: int) -> int | None:
     """The slot at which the rise had stopped following the meters' flow.
 
     The event's own end does not tell: its level is the night's, when meters have little to miss.

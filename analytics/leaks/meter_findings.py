@@ -7,7 +7,7 @@ from analytics.leaks.days import slot_start_s
 from analytics.leaks.findings import severity, slot_end_s
 from analytics.leaks.meter_faults import Fault
 from analytics.leaks.meter_leaks import Leak
-from analytics.leaks.state import Event
+from analytics.leaks.state import LeakEvent
 from core.alarms import Finding, Kind, Severity
 from core.messages import N_, Message
 
@@ -57,7 +57,7 @@ def from_below_zero(finding: Finding) -> Finding:
 
 
 def as_fault(
-    finding: Finding, event: Event, fault: Fault, exits: list[str] | None, zone: ZoneInfo
+    finding: Finding, event: LeakEvent, fault: Fault, exits: list[str] | None, zone: ZoneInfo
 ) -> list[Finding]:
     """The meters' alarm, after the leak alarm that it ends if the first hours could not tell."""
     sizes = {"rise": round(fault.rise_m3h, 4), "fall": round(fault.fall_m3h, 4)}
@@ -85,7 +85,7 @@ def blames_exits(fault: Finding) -> bool:
     return bool(fault.subject) or "meters" in fault.evidence.values
 
 
-def as_leak(finding: Finding, event: Event, leak: Leak, last: int, zone: ZoneInfo) -> Finding:
+def as_leak(finding: Finding, event: LeakEvent, leak: Leak, last: int, zone: ZoneInfo) -> Finding:
     """A leak that the event held from the first stays the alarm that it was, at its own size."""
     flow_m3h, started_s = round(leak.flow_m3h, 4), slot_start_s(leak.started, zone)
     burst = leak.sudden or (leak.raised == event.raised and finding.kind is Kind.BURST)

@@ -14,7 +14,7 @@ from analytics.hours import Floats
 from analytics.leaks.meter_faults import Fault, checks
 from analytics.leaks.metering import Fit, Shift, fit
 from analytics.leaks.results import Basis
-from analytics.leaks.state import Event
+from analytics.leaks.state import LeakEvent
 
 _LATEST = 3  # days that give a size
 _WEEK = 7
@@ -66,7 +66,7 @@ class _Day(NamedTuple):
         return np.array([self.line.steady_m3h, self.night_rise - multiple * self.night_passed])
 
 
-def leaks_beside(shift: Shift, event: Event, fault: Fault, until: int, last: int) -> list[Leak]:
+def leaks_beside(shift: Shift, event: LeakEvent, fault: Fault, until: int, last: int) -> list[Leak]:
     """They are raised and sized up to the slot `until`, and followed up to `last`."""
     leaks = []
     if fault.leak_m3h:
@@ -107,7 +107,7 @@ def _base(quiet: list[_Day], multiple: float, basis: Basis) -> Floats:
     return np.minimum(base, 0) if basis is Basis.LOSS else base
 
 
-def _burst(hours: Shift, day: Shift, line: Fit, event: Event) -> Leak | None:
+def _burst(hours: Shift, day: Shift, line: Fit, event: LeakEvent) -> Leak | None:
     """The first run of hours that all lie far above the line of an earlier day."""
     if len(hours.rise) < _SUDDEN_H:
         return None

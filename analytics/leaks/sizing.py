@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analytics.hours import Floats
-from analytics.leaks.state import Event
+from analytics.leaks.state import LeakEvent
 from analytics.leaks.wild import without_spikes
 
 _CLIMB_SCATTER = 0.45  # of the levels' own: a line then explains four fifths of their variance
@@ -78,7 +78,7 @@ def is_straight(daily: Floats, tolerance: float) -> bool:
     return bool(slope > 0 and daily[-1] - (start + slope * (len(daily) - 1)) < tolerance)
 
 
-def count_volume(event: Event, recent: Recent, end: int, events: Sequence[Event]) -> None:
+def count_volume(event: LeakEvent, recent: Recent, end: int, events: Sequence[LeakEvent]) -> None:
     """Bring the volume up to `end`. The hours of any later event say nothing about this one.
 
     The last days are counted afresh each time, as the event may prove to have ended in them.

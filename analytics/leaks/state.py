@@ -13,7 +13,7 @@ AFTERMATH_H = 24 * (HISTORY_DAYS - 7)  # for which an event's cause is followed 
 
 
 @dataclass(slots=True)
-class Event:
+class LeakEvent:
     """A rise in a district's level. Times are slots, and levels and flows m³/h."""
 
     started: int
@@ -45,7 +45,7 @@ class Event:
 
 
 @dataclass(slots=True)
-class Memory:
+class DetectorState:
     day: int = 0  # the last day judged
     levels: list[float] = field(default_factory=list)  # of the days up to it; NaN is unknown
     loss_day: int | None = None  # the last day judged on its loss
@@ -56,11 +56,11 @@ class Memory:
     days_learned: int = 0
     judged: int | None = None  # the last slot that could have raised an alarm
     smallest_leak_m3h: float | None = None
-    events: list[Event] = field(default_factory=list)  # running or lately over, oldest first
+    events: list[LeakEvent] = field(default_factory=list)  # running or lately over, oldest first
 
     def forget(self, day: int) -> None:
         """Drop the events that ended before the history, unless they may explain a kept one."""
-        kept: list[Event] = []
+        kept: list[LeakEvent] = []
         for event in reversed(self.events):
             if (
                 event.cleared is None
@@ -83,7 +83,7 @@ class Memory:
         for event in events:
             absorbed = event["absorbed"] and tuple(event["absorbed"])
             typed = {"basis": Basis(event["basis"]), "absorbed": absorbed}
-            memory.events.append(Event(**event | typed))
+            memory.events.append(LeakEvent(**event | typed))
         return memory
 
 

@@ -29,7 +29,7 @@ class Limits:
 
     spans: Floats  # by span and hour
     creep: Floats  # by hour
-    step: float  # the two-day threshold with full coverage: the yardstick for what is a leak
+    min_detectable_m3h: float  # the two-day threshold with full coverage
 
 
 def limits(evidence: Evidence, mean_m3h: float, days_learned: int, sensitivity: float) -> Limits:
@@ -42,5 +42,5 @@ def limits(evidence: Evidence, mean_m3h: float, days_learned: int, sensitivity: 
     return Limits(
         spans=spans + evidence.doubts,
         creep=max(creep, spans[THREE_DAYS, 0]) + evidence.doubts[THREE_DAYS],
-        step=float(spans[TWO_DAYS, 0]),
+        min_detectable_m3h=float(spans[TWO_DAYS, 0]),
     )
