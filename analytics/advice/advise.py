@@ -15,13 +15,13 @@ from analytics.advice.leakage import (
 from analytics.advice.monitoring import monitoring_advice
 from analytics.advice.records import Advice, Facts
 from analytics.hours import Floats
-from analytics.leaks.results import repairs
 from analytics.leaks.trends import YEAR_DAYS, night_trend
 from analytics.savings.daily import district_names, measured_nights
 from analytics.savings.exclusions import is_miscounted, marked_hours, miscounts, over_before
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import tariff_on
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.leaks import repairs
 from core.alarms import NETWORK_LEAKS, Finding
 from core.localtime import DAY_S, span_s
 from core.site import Site

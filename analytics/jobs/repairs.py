@@ -19,11 +19,12 @@ from analytics.leaks.repairs import (
     returned_night,
     seen_falls,
 )
-from analytics.leaks.results import RepairStatus, repairs
+from analytics.leaks.results import RepairStatus
 from analytics.leaks.robust import median
 from analytics.night_flow import Method
 from analytics.store.alarms import Selection, count_alarms, list_alarms
 from analytics.store.balances import layout_changes, stored_hours
+from analytics.store.leaks import repairs
 from core.alarms import NETWORK_LEAKS, Alarm, Cause, Kind
 from core.localtime import DAY_S, HOUR_S, local_date
 from core.site import Site

@@ -7,12 +7,13 @@ from datetime import date, timedelta
 from enum import StrEnum
 from itertools import pairwise
 
-from analytics.leaks.results import Repair, RepairStatus, repairs
+from analytics.leaks.results import Repair, RepairStatus
 from analytics.savings.avoided import days_between
 from analytics.savings.daily import measured_span
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import worth_of_days
 from analytics.store.alarms import get_alarm
+from analytics.store.leaks import repairs
 from core.localtime import DAY_S, day_start_s, local_date, span_s
 from core.site import Site
 from core.storage.database import Database

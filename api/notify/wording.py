@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from apprise import NotifyType
 
-from analytics.leaks.results import repairs
 from analytics.savings.tariffs import water_cost_per_m3
 from analytics.store.alarms import history, was_meters
+from analytics.store.leaks import repairs
 from api.notify.outbox import Topic
 from api.notify.routing import CALLS
 from api.notify.targets import Letter

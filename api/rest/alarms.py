@@ -8,9 +8,9 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from analytics.alarms.performance import performance
-from analytics.leaks.results import repairs
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store import alarms
+from analytics.store.leaks import repairs
 from api.rest.context import Context, Viewer
 from api.rest.districts import Repair, of_district, repair_view
 from api.rest.shapes import Dates, Page, Paging

@@ -10,12 +10,13 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from analytics.joined import unions
-from analytics.leaks import results as detection
+from analytics.leaks.results import Repair as StoredRepair
 from analytics.leaks.results import RepairStatus, Rise, Watch
 from analytics.savings.exclusions import is_miscounting
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store import balances
+from analytics.store import leaks as detection
 from analytics.store.alarms import ACTIVE_STATES, Selection, count_alarms
 from api.rest.context import Context, Viewer
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
@@ -173,7 +174,7 @@ def list_repairs(ctx: Viewer, window: Paging, district: str | None = None) -> Pa
     return of_district(ctx, district, page)
 
 
-def repair_view(ctx: Context, repair: detection.Repair) -> Repair:
+def repair_view(ctx: Context, repair: StoredRepair) -> Repair:
     shared = {name: getattr(repair, name) for name in Repair.model_fields if name != "repaired_at"}
     return Repair(repaired_at=ctx.moment(repair.repaired_s), **shared)
 

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Depends, Request, Response
 
 from analytics.alarms.planned import list_work
 from analytics.joined import unions
-from analytics.leaks import results as detection
 from analytics.store import balances
+from analytics.store import leaks as detection
 from analytics.store.alarms import ACTIVE_STATES, Selection, list_alarms
 from api.charts.district import balance_figure, heat_figure, night_figure
 from api.charts.style import Events, Figure, Mark, Span

@@ -5,7 +5,7 @@ from datetime import date
 import httpx
 import pytest
 
-from analytics.leaks.results import night_baselines
+from analytics.store.leaks import night_baselines
 from core.localtime import day_start_s
 from core.site import load_site
 from core.storage.database import open_state

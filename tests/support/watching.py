@@ -10,8 +10,8 @@ import numpy as np
 from analytics.balance import Hours
 from analytics.jobs.publish import store_hours, store_nights
 from analytics.jobs.watch import watch
-from analytics.leaks.results import repairs
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.leaks import repairs
 from core.localtime import HOUR_S
 from core.site import Site
 from core.storage.database import Database

@@ -8,9 +8,9 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from analytics.leaks import results as detection
 from analytics.leaks.results import Repair, Status, Trend
 from analytics.store import balances
+from analytics.store import leaks as detection
 from analytics.store.alarms import Selection, list_alarms
 from api.charts.district import balance_figure, heat_figure, night_figure
 from api.charts.embed import chart_html, inline_scripts

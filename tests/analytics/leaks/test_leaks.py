@@ -8,7 +8,8 @@ from pytest import approx
 
 from analytics.alarms import actions
 from analytics.jobs.watch import watch
-from analytics.leaks.results import Basis, Status, expected, night_baselines, watches
+from analytics.leaks.results import Basis, Status
+from analytics.store.leaks import expected, night_baselines, watches
 from core.alarms import Kind, Severity
 from core.i18n import Translator
 from core.localtime import DAY_S, HOUR_S

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from analytics.leaks.results import expected, night_baselines
 from analytics.savings.exclusions import miscounts
+from analytics.store.leaks import expected, night_baselines
 from analytics.volumes.supply_points import Stay
 from core.alarms import NETWORK_LEAKS, Kind, Severity
 from core.i18n import Translator

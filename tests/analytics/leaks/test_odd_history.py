@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from analytics.leaks.results import expected, watches
+from analytics.store.leaks import expected, watches
 from core.alarms import Kind
 from tests.support.watching import Flows, at
 

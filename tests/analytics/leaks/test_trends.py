@@ -1,8 +1,8 @@
 import numpy as np
 from pytest import approx
 
-from analytics.leaks.results import trend, trends
 from analytics.leaks.trends import rate_of_rise
+from analytics.store.leaks import trend, trends
 from tests.support.watching import Flows, at
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from analytics.jobs.flows_only import compute_flows
-from analytics.leaks.results import repairs
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.leaks import repairs
 from core.alarms import NETWORK_LEAKS
 from core.localtime import DAY_S
 from core.site import Site

@@ -9,9 +9,9 @@ from pytest import approx
 from analytics.advice.advise import advise
 from analytics.alarms.planned import cancel_work, mark_work
 from analytics.audit.period import audit_period
-from analytics.leaks.results import repairs, trend
 from analytics.savings.daily import newest_day
 from analytics.savings.period import period_savings
+from analytics.store.leaks import repairs, trend
 from api.reports.archive import draft
 from core.alarms import Kind, WorkReason
 from tests.support.bench import at, bench, customer, inlet, readings, register
