@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from analytics.alarms.planned import request_review
 from analytics.store.alarms import (
     Selection,
     checked_note,
@@ -12,6 +11,7 @@ from analytics.store.alarms import (
     record,
     set_columns,
 )
+from analytics.store.planned_work import request_review
 from core.alarms import NETWORK_LEAKS, Action, Alarm, Cause, Job, State
 from core.errors import InputError
 from core.localtime import DAY_S

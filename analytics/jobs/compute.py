@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from analytics.alarms.planned import pending_reviews
 from analytics.jobs.districts import Update, Updater
 from analytics.jobs.faults import judge_faults
 from analytics.jobs.hourly_volumes import Available
@@ -17,6 +16,7 @@ from analytics.jobs.inputs import Inputs, inputs_of
 from analytics.jobs.publish import store_hours, store_nights
 from analytics.jobs.watch import watch
 from analytics.joined import unions
+from analytics.store.planned_work import pending_reviews
 from core.localtime import DAY_S
 from core.meters.meter_list import MeterList
 from core.site import Site

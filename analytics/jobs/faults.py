@@ -3,7 +3,6 @@
 import math
 
 from analytics import faults
-from analytics.alarms.planned import list_work
 from analytics.alarms.reconcile import reconcile
 from analytics.balance import FROZEN_LOOK_BACK_S
 from analytics.faults import Span
@@ -12,6 +11,7 @@ from analytics.jobs.hourly_volumes import stored_events
 from analytics.jobs.publish import stored_extent
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import stored_hours
+from analytics.store.planned_work import list_work
 from analytics.volumes.events import Event, What
 from core.alarms import Kind
 from core.localtime import HOUR_S

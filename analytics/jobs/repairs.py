@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.alarms.actions import settle_repair
-from analytics.alarms.planned import USABLE_NIGHT_SQL
 from analytics.jobs.watch_causes import crossing_to
 from analytics.leaks.repairs import (
     NOISE_NIGHTS,
@@ -25,6 +24,7 @@ from analytics.night_flow import Method
 from analytics.store.alarms import Selection, count_alarms, list_alarms
 from analytics.store.balances import layout_changes, stored_hours
 from analytics.store.leaks import repairs
+from analytics.store.planned_work import USABLE_NIGHT_SQL
 from core.alarms import NETWORK_LEAKS, Alarm, Cause, Kind
 from core.localtime import DAY_S, HOUR_S, local_date
 from core.site import Site

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from analytics.alarms.planned import USABLE_NIGHT_SQL
 from analytics.leaks.trends import YEAR_DAYS, night_trend
 from analytics.savings.exclusions import miscounts, over_before
+from analytics.store.planned_work import USABLE_NIGHT_SQL
 from core.storage.database import Database
 
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
-from analytics.alarms.planned import finish_reviews, pending_reviews
 from analytics.alarms.reconcile import reconcile
 from analytics.jobs.repairs import update_repairs
 from analytics.jobs.trends import update_trend
@@ -23,6 +22,7 @@ from analytics.leaks.findings import as_boundary, describe, slot_end_s
 from analytics.leaks.results import Basis
 from analytics.leaks.state import LeakEvent
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.planned_work import finish_reviews, pending_reviews
 from core.alarms import NETWORK_LEAKS, Finding, Kind
 from core.localtime import HOUR_S, day_start_s
 from core.site import Site

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from analytics.alarms.planned import list_work
 from analytics.hours import Grid
 from analytics.leaks.days import Days, day_date, day_number
 from analytics.leaks.days_off import days_off
 from analytics.store.balances import layout_changes
+from analytics.store.planned_work import list_work
 from analytics.volumes.hourly_sums import COARSEST_STEP
 from analytics.volumes.validation import COARSE_M3
 from core.localtime import HOUR_S, local_date, span_s

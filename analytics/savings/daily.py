@@ -4,10 +4,10 @@ import json
 from dataclasses import dataclass
 from datetime import date
 
-from analytics.alarms.planned import USABLE_NIGHT_SQL
 from analytics.joined import unions
 from analytics.savings.avoided import days_between
 from analytics.savings.exclusions import faulty_hours, marked_hours
+from analytics.store.planned_work import USABLE_NIGHT_SQL
 from core.localtime import HOUR_S, local_date, span_s
 from core.site import Site
 from core.storage.database import Database

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 from zoneinfo import ZoneInfo
 
-from analytics.alarms.planned import list_work
 from analytics.leaks.meter_findings import blames_exits
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.planned_work import list_work
 from core.alarms import Kind
 from core.localtime import HOUR_S, local_date
 from core.storage.database import Database

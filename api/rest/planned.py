@@ -5,7 +5,7 @@ from datetime import datetime
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from analytics.alarms import planned
+from analytics.store import planned_work
 from api.rest.context import Context, Operator, Viewer
 from api.rest.districts import data_end, of_district
 from api.rest.shapes import Body, Moment, Name, Note, Page, Paging
@@ -36,7 +36,7 @@ class Work(BaseModel):
 @router.get("/planned-work")
 def list_work(ctx: Viewer, window: Paging, district: str | None = None) -> Page[Work]:
     """Planned work, the latest first."""
-    page = window.cut(planned.list_work(ctx.state, district), lambda work: _view(ctx, work))
+    page = window.cut(planned_work.list_work(ctx.state, district), lambda work: _view(ctx, work))
     return of_district(ctx, district, page)
 
 
@@ -45,7 +45,7 @@ def mark_work(ctx: Operator, body: NewWork) -> Work:
     """Mark a span, past or future. Alarms that it explains are withdrawn."""
     data_end(ctx, body.district)
     span = ctx.seconds(body.start), ctx.seconds(body.end)
-    work = planned.mark_work(
+    work = planned_work.mark_work(
         ctx.state, body.district, *span, body.reason, ctx.caller.name, ctx.now_s, body.note
     )
     ctx.services.request_compute()
@@ -55,11 +55,11 @@ def mark_work(ctx: Operator, body: NewWork) -> Work:
 @router.delete("/planned-work/{work_id}", status_code=204)
 def cancel_work(ctx: Operator, work_id: int) -> None:
     """Cancel a mark, so that its hours are judged like any others."""
-    planned.cancel_work(ctx.state, work_id, ctx.caller.name, ctx.now_s)
+    planned_work.cancel_work(ctx.state, work_id, ctx.caller.name, ctx.now_s)
     ctx.services.request_compute()
 
 
-def _view(ctx: Context, work: planned.PlannedWork) -> Work:
+def _view(ctx: Context, work: planned_work.PlannedWork) -> Work:
     return Work(
         id=work.id,
         district=work.district,

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from analytics.alarms.planned import list_work
 from analytics.joined import unions
 from analytics.store import balances
 from analytics.store import leaks as detection
 from analytics.store.alarms import ACTIVE_STATES, Selection, list_alarms
+from analytics.store.planned_work import list_work
 from api.charts.district import balance_figure, heat_figure, night_figure
 from api.charts.style import Events, Figure, Mark, Span
 from api.rest import districts

@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from analytics.alarms import actions, planned
+from analytics.alarms import actions
 from analytics.alarms.performance import performance
 from analytics.alarms.reconcile import reconcile
+from analytics.store import planned_work
 from analytics.store.alarms import Selection, count_alarms, get_alarm, history, list_alarms
 from core.alarms import NETWORK_LEAKS, Cause, Finding, Job, Kind, Severity, State, WorkReason
 from core.errors import InputError, NotFoundError
@@ -29,7 +30,7 @@ def test_the_whole_cycle_records_who_and_when(state):
     assert actions.assign(state, leak, "crew", "op", 23 * H).state(23 * H) is State.ASSIGNED
     actions.report(state, leak, Job.ACCEPTED, "crew", 24 * H)
     actions.report(state, leak, Job.REPAIRED, "crew", 31 * H, "clamp", repaired_s=30 * H)
-    assert planned.pending_reviews(state)[0] == {"M4": 30 * H}
+    assert planned_work.pending_reviews(state)[0] == {"M4": 30 * H}
     find(state, replace(LEAK, cleared_s=52 * H), now=52 * H)
     assert get_alarm(state, leak).state(52 * H) is State.RETURNED
     for _ in range(2):
@@ -65,10 +66,12 @@ def test_a_repair_that_the_nights_deny_goes_back_to_the_control_room(state):
 def test_sending_a_crew_takes_back_a_reported_repair(state):
     [leak] = find(state, LEAK)
     actions.report(state, leak, Job.REPAIRED, "crew", 30 * H)
-    planned.finish_reviews(state, planned.pending_reviews(state)[1])
+    planned_work.finish_reviews(state, planned_work.pending_reviews(state)[1])
     alarm = actions.assign(state, leak, "other crew", "op", 31 * H)
     assert (alarm.job, alarm.repaired_s) == (Job.SENT, None)
-    assert planned.pending_reviews(state)[0] == {"M4": 30 * H}  # which drops the pending repair
+    assert planned_work.pending_reviews(state)[0] == {
+        "M4": 30 * H
+    }  # which drops the pending repair
 
 
 @pytest.mark.parametrize(
@@ -185,15 +188,15 @@ def test_mistakes_are_named_and_change_nothing(state):
     with pytest.raises(InputError, match="time of repair"):
         actions.report(state, leak, Job.REPAIRED, "crew", D, repaired_s=2 * D)
     assert story(state, leak) == [("raised", None)]
-    assert planned.pending_reviews(state)[0] == {}
+    assert planned_work.pending_reviews(state)[0] == {}
 
 
 def test_planned_work_asks_for_a_review_when_marked_and_when_cancelled(state):
-    work = planned.mark_work(state, "M4", D, D + H, WorkReason.FLUSHING, "op", 0)
-    assert planned.list_work(state, "M4", 0, 2 * D) == [work]
-    assert planned.list_work(state, "M4", D + H, 2 * D) == []
-    _, mark = planned.pending_reviews(state)
-    assert planned.cancel_work(state, work.id, "admin", H).cancelled_by == "admin"
-    planned.finish_reviews(state, mark)
-    assert planned.pending_reviews(state)[0] == {"M4": D}
-    assert planned.list_work(state) == []
+    work = planned_work.mark_work(state, "M4", D, D + H, WorkReason.FLUSHING, "op", 0)
+    assert planned_work.list_work(state, "M4", 0, 2 * D) == [work]
+    assert planned_work.list_work(state, "M4", D + H, 2 * D) == []
+    _, mark = planned_work.pending_reviews(state)
+    assert planned_work.cancel_work(state, work.id, "admin", H).cancelled_by == "admin"
+    planned_work.finish_reviews(state, mark)
+    assert planned_work.pending_reviews(state)[0] == {"M4": D}
+    assert planned_work.list_work(state) == []

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from analytics.alarms.planned import cancel_work, mark_work
 from analytics.alarms.reconcile import reconcile
 from analytics.faults import KINDS
+from analytics.store.planned_work import cancel_work, mark_work
 from analytics.volumes.customers import MOST_OPEN
 from core.alarms import Finding, Kind, Severity, WorkReason
 from core.i18n import Translator

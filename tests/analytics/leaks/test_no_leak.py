@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from analytics.alarms.planned import cancel_work, mark_work
 from analytics.alarms.reconcile import reconcile
 from analytics.leaks.days import day_number
 from analytics.leaks.days_off import days_off
+from analytics.store.planned_work import cancel_work, mark_work
 from core.alarms import Finding, Kind, Severity, WorkReason
 from core.messages import Message
 from core.settings.detection import DetectionSettings

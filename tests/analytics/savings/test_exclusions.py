@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 
 from analytics.advice.advise import advise
-from analytics.alarms.planned import cancel_work, mark_work
 from analytics.audit.period import audit_period
 from analytics.savings.daily import newest_day
 from analytics.savings.period import period_savings
 from analytics.store.leaks import repairs, trend
+from analytics.store.planned_work import cancel_work, mark_work
 from api.reports.archive import draft
 from core.alarms import Kind, WorkReason
 from tests.support.bench import at, bench, customer, inlet, readings, register
