@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from enum import StrEnum
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -81,11 +82,26 @@ def windows(grid: Grid, night: NightSettings, after_s: int, until_s: int) -> lis
     return found
 
 
-def judge_nights(hours: Hours, spans: list[Window], allowance: float | None) -> list[Night]:
-    """One night for each window. `hours` must start a day before the first of them.
+def minimum_night_flows(
+    hours: Hours, zone: ZoneInfo, night: NightSettings, allowance_m3h: float | None = None
+) -> list[Night]:
+    """One `Night` for each night window that ends within the hours.
 
-    MNF is the window's lowest measured hour, and leakage is MNF less the night use of that hour.
+    The minimum night flow (MNF) is the window's lowest measured hour. Leakage is the MNF less
+    the night use of that hour. Where customers are not metered, night use is `allowance_m3h`,
+    or without one a rule of thumb. A night depends on at most `LOOK_BACK_S` before its end.
     """
+    if not len(hours.hour_s):
+        return []
+    first_s, end_s = int(hours.hour_s[0]), int(hours.hour_s[-1]) + HOUR_S
+    if not (spans := windows(Grid(zone), night, first_s, end_s)):
+        return []
+    # Each night is compared with the day before it, which is unknown for the first one.
+    padded = Hours(*np.hstack((Hours.unknown(first_s - 2 * DAY_S, first_s), hours)))
+    return _nights(padded, spans, allowance_m3h)
+
+
+def _nights(hours: Hours, spans: list[Window], allowance: float | None) -> list[Night]:
     bounds = np.array([span[1:] for span in spans]) - int(hours.hour_s[0])
     first, end = bounds.T // HOUR_S
     length = end - first

@@ -4,15 +4,13 @@ import hashlib
 import math
 from typing import NamedTuple
 
+from analytics.jobs.version import METHODS_VERSION
 from analytics.joined import unions
 from analytics.volumes.supply_points import Tracks
 from core.meters.meter_list import MeterList
 from core.settings.balance import DistrictBalance
 from core.site import Site
 from core.storage.database import Database
-
-# Raise this when a method changes its results; every site then computes again what it can.
-_METHODS_VERSION = 2
 
 
 class Inputs(NamedTuple):
@@ -46,7 +44,7 @@ class Inputs(NamedTuple):
 
 def inputs_of(site: Site, meters: MeterList, names: set[str]) -> dict[str, Inputs]:
     groups = {name: group for union, group in unions(site).items() for name in (union, *group)}
-    common = repr((_METHODS_VERSION, site.timezone, site.night))
+    common = repr((METHODS_VERSION, site.timezone, site.night))
     inputs = {}
     for name in sorted(names):
         settings = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from analytics.balance import Hours
 from analytics.hours import Grid
-from analytics.night_flow import LOOK_BACK_S, Night, allowance_m3h, judge_nights, windows
+from analytics.night_flow import LOOK_BACK_S, Night, allowance_m3h, minimum_night_flows, windows
 from analytics.store.balances import stored_hours
 from core.localtime import DAY_S, HOUR_S
 from core.site import Site
@@ -62,11 +62,9 @@ def store_nights(site: Site, state: Database, district: str, customers: int, sin
     spans = windows(grid, site.night, max(since_s, first_s), end_s)
     nights: list[Night] = []
     if spans:
-        start_s = max(spans[0].start_s - LOOK_BACK_S, first_s)
-        hours = stored_hours(state, district, start_s - 2 * DAY_S, end_s)
+        hours = stored_hours(state, district, max(spans[0].end_s - LOOK_BACK_S, first_s), end_s)
         allowance = allowance_m3h(site.night, site.district(district), customers)
-        before = windows(grid, site.night, start_s, spans[0].start_s)
-        nights = judge_nights(hours, before + spans, allowance)[len(before) :]
+        nights = minimum_night_flows(hours, site.zone, site.night, allowance)[-len(spans) :]
     earlier = windows(grid, site.night, since_s - 3 * DAY_S, since_s)
     kept_until = earlier[-1].date if since_s > first_s else ""
     with state.transaction() as connection:

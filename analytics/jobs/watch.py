@@ -9,6 +9,7 @@ from datetime import date
 from analytics.alarms.reconcile import reconcile
 from analytics.jobs.repairs import update_repairs
 from analytics.jobs.trends import update_trend
+from analytics.jobs.version import METHODS_VERSION
 from analytics.jobs.watch_causes import (
     crossing_to,
     customers_explain,
@@ -29,7 +30,6 @@ from core.site import Site
 from core.storage.database import Database
 
 _KINDS = (*NETWORK_LEAKS, Kind.BOUNDARY, Kind.UNDER_READING)
-_METHOD = 3  # raise it when the method or its checkpoints change, to judge all history again
 
 
 def watch(site: Site, state: Database, changed: Mapping[str, float], now_s: float) -> None:
@@ -123,7 +123,7 @@ def _last_night_end_s(site: Site, state: Database, district: str) -> float:
 
 def _fingerprint(site: Site, neighbours: list[str]) -> str:
     night = site.night.start_hour, site.night.end_hour
-    settings = _METHOD, site.timezone, site.detection, night, neighbours
+    settings = METHODS_VERSION, site.timezone, site.detection, night, neighbours
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
 

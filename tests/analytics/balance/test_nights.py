@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from analytics.balance import Hours
+from analytics.night_flow import minimum_night_flows
 from core.settings.balance import NightSettings
-from tests.support.bench import at, customer, inlet, readings, register
+from tests.support.bench import ROME, at, customer, inlet, readings, register
 
 DAY = [2.6, 2.3, 2.1, 2.0, 2.2, 1.9, *[6.0] * 17, 1.8]
 
@@ -21,6 +23,15 @@ def night_of(bench, changes=(), **settings):
 def test_mnf_is_the_lowest_hour_of_the_window(bench):
     _, night = night_of(bench)
     assert (night["mnf_m3h"], night["mnf_hour_s"], night["reason"]) == (2.0, at(27), None)
+
+
+def test_nights_need_only_the_hours():
+    hours = Hours.unknown(at(0), at(48))._replace(inflow_m3=np.array(DAY * 2))
+    nights = minimum_night_flows(hours, ROME, NightSettings(), allowance_m3h=0.5)
+    found = [(night.date, night.mnf_m3h, night.leakage_m3h) for night in nights]
+    assert found == [("2024-05-06", 2.0, 1.5), ("2024-05-07", 2.0, 1.5)]
+    assert minimum_night_flows(hours.since(at(30)), ROME, NightSettings()) == []
+    assert minimum_night_flows(hours.since(at(48)), ROME, NightSettings()) == []
 
 
 def test_a_window_over_midnight_belongs_to_its_morning(bench):
