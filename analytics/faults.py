@@ -12,7 +12,7 @@ from analytics.volumes.boundary_meters import silent_after_s
 from analytics.volumes.events import Event, What
 from core.alarms import Finding, Kind, Severity
 from core.localtime import DAY_S, HOUR_S
-from core.messages import N_, Message
+from core.stored_messages import TEMPLATES, stored_message
 
 KINDS = (
     Kind.CUSTOMER_LEAK,
@@ -33,64 +33,17 @@ _USUAL_GAPS_H, _LONGEST_WAIT_S = 14 * 24, 7 * DAY_S
 _LARGE_CUSTOMER_LEAK_M3H = 0.5
 
 _WORDS = {
-    What.SILENT: (
-        Kind.INLET_SILENT,
-        N_("Meter {subject} sent no reading after {start:time}, so the inflow was not measured."),
-    ),
-    What.NO_FLOWS: (Kind.INLET_SILENT, N_("No inflow was recorded after {start:time}.")),
-    What.STUCK: (
-        Kind.INLET_FAULT,
-        N_(
-            "Meter {subject} stopped counting at {start:time}, though it never rests otherwise. "
-            "It is stuck, or its valve was shut."
-        ),
-    ),
-    What.FROZEN: (
-        Kind.INLET_FAULT,
-        N_(
-            "The inflow stood at exactly {flow:.2f} m³/h from {start:time}: check meter and logger."
-        ),
-    ),
-    What.ERRATIC: (
-        Kind.INLET_FAULT,
-        N_(
-            "The register of meter {subject} jumped at {start:time}, and the jump was not counted. "
-            "If the meter was replaced, record the swap."
-        ),
-    ),
-    What.REPORTS_FAULT: (
-        Kind.INLET_FAULT,
-        N_("Meter {subject} reported a fault from {start:time}, so the inflow may be wrong."),
-    ),
-    What.REPORTS_DRY: (
-        Kind.INLET_FAULT,
-        N_("Meter {subject} reported an empty pipe from {start:time}, so the inflow may be wrong."),
-    ),
-    What.REPORTS_TAMPERING: (
-        Kind.INLET_FAULT,
-        N_("Meter {subject} reported tampering from {start:time}, so the inflow may be wrong."),
-    ),
-    What.CONTINUOUS_FLOW: (
-        Kind.CUSTOMER_LEAK,
-        N_(
-            "Water ran day and night at supply point {subject} from {start:time}, "
-            "lately at {flow:.3f} m³/h or more. The leak is behind the meter."
-        ),
-    ),
-    What.NIGHT_USE: (
-        Kind.NIGHT_USER,
-        N_(
-            "Supply point {subject} drew {flow:.2f} m³/h on the night of {seen:date}. "
-            "That raises the night flow, and is not a leak."
-        ),
-    ),
-    What.NEGATIVE: (
-        Kind.NEGATIVE_BALANCE,
-        N_(
-            "From {start:time}, {flow:.2f} m³/h more was used or passed on than came in. Look for "
-            "an open boundary valve, a slow inlet meter or a meter listed in the wrong district."
-        ),
-    ),
+    What.SILENT: (Kind.INLET_SILENT, "meter_silent"),
+    What.NO_FLOWS: (Kind.INLET_SILENT, "no_flows"),
+    What.STUCK: (Kind.INLET_FAULT, "meter_stuck"),
+    What.FROZEN: (Kind.INLET_FAULT, "flow_frozen"),
+    What.ERRATIC: (Kind.INLET_FAULT, "register_jumped"),
+    What.REPORTS_FAULT: (Kind.INLET_FAULT, "meter_reports_fault"),
+    What.REPORTS_DRY: (Kind.INLET_FAULT, "meter_reports_dry"),
+    What.REPORTS_TAMPERING: (Kind.INLET_FAULT, "meter_reports_tampering"),
+    What.CONTINUOUS_FLOW: (Kind.CUSTOMER_LEAK, "continuous_flow"),
+    What.NIGHT_USE: (Kind.NIGHT_USER, "night_use"),
+    What.NEGATIVE: (Kind.NEGATIVE_BALANCE, "negative_balance"),
 }
 
 
@@ -99,7 +52,7 @@ def is_meter_fault(event: Event) -> bool:
 
 
 def finding(district: str, event: Event) -> Finding:
-    kind, template = _WORDS[event.what]
+    kind, code = _WORDS[event.what]
     serious = kind in (Kind.INLET_FAULT, Kind.INLET_SILENT) or (
         kind is Kind.CUSTOMER_LEAK and (event.flow_m3h or 0) >= _LARGE_CUSTOMER_LEAK_M3H
     )
@@ -111,7 +64,9 @@ def finding(district: str, event: Event) -> Finding:
         severity=Severity.MEDIUM if serious else Severity.LOW,
         started_s=event.start_s,
         raised_s=event.raised_s,
-        evidence=Message(template, {k: v for k, v in values.items() if "{" + k in template}),
+        evidence=stored_message(
+            code, {k: v for k, v in values.items() if "{" + k in TEMPLATES[code]}
+        ),
         cleared_s=event.end_s,
         flow_m3h=None if kind is Kind.INLET_FAULT else event.flow_m3h,
         volume_m3=event.volume_m3,

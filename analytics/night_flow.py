@@ -11,8 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from analytics.balance import Hours
 from analytics.hours import Floats, Grid, Integers, known_median, tidy
 from core.localtime import DAY_S, HOUR_S
-from core.messages import N_, Message
+from core.messages import Message
 from core.settings.balance import DistrictBalance, NightSettings
+from core.stored_messages import stored_message, to_json
 
 _SWING_NIGHTS = 7
 LOOK_BACK_S = (_SWING_NIGHTS + 2) * DAY_S
@@ -140,7 +141,7 @@ def _nights(hours: Hours, spans: list[Window], allowance: float | None) -> list[
         coverage = float(hours.coverage[at[row]])
         if not usable[row]:
             reason = _reason(coarse[row], step[row], mnf[row], counts[row], length[row])
-            nights.append(Night(span.date, coverage=coverage, reason=reason.to_json()))
+            nights.append(Night(span.date, coverage=coverage, reason=to_json(reason)))
             continue
         use_m3h, leakage_m3h, uncertainty_m3h = figures[row]
         method = None if np.isnan(use_m3h) else fallback
@@ -195,15 +196,15 @@ def _rule_of_thumb_m3h(hours: Hours, end: Integers, mnf_m3h: Floats) -> Floats:
 
 def _reason(coarse: bool, step_m3: float, mnf_m3h: float, count: int, length: int) -> Message:
     if coarse:
-        return Message(
-            N_("The inlet meter counts in steps of {step:.1f} m³, too coarse for this night flow."),
+        return stored_message(
+            "night_register_coarse",
             {"step": float(step_m3)},
         )
     if count < (1 - _MOST_MISSING) * length:
-        return Message(
-            N_("The inflow was measured in only {count} of the night's {length} hours."),
+        return stored_message(
+            "night_hours_missing",
             {"count": int(count), "length": int(length)},
         )
     if mnf_m3h < 0:
-        return Message(N_("More water left the district than entered it."))
-    return Message(N_("No water entered all night: the supply was shut or its meter stood still."))
+        return stored_message("night_outflow")
+    return stored_message("night_no_inflow")

@@ -15,11 +15,11 @@ from analytics.savings.daily import district_names
 from analytics.savings.period import DistrictSavings, period_savings
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.leaks import repairs
+from core import stored_messages
 from core.alarms import Alarm
 from core.errors import InputError, NotFoundError
 from core.i18n import Translator
 from core.localtime import DAY_S, iso_time, span_s
-from core.messages import Message
 from core.records import MeterFlag
 from core.site import Site
 from core.storage.database import Database
@@ -115,7 +115,7 @@ def nights_table(site: Site, state: Database, scope: Scope) -> Table:
     )
     time, words = _times(site), Translator("en", site.zone)
     rows = (
-        (district, *figures, time(hour_s), reason and words.say(Message.from_json(reason)))
+        (district, *figures, time(hour_s), reason and words.say(stored_messages.from_json(reason)))
         for district in _districts(state, scope)
         for *figures, hour_s, reason in state.rows(sql, (district, *map(str, scope.dates)))
     )

@@ -1,6 +1,5 @@
 """Sentences that are made in one place and worded, in the reader's language, in another."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -18,10 +17,4 @@ class Message:
 
     template: str
     values: Mapping[str, Value] = field(default_factory=dict)
-
-    def to_json(self) -> str:
-        return json.dumps({"template": self.template, "values": dict(self.values)}, sort_keys=True)
-
-    @classmethod
-    def from_json(cls, text: str) -> "Message":
-        return cls(**json.loads(text))
+    code: str = ""  # names the sentence in storage; see `core.stored_messages`

@@ -10,6 +10,7 @@ from collections.abc import Collection, Sequence
 
 from analytics.alarms.actions import CHOSEN_CAUSES, REOPENED_COLUMNS, close_if_long_over, untouched
 from analytics.store.alarms import Selection, get_alarm, history, list_alarms, record, set_columns
+from core import stored_messages
 from core.alarms import NETWORK_LEAKS, Action, Alarm, Cause, Finding, Kind
 from core.storage.database import Database
 
@@ -92,7 +93,7 @@ def _columns(finding: Finding) -> dict[str, object]:
         "flow_m3h": number(finding.flow_m3h),
         "volume_m3": number(finding.volume_m3),
         "provisional": bool(finding.provisional),
-        "evidence": finding.evidence.to_json(),
+        "evidence": stored_messages.to_json(finding.evidence),
         "withdrawn": False,
     }
 

@@ -8,7 +8,7 @@ from analytics.leaks.results import Basis
 from analytics.leaks.state import LeakEvent
 from core.alarms import Finding, Kind, Severity
 from core.localtime import HOUR_S
-from core.messages import N_, Message
+from core.stored_messages import stored_message
 
 # Shares of the district's mean inflow.
 _BURST_SHARE = 0.2
@@ -16,40 +16,11 @@ _SEVERITIES = ((0.25, Severity.HIGH), (0.1, Severity.MEDIUM), (0, Severity.LOW))
 _BURST_FOUND_WITHIN_H = 24
 
 _SENTENCES = {
-    (Basis.INFLOW, False): N_(
-        "Inflow rose at about {start:time} and stood {rise:.2f} m³/h above its usual pattern when"
-        " the alarm was raised; ordinary variation here explains up to {limit:.2f} m³/h. The leak"
-        " is put at {flow:.2f} m³/h."
-    ),
-    (Basis.INFLOW, True): N_(
-        "Inflow crept up from about {start:date} and stood {rise:.2f} m³/h above its usual "
-        "pattern when the alarm was raised; ordinary variation here explains up to {limit:.2f} "
-        "m³/h. The leak is put at {flow:.2f} m³/h."
-    ),
-    (Basis.LOSS, False): N_(
-        "Water that reached no customer's meter rose at about {start:time} and stood {rise:.2f} "
-        "m³/h above usual when the alarm was raised; ordinary variation here explains up to "
-        "{limit:.2f} m³/h. The leak is put at {flow:.2f} m³/h."
-    ),
-    (Basis.LOSS, True): N_(
-        "Water that reached no customer's meter crept up from about {start:date} and stood "
-        "{rise:.2f} m³/h above usual when the alarm was raised; ordinary variation here explains "
-        "up to {limit:.2f} m³/h. The leak is put at {flow:.2f} m³/h."
-    ),
+    (Basis.INFLOW, False): "inflow_rose",
+    (Basis.INFLOW, True): "inflow_crept",
+    (Basis.LOSS, False): "loss_rose",
+    (Basis.LOSS, True): "loss_crept",
 }
-_PROVISIONAL = N_(
-    "Flow rose from about {start:time} and stood {rise:.2f} m³/h above usual when the alarm "
-    "was raised. The district had under three weeks of history, so this is less certain. The "
-    "leak is put at {flow:.2f} m³/h."
-)
-_ABSORBED = N_(
-    "Flow rose by {flow:.2f} m³/h from about {start:date} and had not fallen back by {end:date}. "
-    "Too small or unsteady to tell from seasonal demand, it now counts as normal for the district."
-)
-_BOUNDARY = N_(
-    "Inflow rose by {flow:.2f} m³/h at about {start:time} while that of {neighbour} fell by "
-    "{fall:.2f} m³/h: water is probably crossing the boundary between them."
-)
 
 
 def slot_end_s(slot: int, zone: ZoneInfo) -> float:
@@ -72,11 +43,11 @@ def describe(district: str, event: LeakEvent, zone: ZoneInfo) -> Finding:
     burst = sudden and (event.first_day_m3h or event.peak_m3h) >= _BURST_SHARE * event.mean_m3h
     if event.absorbed:
         values = {"flow": round(flow_m3h, 4), "start": started_s, "end": cleared_s}
-        evidence = Message(_ABSORBED, values)
+        evidence = stored_message("new_normal", values)
     else:
-        template = _PROVISIONAL if event.provisional else _SENTENCES[event.basis, event.gradual]
+        code = "provisional_rise" if event.provisional else _SENTENCES[event.basis, event.gradual]
         sizes = {"rise": round(event.rise_m3h, 4), "limit": round(event.limit_m3h, 4)}
-        evidence = Message(template, {"start": started_s, "flow": round(flow_m3h, 4), **sizes})
+        evidence = stored_message(code, {"start": started_s, "flow": round(flow_m3h, 4), **sizes})
     return Finding(
         district=district,
         kind=Kind.BURST if burst else Kind.LEAK,
@@ -100,5 +71,5 @@ def as_boundary(finding: Finding, neighbour: str, fall_m3h: float) -> Finding:
         severity=Severity.LOW,
         subject=neighbour,
         volume_m3=None,
-        evidence=Message(_BOUNDARY, {**values, "neighbour": neighbour}),
+        evidence=stored_message("boundary_flow", {**values, "neighbour": neighbour}),
     )

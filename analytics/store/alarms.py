@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from core import stored_messages
 from core.alarms import (
     NETWORK_LEAKS,
     Action,
@@ -18,7 +19,7 @@ from core.alarms import (
     State,
 )
 from core.errors import InputError, NotFoundError
-from core.messages import N_, Message
+from core.messages import N_
 from core.storage.database import Database
 
 LONGEST_NOTE = 2000
@@ -167,7 +168,7 @@ def _alarm(row: sqlite3.Row) -> Alarm:
             severity=Severity(row["severity"]),
             started_s=row["started_s"],
             raised_s=row["raised_s"],
-            evidence=Message.from_json(row["evidence"]),
+            evidence=stored_messages.from_json(row["evidence"]),
             cleared_s=row["cleared_s"],
             flow_m3h=row["flow_m3h"],
             volume_m3=row["volume_m3"],

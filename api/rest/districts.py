@@ -21,9 +21,10 @@ from analytics.store.alarms import ACTIVE_STATES, Selection, count_alarms
 from api.rest.context import Context, Viewer
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
 from api.words import as_people_count
+from core import stored_messages
 from core.errors import NotFoundError
 from core.localtime import HOUR_S, local_date, span_s
-from core.messages import N_, Message
+from core.messages import N_
 from core.meters.meter_list import MeterList
 
 router = APIRouter(tags=["Districts"])
@@ -162,7 +163,7 @@ def read_nights(ctx: Context, district: str, first: date, last: date) -> list[Ni
     baselines = detection.night_baselines(ctx.state, district, first, last)
     nights = []
     for row in map(known, balances.nights(ctx.state, district, first, last).to_dict("records")):
-        row["reason"] = row["reason"] and ctx.t.say(Message.from_json(row["reason"]))
+        row["reason"] = row["reason"] and ctx.t.say(stored_messages.from_json(row["reason"]))
         nights.append(Night(baseline_m3h=baselines.get(date.fromisoformat(row["date"])), **row))
     return nights
 

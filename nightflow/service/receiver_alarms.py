@@ -7,10 +7,11 @@ from analytics.store.alarms import Selection, count_alarms, list_alarms
 from api.access.roles import Role
 from api.access.tokens import list_tokens
 from core.alarms import Finding, Kind, Severity
-from core.messages import N_, Message, Value
+from core.messages import Value
 from core.settings.receivers import HttpReceiver
 from core.site import Site
 from core.storage.database import Database
+from core.stored_messages import stored_message
 from ingest.pipeline.hearing import ReceiverStatus, receivers
 from ingest.pipeline.sink import configured_name
 
@@ -66,11 +67,7 @@ def _patience_s(site: Site, state: Database, heard: list[str]) -> dict[str, floa
 
 def _finding(status: ReceiverStatus, listening_s: float, raised_s: float) -> Finding:
     started_s = status.heard_s or listening_s
-    template = (
-        N_("Receiver {receiver} has delivered nothing since {since:time}: {problem}")
-        if status.problem
-        else N_("Receiver {receiver} has delivered nothing since {since:time}.")
-    )
+    code = "receiver_problem" if status.problem else "receiver_silent"
     values: dict[str, Value] = {
         "receiver": status.receiver,
         "since": started_s,
@@ -82,6 +79,6 @@ def _finding(status: ReceiverStatus, listening_s: float, raised_s: float) -> Fin
         severity=Severity.MEDIUM,
         started_s=started_s,
         raised_s=raised_s,
-        evidence=Message(template, values),
+        evidence=stored_message(code, values),
         subject=status.receiver,
     )

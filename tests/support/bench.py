@@ -11,9 +11,9 @@ import pytest
 from analytics.jobs.compute import compute
 from analytics.store import balances
 from analytics.store.alarms import Selection, list_alarms
+from core import stored_messages
 from core.i18n import Translator
 from core.localtime import HOUR_S
-from core.messages import Message
 from core.meters.meter_list import Meter, MeterList, Role
 from core.records import Change, FlowSample, Reading
 from core.site import Site
@@ -111,7 +111,7 @@ class Bench:
         return balances.nights(self.state, district)
 
     def said(self, message):
-        message = Message.from_json(message) if isinstance(message, str) else message
+        message = stored_messages.from_json(message) if isinstance(message, str) else message
         return Translator("en", ROME).say(message)
 
     def findings(self, *kinds):

@@ -1,0 +1,142 @@
+"""The sentences that are stored: an alarm's evidence, and the reason why a night is unusable.
+
+A row holds a code and values, so a sentence can be reworded without touching stored data. Never
+remove a code, and never add a placeholder to its sentence: old rows have no value for it.
+"""
+
+import json
+from collections.abc import Mapping
+
+from core.messages import N_, Message, Value
+
+TEMPLATES = {
+    "inflow_rose": N_(
+        "Inflow rose at about {start:time} and stood {rise:.2f} m³/h above its usual pattern when"
+        " the alarm was raised; ordinary variation here explains up to {limit:.2f} m³/h. The leak"
+        " is put at {flow:.2f} m³/h."
+    ),
+    "inflow_crept": N_(
+        "Inflow crept up from about {start:date} and stood {rise:.2f} m³/h above its usual "
+        "pattern when the alarm was raised; ordinary variation here explains up to {limit:.2f} "
+        "m³/h. The leak is put at {flow:.2f} m³/h."
+    ),
+    "loss_rose": N_(
+        "Water that reached no customer's meter rose at about {start:time} and stood {rise:.2f} "
+        "m³/h above usual when the alarm was raised; ordinary variation here explains up to "
+        "{limit:.2f} m³/h. The leak is put at {flow:.2f} m³/h."
+    ),
+    "loss_crept": N_(
+        "Water that reached no customer's meter crept up from about {start:date} and stood "
+        "{rise:.2f} m³/h above usual when the alarm was raised; ordinary variation here explains "
+        "up to {limit:.2f} m³/h. The leak is put at {flow:.2f} m³/h."
+    ),
+    "provisional_rise": N_(
+        "Flow rose from about {start:time} and stood {rise:.2f} m³/h above usual when the alarm "
+        "was raised. The district had under three weeks of history, so this is less certain. The "
+        "leak is put at {flow:.2f} m³/h."
+    ),
+    "new_normal": N_(
+        "Flow rose by {flow:.2f} m³/h from about {start:date} and had not fallen back by "
+        "{end:date}. Too small or unsteady to tell from seasonal demand, it now counts as normal "
+        "for the district."
+    ),
+    "boundary_flow": N_(
+        "Inflow rose by {flow:.2f} m³/h at about {start:time} while that of {neighbour} fell by "
+        "{fall:.2f} m³/h: water is probably crossing the boundary between them."
+    ),
+    "customers_under_register": N_(
+        "From about {start:time}, the loss rose by {rise:.2f} m³/h while customers' meters "
+        "counted {fall:.2f} m³/h less. The rise follows their daily use, which a leak does not: "
+        "some of those meters have probably stopped or slowed."
+    ),
+    "exits_under_register": N_(
+        "From about {start:time}, the district seemed to take {rise:.2f} m³/h more while "
+        "{fall:.2f} m³/h less was counted leaving it through {meters}. The rise follows the flow "
+        "there, which a leak does not: a meter probably reads too low, or water is passing round "
+        "it."
+    ),
+    "customers_in_doubt": N_(
+        "The loss rose by {flow:.2f} m³/h from about {start:time}, but customers' meters counted "
+        "about as much less, so the inflow does not confirm a leak. Check those meters before "
+        "searching."
+    ),
+    "exits_in_doubt": N_(
+        "The district seemed to take {flow:.2f} m³/h more from about {start:time}, but about as "
+        "much less was counted leaving it through {meters}, so its supply does not confirm a "
+        "leak. Check there before searching."
+    ),
+    "rise_from_below_zero": N_(
+        "The loss rose by {flow:.2f} m³/h from about {start:time}, but it had been below zero, "
+        "and the rise is not steady as a leak's is. Check the inlet meter, or whether it was just"
+        " mended, before searching."
+    ),
+    "concurrent_leak": N_(
+        "Besides what meters may be missing, the district has lost a steady {flow:.2f} m³/h more "
+        "than usual since about {start:time}."
+    ),
+    "meter_silent": N_(
+        "Meter {subject} sent no reading after {start:time}, so the inflow was not measured."
+    ),
+    "no_flows": N_("No inflow was recorded after {start:time}."),
+    "meter_stuck": N_(
+        "Meter {subject} stopped counting at {start:time}, though it never rests otherwise. It is"
+        " stuck, or its valve was shut."
+    ),
+    "flow_frozen": N_(
+        "The inflow stood at exactly {flow:.2f} m³/h from {start:time}: check meter and logger."
+    ),
+    "register_jumped": N_(
+        "The register of meter {subject} jumped at {start:time}, and the jump was not counted. If"
+        " the meter was replaced, record the swap."
+    ),
+    "meter_reports_fault": N_(
+        "Meter {subject} reported a fault from {start:time}, so the inflow may be wrong."
+    ),
+    "meter_reports_dry": N_(
+        "Meter {subject} reported an empty pipe from {start:time}, so the inflow may be wrong."
+    ),
+    "meter_reports_tampering": N_(
+        "Meter {subject} reported tampering from {start:time}, so the inflow may be wrong."
+    ),
+    "continuous_flow": N_(
+        "Water ran day and night at supply point {subject} from {start:time}, lately at "
+        "{flow:.3f} m³/h or more. The leak is behind the meter."
+    ),
+    "night_use": N_(
+        "Supply point {subject} drew {flow:.2f} m³/h on the night of {seen:date}. That raises the"
+        " night flow, and is not a leak."
+    ),
+    "negative_balance": N_(
+        "From {start:time}, {flow:.2f} m³/h more was used or passed on than came in. Look for an "
+        "open boundary valve, a slow inlet meter or a meter listed in the wrong district."
+    ),
+    "night_register_coarse": N_(
+        "The inlet meter counts in steps of {step:.1f} m³, too coarse for this night flow."
+    ),
+    "night_hours_missing": N_(
+        "The inflow was measured in only {count} of the night's {length} hours."
+    ),
+    "night_outflow": N_("More water left the district than entered it."),
+    "night_no_inflow": N_(
+        "No water entered all night: the supply was shut or its meter stood still."
+    ),
+    "receiver_problem": N_(
+        "Receiver {receiver} has delivered nothing since {since:time}: {problem}"
+    ),
+    "receiver_silent": N_("Receiver {receiver} has delivered nothing since {since:time}."),
+}
+
+
+def stored_message(code: str, values: Mapping[str, Value] | None = None) -> Message:
+    return Message(TEMPLATES[code], values or {}, code)
+
+
+def to_json(message: Message) -> str:
+    """A message without a code is stored as its English sentence."""
+    name = {"code": message.code} if message.code else {"template": message.template}
+    return json.dumps({**name, "values": dict(message.values)}, sort_keys=True)
+
+
+def from_json(text: str) -> Message:
+    fields = json.loads(text)
+    return stored_message(**fields) if "code" in fields else Message(**fields)
