@@ -18,7 +18,7 @@ from core.settings.storage import InfluxSettings
 from core.storage.influx_series import InfluxSeries
 from core.storage.journal import JOURNAL_FILE, Batch, Journal
 from core.storage.sqlite_series import SqliteSeries
-from ingest.pipeline.screening import Judge
+from ingest.pipeline.screening import ReceptionFilter
 from simulators.radio import Radio, log_line
 from simulators.town import Town, pilot
 from tests.support.servers import Influx, wait_for
@@ -35,7 +35,7 @@ def _bytes_in(folder: Path, pattern: str) -> int:
 def _measure(folder: Path, influx_url: str) -> dict[str, float]:
     town = Town(_START_S, districts=pilot(0.2))
     meters = MeterList(town.meters)
-    judge, journal = Judge(lambda: meters), Journal(folder)
+    reception_filter, journal = ReceptionFilter(lambda: meters), Journal(folder)
     radio, jitter = Radio(("tower",), slots=60), random.Random(1)
     readings = journalled = log_bytes = 0
     with (
@@ -47,10 +47,10 @@ def _measure(folder: Path, influx_url: str) -> dict[str, float]:
                 one._replace(time_s=one.time_s + jitter.random())
                 for one in radio.receptions(town, start_s, start_s + HOUR_S)
             ]
-            verdicts = judge.judge([Batch(0, math.inf, False, receptions)])
+            screened = reception_filter.screen([Batch(0, math.inf, False, receptions)])
             for store in (embedded, influx):
-                store.append(verdicts.readings, changes=verdicts.changes())
-            readings += len(verdicts.readings)
+                store.append(screened.readings, changes=screened.changes())
+            readings += len(screened.readings)
             log_bytes += sum(len(log_line(one)) + 1 for one in receptions)
             for one in receptions if hour < _JOURNAL_HOURS else ():
                 journal.append([one], one.time_s)

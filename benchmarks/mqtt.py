@@ -24,7 +24,7 @@ from core.site import Site
 from core.storage.database import open_state
 from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
-from ingest.receivers.registry import build_gateway
+from ingest.receivers.drivers import build_driver
 from nightflow.service.running import Threads
 from simulators.encoder import Format, Transmitter
 from simulators.radio import log_line
@@ -82,8 +82,8 @@ def _store(site: Site, count: int) -> float:
         Meter(one.meter_id, f"D{n % 6}", Role.CUSTOMER, one.meter_id, key=one.key)
         for n, one in enumerate(_TRANSMITTERS)
     )
-    gateway = build_gateway(site.receivers[0], site)
-    assert gateway
+    driver = build_driver(site.receivers[0], site)
+    assert driver
     with (
         open_state(site.data_dir) as state,
         open_series(site) as series,
@@ -92,7 +92,7 @@ def _store(site: Site, count: int) -> float:
     ):
         started = time.perf_counter()
         threads.start("intake", intake.run)
-        threads.start("mqtt", lambda stop: gateway.run(intake.sink, stop))
+        threads.start("mqtt", lambda stop: driver.run(intake.writer, stop))
         wait_for(lambda: state.rows("SELECT total(count) FROM outcomes")[0][0] >= count)
         elapsed = time.perf_counter() - started
         assert len(series.registers(series.meter_ids(), -math.inf, math.inf)) == count

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
+EARLIEST_S = 946_684_800  # 1 January 2000. An earlier time comes from a clock that was not set.
 
 Clock = Callable[[], float]
 

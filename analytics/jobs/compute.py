@@ -17,7 +17,7 @@ from analytics.jobs.publish import store_hours, store_nights
 from analytics.jobs.watch import watch
 from analytics.joined import unions
 from analytics.store.planned_work import pending_reviews
-from core.localtime import DAY_S
+from core.localtime import DAY_S, EARLIEST_S
 from core.meters.meter_list import MeterList
 from core.site import Site
 from core.storage.database import Database
@@ -27,7 +27,6 @@ from core.storage.stores import open_mirror
 Progress = Callable[[int, int], None]
 
 # Data outside these times has a wrong date, and would fill the years between with empty hours.
-_EARLIEST_S = 946_684_800  # 2000
 _MOST_AHEAD_S = DAY_S
 _LIVE_AHEAD_S = 60  # the service leaves what is dated later until more data comes
 
@@ -56,7 +55,7 @@ def compute(
         first_s, last_s = series.span() or (math.inf, -math.inf)
         latest_s = now_s + (_LIVE_AHEAD_S if live else _MOST_AHEAD_S)
         available = Available(
-            max(first_s, _EARLIEST_S), min(last_s, latest_s), series.kept_since_s()
+            max(first_s, EARLIEST_S), min(last_s, latest_s), series.kept_since_s()
         )
         flow_districts, joined = frozenset(series.flow_districts()), unions(site)
         in_unions = {name for union, members in joined.items() for name in (union, *members)}

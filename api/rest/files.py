@@ -25,8 +25,8 @@ from core.meters.list_file import read_site_sheet
 from core.meters.meter_list import Meter
 from core.meters.rows import COLUMN_NAMES
 from core.tabular.times import DateOrder
-from ingest.pipeline.reasons import explain
-from ingest.pipeline.summary import ImportSummary
+from ingest.pipeline.import_summary import ImportSummary
+from ingest.pipeline.outcomes import explain
 from ingest.tables.options import TableOptions
 
 router = APIRouter(tags=["Data files"])

@@ -21,9 +21,9 @@ from core.meters.edits import record_swap, successor
 from core.meters.meter_list import Meter as ListedMeter
 from core.meters.meter_list import Role
 from core.records import MeterFlag
-from ingest.pipeline import hearing
-from ingest.pipeline.hearing import MeterView
-from ingest.pipeline.reasons import OK, explain
+from ingest.pipeline import reception_status
+from ingest.pipeline.outcomes import OK, explain
+from ingest.pipeline.reception_status import MeterView
 from ingest.pipeline.swap_check import doubt_about_swap
 
 router = APIRouter(tags=["Meters and receivers"])
@@ -86,7 +86,7 @@ def list_meters(
     district: str | None = None,
 ) -> Page[Meter]:
     """Meters that are listed or were heard, by id."""
-    rows, total = hearing.list_meters(
+    rows, total = reception_status.list_meters(
         ctx.state,
         ctx.services.meters(),
         ctx.now_s,
@@ -102,7 +102,7 @@ def list_meters(
 @router.get("/meter-counts")
 def count_meters(ctx: Viewer) -> dict[MeterView, int]:
     """How many meters each view of the list has."""
-    return hearing.count_meters(ctx.state, ctx.services.meters(), ctx.now_s)
+    return reception_status.count_meters(ctx.state, ctx.services.meters(), ctx.now_s)
 
 
 @router.get("/meters/{meter_id}")
@@ -189,21 +189,23 @@ def page_of_readings(ctx: Context, readings: pd.DataFrame, window: Paging) -> Pa
     return window.page(items, len(readings))
 
 
-def _status(ctx: Context, meter_id: str) -> hearing.MeterStatus:
-    found = hearing.meter_status(ctx.state, ctx.services.meters(), meter_id.upper(), ctx.now_s)
+def _status(ctx: Context, meter_id: str) -> reception_status.MeterStatus:
+    found = reception_status.meter_status(
+        ctx.state, ctx.services.meters(), meter_id.upper(), ctx.now_s
+    )
     if not found:
         raise NotFoundError(N_("There is no such meter."))
     return found[0]
 
 
-def _readable(ctx: Context, meter_id: str) -> hearing.MeterStatus:
+def _readable(ctx: Context, meter_id: str) -> reception_status.MeterStatus:
     status = _status(ctx, meter_id)
     if _is_private(ctx, status):
         ctx.require(Right.OPERATE)
     return status
 
 
-def _is_private(ctx: Context, status: hearing.MeterStatus) -> bool:
+def _is_private(ctx: Context, status: reception_status.MeterStatus) -> bool:
     """Any meter may be a household's, unless every row of the list says otherwise."""
     rows = ctx.services.meters().find(status.meter_id)
     return status.meter is None or any(row.role is Role.CUSTOMER for row in rows)
@@ -213,7 +215,7 @@ def _alarms(ctx: Context, flags: int | None) -> list[str]:
     return [ctx.t.gettext(word(flag)) for flag in MeterFlag if int(flags or 0) & flag]
 
 
-def _view(ctx: Context, status: hearing.MeterStatus) -> Meter:
+def _view(ctx: Context, status: reception_status.MeterStatus) -> Meter:
     row = status.meter
     readable = ctx.caller.may(Right.OPERATE) or not _is_private(ctx, status)
     refused = status.status if status.status != OK else None

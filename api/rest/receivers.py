@@ -18,8 +18,8 @@ from core.localtime import DAY_S
 from core.messages import N_
 from core.settings.receivers import HttpReceiver, ReceiverSettings
 from ingest.formats.uploads import MAX_UPLOAD_BYTES, OversizeUploadError, accept_upload
-from ingest.pipeline import hearing, kept
-from ingest.pipeline.reasons import explain
+from ingest.pipeline import quarantine, reception_status
+from ingest.pipeline.outcomes import explain
 
 router = APIRouter(tags=["Meters and receivers"])
 
@@ -70,7 +70,7 @@ class Receipt(BaseModel):
 @router.get("/receivers")
 def list_receivers(ctx: Viewer, window: Paging) -> Page[Receiver]:
     """Receivers that are in the settings or have delivered anything."""
-    heard = {status.receiver: status for status in hearing.receivers(ctx.state)}
+    heard = {status.receiver: status for status in reception_status.receivers(ctx.state)}
     known = {receiver.name: receiver for receiver in ctx.site.receivers}
     for token in list_tokens(ctx.state):
         if token.role is Role.GATEWAY:
@@ -86,7 +86,7 @@ def list_receivers(ctx: Viewer, window: Paging) -> Page[Receiver]:
 def list_refusals(ctx: Viewer, window: Paging) -> Page[Refusal]:
     """Telegrams of the last 7 days that gave no reading, by reason and receiver."""
     return window.cut(
-        hearing.refusals(ctx.state, ctx.now_s - _REFUSAL_DAYS * DAY_S),
+        reception_status.refusals(ctx.state, ctx.now_s - _REFUSAL_DAYS * DAY_S),
         lambda refusal: Refusal(
             **refusal._asdict(),
             explanation=ctx.t.gettext(explain(refusal.reason)),
@@ -120,7 +120,7 @@ async def upload(
 @router.get("/kept-uploads")
 def list_kept_uploads(ctx: Viewer, window: Paging) -> Page[KeptUpload]:
     """Uploads that were not understood, newest first."""
-    uploads, total = kept.kept_uploads(ctx.state, window.offset, window.limit)
+    uploads, total = quarantine.quarantined_uploads(ctx.state, window.offset, window.limit)
     items = [
         KeptUpload(
             **one._asdict(),
@@ -146,23 +146,26 @@ def download_kept_upload(ctx: Administrator, upload_id: str) -> Response:
 @router.delete("/kept-uploads/{upload_id}", status_code=204)
 def delete_kept_upload(ctx: Administrator, upload_id: str) -> None:
     """Delete the file for good."""
-    kept.kept_path(ctx.site.data_dir, _kept(ctx, upload_id)).unlink()
-    kept.forget_deleted(ctx.state, ctx.site.data_dir)
+    quarantine.upload_path(ctx.site.data_dir, _kept(ctx, upload_id)).unlink()
+    quarantine.forget_deleted(ctx.state, ctx.site.data_dir)
 
 
 def read_kept(ctx: Context, upload_id: str) -> tuple[str, bytes]:
     upload = _kept(ctx, upload_id)
-    return upload.name, kept.kept_path(ctx.site.data_dir, upload).read_bytes()
+    return upload.name, quarantine.upload_path(ctx.site.data_dir, upload).read_bytes()
 
 
-def _withheld_at(ctx: Context, upload: kept.KeptUpload) -> str | None:
-    path = kept.kept_path(ctx.site.data_dir, upload)
-    return str(path) if path.is_file() and kept.is_secret(path) else None
+def _withheld_at(ctx: Context, upload: quarantine.QuarantinedUpload) -> str | None:
+    path = quarantine.upload_path(ctx.site.data_dir, upload)
+    return str(path) if path.is_file() and quarantine.is_secret(path) else None
 
 
-def _kept(ctx: Context, upload_id: str) -> kept.KeptUpload:
-    for upload in kept.kept_uploads(ctx.state, limit=-1)[0]:
-        if upload.digest == upload_id and kept.kept_path(ctx.site.data_dir, upload).is_file():
+def _kept(ctx: Context, upload_id: str) -> quarantine.QuarantinedUpload:
+    for upload in quarantine.quarantined_uploads(ctx.state, limit=-1)[0]:
+        if (
+            upload.digest == upload_id
+            and quarantine.upload_path(ctx.site.data_dir, upload).is_file()
+        ):
             return upload
     raise NotFoundError(N_("There is no such file."))
 
@@ -173,8 +176,8 @@ def _accept(ctx: Context, name: str, content: bytes) -> str | None:
     zone = (own[0].timezone if own else None) or ctx.t.zone
     trusted = bool(own) and own[0].trust_plaintext
     try:
-        sink = ctx.services.intake.sink
-        return accept_upload(sink, receiver, name, content, zone, trust_plaintext=trusted)
+        writer = ctx.services.intake.writer
+        return accept_upload(writer, receiver, name, content, zone, trust_plaintext=trusted)
     except OversizeUploadError as error:
         raise HTTPException(413, str(error)) from None
 
@@ -183,9 +186,9 @@ def _receiver(
     ctx: Context,
     name: str,
     settings: ReceiverSettings | None,
-    heard: dict[str, hearing.ReceiverStatus],
+    heard: dict[str, reception_status.ReceiverStatus],
 ) -> Receiver:
-    status = heard.get(name) or hearing.ReceiverStatus(name, None, None, None)
+    status = heard.get(name) or reception_status.ReceiverStatus(name, None, None, None)
     through = (one.heard_s for key, one in heard.items() if name in (key, key.partition("/")[0]))
     heard_s = max(filter(None, through), default=None)
     receiver = Receiver(

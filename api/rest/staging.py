@@ -17,9 +17,9 @@ from api.services import Services
 from core.errors import InputError, NightflowError, NotFoundError
 from core.messages import N_
 from core.meters.edits import Preview, install_meters, preview_meters
+from ingest.pipeline.import_summary import ImportSummary
 from ingest.pipeline.importer import import_file
 from ingest.pipeline.replay import replay
-from ingest.pipeline.summary import ImportSummary
 from ingest.tables.options import TableOptions
 
 _log = logging.getLogger(__name__)

@@ -33,7 +33,7 @@ def conflicts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
             if row not in doubled:
                 remedy = "for a swap, the old meter's removed is the new one's installed"
                 yield row, f"point {shown(point)} has the meter of row {earlier} as well; {remedy}"
-    yield from _circles(meters)
+    yield from _cycles(meters)
 
 
 def doubts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
@@ -74,11 +74,11 @@ def _listed_twice(meter: Meter, other: Meter, other_row: int) -> str:
     return f"meter {shown(meter.meter_id)} is in row {other_row} for the same time; {remedy}"
 
 
-def _circles(meters: Mapping[int, Meter]) -> Iterator[Fault]:
+def _cycles(meters: Mapping[int, Meter]) -> Iterator[Fault]:
     """Districts that feed each other at one time. A flow that was reversed on a date is fine."""
     links = {row: m for row, m in meters.items() if m.from_district not in ("", m.district)}
     for time_s in sorted({meter.installed_s for meter in links.values()}):
-        while circle := _circle([meter for meter in links.values() if meter.in_service(time_s)]):
+        while circle := _cycle([meter for meter in links.values() if meter.in_service(time_s)]):
             row = max(
                 row
                 for row, meter in links.items()
@@ -90,7 +90,7 @@ def _circles(meters: Mapping[int, Meter]) -> Iterator[Fault]:
             yield row, f"districts feed each other in a cycle, {' → '.join(circle)}; {remedy}"
 
 
-def _circle(links: list[Meter]) -> list[str]:
+def _cycle(links: list[Meter]) -> list[str]:
     sorter: TopologicalSorter[str] = TopologicalSorter()
     for link in links:
         sorter.add(link.district, link.from_district)

@@ -277,7 +277,7 @@ def _save(site: Site, lines: Iterable[_Line], known: KnownKeys) -> None:
             if errors := read_sheet(draft, zone, path.name).errors:
                 raise InputError("\n".join(errors))
             own_cells = (cell for _, own in lines for cell in own.values())
-            known.put_by(MeterList(meter for meter, _ in lines), own_cells)
+            known.save_leaving_keys(MeterList(meter for meter, _ in lines), own_cells)
             if path.exists():
                 shutil.copymode(path, draft)
                 shutil.copy2(path, path.with_stem(f"{path.stem}.previous"))

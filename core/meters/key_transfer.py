@@ -38,7 +38,7 @@ class KnownKeys:
         known = reversed(self._by_id.get(meter.meter_id, ()))
         return next((key for maker, key in known if meter.made_by(maker)), None)
 
-    def put_by(self, after: MeterList, own_cells: Iterable[str]) -> None:
+    def save_leaving_keys(self, after: MeterList, own_cells: Iterable[str]) -> None:
         """Save every key that the next list, with these cells in its own columns, will lack."""
         data_dir, path = self._site.data_dir, meters_path(self._site)
         leaving = {

@@ -17,9 +17,9 @@ from core.errors import StorageError
 from core.localtime import DAY_S
 from core.records import Change, FlowSample, Reading
 from core.settings.storage import InfluxSettings
-from core.storage.influx_link import (
+from core.storage.influx_client import (
+    InfluxClient,
     InfluxDownError,
-    InfluxLink,
     InfluxQueryError,
     string_field,
     tag,
@@ -44,13 +44,13 @@ class InfluxSeries(SeriesStore):
     """Opens while the server is down, and then checks the format at the first use."""
 
     def __init__(self, settings: InfluxSettings) -> None:
-        self._unchecked = InfluxLink(settings)
+        self._unchecked = InfluxClient(settings)
         self._identity = ""
         with suppress(InfluxDownError):
             self._check_format()
 
     @property
-    def link(self) -> InfluxLink:
+    def link(self) -> InfluxClient:
         if not self._identity:
             self._check_format()
         return self._unchecked

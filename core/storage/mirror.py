@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from core.errors import StorageError
 from core.localtime import HOUR_S, day_start_s, local_date
 from core.storage.database import Database
-from core.storage.influx_link import tag
+from core.storage.influx_client import tag
 from core.storage.influx_series import InfluxSeries
 
 _log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import pandas as pd
 
 from core.records import Change, FlowSample, Reading
-from core.storage.copies import COPY_WINDOW_MS, one_row_per_telegram
+from core.storage.duplicates import COPY_WINDOW_MS, one_row_per_telegram
 
 REGISTER_COLUMNS = ("meter_id", "manufacturer", "time_s", "volume_m3", "resolution_m3", "flags")
 FLOW_TYPES = {"start_s": "int64", "duration_s": "int64", "flow_m3h": "float64"}

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 
 from core.records import Content
-from ingest.formats.heard import Heard
+from ingest.formats.parsed_telegram import ParsedTelegram
 from ingest.wmbus.link import plain_frame
 from ingest.wmbus.telegram import RefusedError
 
@@ -14,7 +14,7 @@ def is_telegram(line: str) -> bool:
     return line[:2] == "bY" or (line[:1] == "b" and len(line) % 2 == 1 and line.isalnum())
 
 
-def parse_telegram(line: str) -> Heard:
+def parse_telegram(line: str) -> ParsedTelegram:
     """The firmware cuts long lines short without a sign, so only the CRCs vouch for one."""
     format_b = line[:2] == "bY"
     digits = line[2 if format_b else 1 :]
@@ -25,8 +25,8 @@ def parse_telegram(line: str) -> Heard:
     size = 1 + data[0] + (0 if format_b else 2 + 2 * math.ceil((data[0] - 9) / 16))
     with suppress(RefusedError):
         if len(frame := plain_frame(data[:size])) < size <= len(data):
-            return Heard(frame, cc1101_dbm(data[-1]) if len(data) == size + 2 else None)
-    return Heard(data, content=Content.BAD_CRC)
+            return ParsedTelegram(frame, cc1101_dbm(data[-1]) if len(data) == size + 2 else None)
+    return ParsedTelegram(data, content=Content.BAD_CRC)
 
 
 def cc1101_dbm(level: int) -> float:

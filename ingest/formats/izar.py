@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from core.records import Content, Reception
-from ingest.formats.heard import Heard
+from ingest.formats.parsed_telegram import ParsedTelegram
 from ingest.formats.repeated_hour import Record, settled
 from ingest.formats.times import UNDATED_S, stamp_s
 from ingest.wmbus.link import is_wired, wired_content
@@ -72,16 +72,16 @@ def _record_elements(text: str) -> Iterator[Element]:
             raise ValueError(f"XML of more than {MAX_ELEMENTS:,} elements")
 
 
-def _record(element: Element) -> Heard:
+def _record(element: Element) -> ParsedTelegram:
     try:
         frame = bytes.fromhex(element.findtext("MBTEL", "?"))
         stamp = _type_f(bytes.fromhex(element.findtext("MBTIME", "")))
     except ValueError:
-        return Heard(tostring(element).strip(), content=Content.UNREADABLE)
+        return ParsedTelegram(tostring(element).strip(), content=Content.UNREADABLE)
     with suppress(RefusedError):
         if is_wired(frame) and wired_content(frame):
-            return Heard(frame, None, stamp)
-    return Heard(frame, None, stamp, Content.BAD_CRC)
+            return ParsedTelegram(frame, None, stamp)
+    return ParsedTelegram(frame, None, stamp, Content.BAD_CRC)
 
 
 def _type_f(data: bytes) -> datetime:

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from datetime import tzinfo
 
 from core.records import Content, Reception
-from ingest.formats.heard import Heard
-from ingest.formats.messages import parse_json
+from ingest.formats.json_lines import parse_json
+from ingest.formats.parsed_telegram import ParsedTelegram
 from ingest.formats.repeated_hour import Record, settled
-from ingest.formats.text import parse_text, split_time
+from ingest.formats.text_lines import parse_text, split_time
 from ingest.formats.times import UNDATED_S, stamp_s
 from ingest.formats.wmbusmeters_log import with_times
 
@@ -110,7 +110,7 @@ def why_unreadable(reception: Reception) -> str:
     return "the telegram has no time; begin the line with one, as in 2026-03-01T04:00:00+01:00"
 
 
-def _telegrams(line: str) -> list[Heard]:
+def _telegrams(line: str) -> list[ParsedTelegram]:
     if not 0 < len(line) <= MAX_LINE:
         raise ValueError("too long")
     stamp, line = split_time(line)

@@ -7,11 +7,11 @@ from datetime import tzinfo
 
 from core.errors import InputError
 from core.records import Content, Reception
-from ingest.formats.files import GZIP_MAGIC, encoding_of
 from ingest.formats.izar import parse_izar
 from ingest.formats.lines import parse_log, why_unreadable
 from ingest.formats.times import UNDATED_S
-from ingest.receivers.base import Sink
+from ingest.formats.unpacking import GZIP_MAGIC, encoding_of
+from ingest.receivers.base import ReceptionWriter
 from ingest.wmbus.link import is_wired
 
 MAX_UPLOAD_BYTES = 16 * 1024 * 1024
@@ -57,7 +57,7 @@ def parse_upload(name: str, content: bytes, receiver: str, zone: tzinfo) -> list
 
 
 def accept_upload(
-    sink: Sink,
+    writer: ReceptionWriter,
     receiver: str,
     name: str,
     content: bytes,
@@ -81,12 +81,12 @@ def accept_upload(
         if may_grow and isinstance(error, IncompleteUploadError):
             raise
         problem = str(error).removeprefix(f"{name}: ")
-        sink.keep_upload(receiver, name, content, problem)
+        writer.quarantine_upload(receiver, name, content, problem)
         return problem
     if not trust_plaintext:
         # Anyone can put a plain-text frame on the air; not so on a wire.
         receptions = [one._replace(plaintext_allowed=is_wired(one.frame)) for one in receptions]
-    sink.deliver(receptions)
+    writer.deliver(receptions)
     return None
 
 

@@ -8,14 +8,13 @@ from core.localtime import iso_time
 from core.records import Reception
 from core.storage.journal import Batch
 from core.storage.locks import importing
-from ingest.pipeline import kept, ledger
+from ingest.pipeline import quarantine, reception_status
+from ingest.pipeline.import_summary import ImportSummary, Progress
 from ingest.pipeline.intake import Intake, in_rounds
-from ingest.pipeline.other_files import other_kind
-from ingest.pipeline.screening import Judge
-from ingest.pipeline.summary import ImportSummary, Progress
+from ingest.pipeline.screening import ReceptionFilter, ScreenedBatch
 from ingest.pipeline.table_import import import_table
 from ingest.pipeline.telegram_files import read_receptions
-from ingest.pipeline.verdicts import Verdicts
+from ingest.pipeline.wrong_file_kind import other_kind
 from ingest.tables.options import TableOptions
 from ingest.tables.reader import is_table
 
@@ -42,7 +41,7 @@ def import_file(
             f"{path}: data before {iso_time(since_s, intake.site.zone)} is past retention,"
             " and will not change any result"
         )
-    if not dry_run and kept.release_imported(intake.state, intake.site.data_dir, path):
+    if not dry_run and quarantine.release_imported(intake.state, intake.site.data_dir, path):
         summary.notes.append(f"{path}: no longer listed as an upload that was not understood")
     return summary
 
@@ -65,23 +64,23 @@ def import_receptions(
 ) -> ImportSummary:
     """Journal, decode and store, a part at a time. The service may be running, or not."""
     summary = ImportSummary()
-    judge = Judge(intake.meters)
+    reception_filter = ReceptionFilter(intake.meters)
     with importing(intake.site.data_dir):
         for part in in_rounds(receptions):
             batch = Batch(0, intake.clock(), False, part)
-            verdicts = judge.judge([batch])
+            screened = reception_filter.screen([batch])
             if not dry_run:
-                _store(intake, batch, verdicts)
-            summary.add(verdicts)
+                _store(intake, batch, screened)
+            summary.add(screened)
     return summary
 
 
-def _store(intake: Intake, batch: Batch, verdicts: Verdicts) -> None:
+def _store(intake: Intake, batch: Batch, screened: ScreenedBatch) -> None:
     """A part that the journal has is stored again, as a key may be new, but not counted again."""
-    intake.store(verdicts)
+    intake.store(screened)
     is_new = intake.journal.append_imported(batch.receptions, batch.arrived_s)
     with intake.state.transaction():
-        verdicts.record(intake.state)
+        screened.record(intake.state)
         if is_new:
             source = intake.journal.identity
-            ledger.add_outcomes(intake.state, source, verdicts.outcomes, batch.arrived_s)
+            reception_status.add_outcomes(intake.state, source, screened.outcomes, batch.arrived_s)

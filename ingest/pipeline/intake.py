@@ -15,19 +15,18 @@ from core.site import Site
 from core.storage.database import Database
 from core.storage.journal import Backlog, Journal
 from core.storage.series import SeriesStore
-from ingest.pipeline import ledger, relay
-from ingest.pipeline.clocks import ClockError
-from ingest.pipeline.reasons import STORE_REJECTED
-from ingest.pipeline.screening import Judge
-from ingest.pipeline.sink import JournalSink
-from ingest.pipeline.verdicts import Verdicts
+from ingest.pipeline import reception_status, worker_status
+from ingest.pipeline.journal_writer import JournalWriter
+from ingest.pipeline.outcomes import STORE_REJECTED
+from ingest.pipeline.receiver_clocks import ClockError
+from ingest.pipeline.screening import ReceptionFilter, ScreenedBatch
 
 _log = logging.getLogger(__name__)
 
 RECEPTIONS_PER_ROUND = 50_000
 _PAUSE_S = 0.5  # lets receptions gather, as a round costs much the same for one or a thousand
 _LONGEST_PAUSE_S = 8
-_RELAY_EVERY_S = 10
+_SHARE_STATUS_EVERY_S = 10
 
 _Item = TypeVar("_Item")
 
@@ -53,10 +52,12 @@ class Intake:
         self.meters = meters
         self.clock = clock
         self.journal = Journal(site.data_dir)
-        self.sink = JournalSink(self.journal, state, site.data_dir, clock)
+        self.writer = JournalWriter(self.journal, state, site.data_dir, clock)
         self.store_problem: str | None = None  # why the journal cannot be drained
         self._worker = worker
-        self._judge = Judge(meters, lambda *meter: ledger.highest_counter(state, *meter))
+        self._filter = ReceptionFilter(
+            meters, lambda *meter: reception_status.highest_counter(state, *meter)
+        )
         self._draining = threading.Lock()
 
     def __enter__(self) -> Self:
@@ -70,10 +71,10 @@ class Intake:
 
     def clock_errors(self) -> dict[str, ClockError]:
         """Of the receivers whose clocks were wrong when last heard."""
-        return dict(self._judge.clocks.errors)
+        return dict(self._filter.clocks.errors)
 
     def drained_id(self) -> int:
-        return int(ledger.cursor(self.state, self.journal.identity) or 0)
+        return int(reception_status.cursor(self.state, self.journal.identity) or 0)
 
     def drain(self) -> None:
         """Store all that was delivered before the call."""
@@ -82,19 +83,19 @@ class Intake:
 
     def run(self, stop: threading.Event) -> None:
         """Drain until told to stop. While a store is down, the journal grows."""
-        pause_s, relay_due_s = 0.0, 0.0
+        pause_s, share_due_s = 0.0, 0.0
         while not stop.wait(pause_s):
             try:
                 pause_s = 0 if self._round() else _PAUSE_S
-                if time.monotonic() >= relay_due_s:
-                    self._relay()
-                    relay_due_s = time.monotonic() + _RELAY_EVERY_S
+                if time.monotonic() >= share_due_s:
+                    self._share_status()
+                    share_due_s = time.monotonic() + _SHARE_STATUS_EVERY_S
             except StorageError as error:
                 if self.store_problem is None:
                     _log.error("Readings wait in the journal: %s", error)
                 self.store_problem = str(error)
                 pause_s = min(2 * max(pause_s, _PAUSE_S), _LONGEST_PAUSE_S)
-                relay_due_s = 0  # it also shows when the store is back
+                share_due_s = 0  # it also shows when the store is back
             else:
                 if self.store_problem is not None:
                     _log.info("Readings are being stored again")
@@ -102,14 +103,14 @@ class Intake:
         if self.store_problem is None:
             with suppress(StorageError):
                 self._round()
-                self._relay()
+                self._share_status()
 
-    def store(self, verdicts: Verdicts) -> None:
+    def store(self, screened: ScreenedBatch) -> None:
         """Rejected readings are counted. Their frames stay in the journal, for `replay`."""
-        rejected, reason = self.series.append(verdicts.readings, changes=verdicts.changes())
+        rejected, reason = self.series.append(screened.readings, changes=screened.changes())
         if rejected:
             _log.warning("The store rejected %d readings: %s", rejected, reason)
-            verdicts.outcomes["", STORE_REJECTED] += rejected
+            screened.outcomes["", STORE_REJECTED] += rejected
 
     def close(self) -> None:
         self.journal.close()
@@ -117,31 +118,33 @@ class Intake:
     def _round(self) -> bool:
         """True if more is waiting."""
         with self._draining:
-            self.sink.save_receivers()
+            self.writer.save_receivers()
             after, last = self.drained_id(), self.journal.last_id()
             batches = self.journal.live_after(after, RECEPTIONS_PER_ROUND)
             if not batches:
                 return False
             try:
-                verdicts = self._judge.judge(batches)
-                self.store(verdicts)
+                screened = self._filter.screen(batches)
+                self.store(screened)
                 with self.state.transaction():
                     # Another process may have drained these meanwhile, and counted them.
                     if self.drained_id() == after:
-                        verdicts.record(self.state)
+                        screened.record(self.state)
                         identity = self.journal.identity
-                        ledger.add_outcomes(self.state, identity, verdicts.outcomes, self.clock())
-                        ledger.set_cursor(self.state, identity, str(batches[-1].id))
+                        reception_status.add_outcomes(
+                            self.state, identity, screened.outcomes, self.clock()
+                        )
+                        reception_status.set_cursor(self.state, identity, str(batches[-1].id))
             except BaseException:
-                self._judge.forget()  # or the next try would take all these for copies
+                self._filter.forget()  # or the next try would take all these for copies
                 raise
             return batches[-1].id < last
 
-    def _relay(self) -> None:
+    def _share_status(self) -> None:
         if self._worker:
-            relay.tell_main_process(self.state, self.series, self._worker, self.clock())
+            worker_status.tell_main_process(self.state, self.series, self._worker, self.clock())
         else:
-            relay.follow_workers(self.state, self.series)
+            worker_status.follow_workers(self.state, self.series)
 
 
 def in_rounds(items: Iterable[_Item]) -> Iterator[list[_Item]]:

@@ -5,10 +5,10 @@ import math
 from core.storage.journal import Batch
 from core.storage.locks import importing
 from ingest.formats.lines import trusted
+from ingest.pipeline.import_summary import ImportSummary, Progress
 from ingest.pipeline.intake import RECEPTIONS_PER_ROUND, Intake
-from ingest.pipeline.screening import Judge
-from ingest.pipeline.sink import configured_name
-from ingest.pipeline.summary import ImportSummary, Progress
+from ingest.pipeline.journal_writer import configured_name
+from ingest.pipeline.screening import ReceptionFilter
 
 
 def replay(
@@ -19,24 +19,24 @@ def replay(
     """Readings that are there already stay as they are, and so do the counts of refusals."""
     summary = ImportSummary()
     # Counters are judged in the order of arrival, as they were live, not against today's.
-    judge = Judge(intake.meters)
+    reception_filter = ReceptionFilter(intake.meters)
     decrypting = {
         one.name for one in intake.site.receivers if getattr(one, "trust_plaintext", False)
     }
     done, total = 0, intake.journal.count(since_s)
     with importing(intake.site.data_dir):
         for batches in intake.journal.history(since_s, RECEPTIONS_PER_ROUND):
-            verdicts = judge.judge(_believed(batch, decrypting) for batch in batches)
-            intake.store(verdicts)
-            verdicts.record(intake.state)
-            summary.add(verdicts)
+            screened = reception_filter.screen(_with_trust(batch, decrypting) for batch in batches)
+            intake.store(screened)
+            screened.record(intake.state)
+            summary.add(screened)
             done += sum(len(batch.receptions) for batch in batches)
             if progress:
                 progress(done, total)
     return summary
 
 
-def _believed(batch: Batch, decrypting: set[str]) -> Batch:
+def _with_trust(batch: Batch, decrypting: set[str]) -> Batch:
     if not (batch.live and configured_name(batch.receptions[0].receiver) in decrypting):
         return batch
     return batch._replace(receptions=trusted(batch.receptions))

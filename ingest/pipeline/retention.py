@@ -1,7 +1,7 @@
 """Remove what the site's retention settings no longer keep. Results are never removed."""
 
 from core.localtime import DAY_S, day_start_s, local_date
-from ingest.pipeline import kept
+from ingest.pipeline import quarantine
 from ingest.pipeline.intake import Intake
 
 MAX_UNKNOWN_METERS = 200_000
@@ -23,7 +23,7 @@ def trim_journal(intake: Intake) -> None:
     """The part that concerns this machine's own disk."""
     before_s = intake.clock() - intake.site.retention.journal_days * DAY_S
     intake.journal.remove_before(before_s, intake.drained_id())
-    kept.forget_deleted(intake.state, intake.site.data_dir)
+    quarantine.forget_deleted(intake.state, intake.site.data_dir)
     meters = intake.meters()
     heard = intake.state.rows(
         "SELECT meter_id, manufacturer, heard_s FROM meter_status ORDER BY heard_s DESC"

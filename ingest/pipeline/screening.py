@@ -1,25 +1,27 @@
-"""Decides which receptions are readings. It does no I/O and reads no clock."""
+"""Decides which receptions become readings. It does no I/O and reads no clock."""
 
 import hashlib
 import math
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from core.localtime import DAY_S
-from core.meters.meter_list import MeterList
-from core.records import Content, Reading
-from core.storage.copies import COPY_WINDOW_MS
+from core.localtime import DAY_S, EARLIEST_S
+from core.meters.meter_list import Meter, MeterList
+from core.records import Change, Content, Reading
+from core.storage.database import Database
+from core.storage.duplicates import COPY_WINDOW_MS
 from core.storage.journal import Batch
-from ingest.formats.decoded import parse_decoded
-from ingest.pipeline.clocks import ON_TIME_S, Clocks
-from ingest.pipeline.ledger import HighestCounter
-from ingest.pipeline.reasons import BAD_TIME, DUPLICATE, OK, OLD_COUNTER, UNKNOWN_METER, UNREADABLE
-from ingest.pipeline.verdicts import Verdicts, districts_of
+from core.storage.series import Span
+from ingest.formats.decoded_json import parse_decoded
+from ingest.pipeline import reception_status
+from ingest.pipeline.outcomes import BAD_TIME, DUPLICATE, OK, OLD_COUNTER, UNKNOWN_METER, UNREADABLE
+from ingest.pipeline.receiver_clocks import ON_TIME_S, ReceiverClocks
+from ingest.pipeline.reception_status import HighestCounter
 from ingest.wmbus.decoder import Decoder
 from ingest.wmbus.telegram import Status, Telegram
 
-EARLIEST_S = 946_684_800  # the year 2000
 MAX_AHEAD_S = DAY_S  # room for a clock that is set to the wrong zone
 
 _MAX_AGE_S = DAY_S  # of a total that says how long ago it was read
@@ -30,8 +32,36 @@ _NOT_DECODED = {Content.BAD_CRC: Status.BAD_CRC.value, Content.UNREADABLE: UNREA
 _make = tuple.__new__  # several times faster than calling a NamedTuple
 
 
+@dataclass
+class ScreenedBatch:
+    readings: list[Reading] = field(default_factory=list)
+    spans: dict[tuple[str, ...], Span] = field(default_factory=dict)  # by the districts they enter
+    # Receptions by receiver and outcome.
+    outcomes: dict[tuple[str, str], int] = field(default_factory=lambda: defaultdict(int))
+    meters: list[tuple[object, ...]] = field(default_factory=list)  # rows of METER_COLUMNS
+    counters: dict[tuple[str, str], HighestCounter] = field(default_factory=dict)
+
+    def extend(self, districts: tuple[str, ...], first_s: float, last_s: float) -> None:
+        known = self.spans.get(districts, (math.inf, -math.inf))
+        self.spans[districts] = min(known[0], first_s), max(known[1], last_s)
+
+    def changes(self) -> list[Change]:
+        return [Change(name, *span) for names, span in self.spans.items() for name in names]
+
+    def record(self, state: Database) -> None:
+        """All but the counts: doing this twice does no harm."""
+        with state.transaction():
+            reception_status.record_meters(state, self.meters)
+            reception_status.record_counters(state, self.counters)
+
+
+def districts_of(rows: Iterable[Meter]) -> tuple[str, ...]:
+    """Whatever the rows' dates: a reading just outside a stay closes its first or last hour."""
+    return tuple(sorted({district for row in rows for district in row.districts}))
+
+
 @dataclass(slots=True, eq=False)
-class _Listed:
+class _ListedMeter:
     """A meter of the list, under the maker that it was heard with."""
 
     name: tuple[str, str]
@@ -40,11 +70,13 @@ class _Listed:
     highest: HighestCounter | None = None
 
 
-_Heard = tuple[float, str, str, float | None]  # time, status, receiver, signal
-_Sighting = tuple[_Listed, float, str, float]  # time, receiver, and the content's first arrival
+_LastReception = tuple[float, str, str, float | None]  # time, status, receiver, signal
+_EarlierCopy = tuple[
+    _ListedMeter, float, str, float
+]  # time, receiver, and the content's first arrival
 
 
-class Judge:
+class ReceptionFilter:
     """Remembers recent telegrams and each meter's highest counter. For one thread at a time."""
 
     def __init__(
@@ -52,44 +84,44 @@ class Judge:
         meters: Callable[[], MeterList],
         saved_counter: Callable[[str, str], HighestCounter | None] = lambda _id, _maker: None,
     ) -> None:
-        self.clocks = Clocks()
+        self.clocks = ReceiverClocks()
         self._source = meters
         self._saved_counter = saved_counter
         self._meters = MeterList()
         self._decoder = Decoder(self._key)
-        self._listed: dict[tuple[str, str], _Listed] = {}
-        self._decoded: dict[tuple[bytes, bool], Telegram] = {}  # in this call of `judge`
+        self._listed: dict[tuple[str, str], _ListedMeter] = {}
+        self._decoded: dict[tuple[bytes, bool], Telegram] = {}  # in this call of `screen`
         # By content, in two generations so that old ones are dropped at no cost.
-        self._recent: dict[tuple[int, float | None], _Sighting] = {}
-        self._older: dict[tuple[int, float | None], _Sighting] = {}
+        self._recent: dict[tuple[int, float | None], _EarlierCopy] = {}
+        self._older: dict[tuple[int, float | None], _EarlierCopy] = {}
 
     def forget(self) -> None:
-        """Call it when verdicts could not be stored, before their batches are judged again."""
+        """Call this if a result could not be stored, before its batches are screened again."""
         self._listed, self._recent, self._older = {}, {}, {}
 
-    def judge(self, batches: Iterable[Batch]) -> Verdicts:
+    def screen(self, batches: Iterable[Batch]) -> ScreenedBatch:
         if (meters := self._source()) is not self._meters:
             self._meters = meters
             self.forget()
         if len(self._recent) > _RECENT_TELEGRAMS:
             self._recent, self._older = {}, self._recent
         self._decoded = {}
-        verdicts = Verdicts()
-        heard: dict[tuple[str, str], _Heard] = {}
-        read: dict[_Listed, list[tuple[float, Telegram]]] = {}
+        screened = ScreenedBatch()
+        heard: dict[tuple[str, str], _LastReception] = {}
+        read: dict[_ListedMeter, list[tuple[float, Telegram]]] = {}
         for batch in batches:
-            self._judge_batch(batch, verdicts, heard, read)
-        self._sum_up(verdicts, heard, read)
-        return verdicts
+            self._screen_batch(batch, screened, heard, read)
+        self._sum_up(screened, heard, read)
+        return screened
 
-    def _judge_batch(
+    def _screen_batch(
         self,
         batch: Batch,
-        verdicts: Verdicts,
-        heard: dict[tuple[str, str], _Heard],
-        read: dict[_Listed, list[tuple[float, Telegram]]],
+        screened: ScreenedBatch,
+        heard: dict[tuple[str, str], _LastReception],
+        read: dict[_ListedMeter, list[tuple[float, Telegram]]],
     ) -> None:
-        outcomes, live, arrived_s = verdicts.outcomes, batch.live, batch.arrived_s
+        outcomes, live, arrived_s = screened.outcomes, batch.live, batch.arrived_s
         latest_s, on_time_s = arrived_s + MAX_AHEAD_S, arrived_s + ON_TIME_S
         suspects = self.clocks.suspects
         for stated_s, receiver, frame, rssi_dbm, content, plaintext_allowed in batch.receptions:
@@ -113,8 +145,8 @@ class Judge:
             elif telegram.status is not _OK:
                 outcome = telegram.status.value
             else:
-                outcome, is_stored = self._novelty(
-                    meter, telegram, time_s, receiver, batch, verdicts
+                outcome, is_stored = self._check_duplicate(
+                    meter, telegram, time_s, receiver, batch, screened
                 )
                 if is_stored:
                     read.setdefault(meter, []).append((time_s, telegram))
@@ -127,14 +159,14 @@ class Judge:
             elif before is None or time_s >= before[0]:
                 heard[name] = time_s, outcome, receiver, rssi_dbm
 
-    def _novelty(
+    def _check_duplicate(
         self,
-        meter: _Listed,
+        meter: _ListedMeter,
         telegram: Telegram,
         time_s: float,
         receiver: str,
         batch: Batch,
-        verdicts: Verdicts,
+        screened: ScreenedBatch,
     ) -> tuple[str, bool]:
         """The outcome, and whether to store it. Reading merges any copy that slips through."""
         if telegram.age_s and not 0 < telegram.age_s <= _MAX_AGE_S:
@@ -156,14 +188,14 @@ class Judge:
                 return DUPLICATE, False
             outcome = DUPLICATE  # but the one that is dated right
         elif batch.live and telegram.counter is not None:
-            outcome = self._by_counter(meter, telegram.counter, time_s, verdicts)
+            outcome = self._by_counter(meter, telegram.counter, time_s, screened)
             if outcome is OLD_COUNTER:
                 return outcome, False
         self._recent[content] = meter, time_s, receiver, first_arrived_s
         return outcome, True
 
     def _wrong_clock(
-        self, seen: _Sighting, receiver: str, time_s: float, batch: Batch
+        self, seen: _EarlierCopy, receiver: str, time_s: float, batch: Batch
     ) -> str | None:
         """Only new content tells: an idle meter may repeat itself while a backlog comes in."""
         _, seen_s, seen_by, first_arrived_s = seen
@@ -171,7 +203,9 @@ class Judge:
             return None
         return self.clocks.compare({seen_by: seen_s, receiver: time_s}, batch.arrived_s)
 
-    def _by_counter(self, meter: _Listed, counter: int, time_s: float, verdicts: Verdicts) -> str:
+    def _by_counter(
+        self, meter: _ListedMeter, counter: int, time_s: float, screened: ScreenedBatch
+    ) -> str:
         """An old counter is right for an old time, as in a late upload, but not for a new one."""
         if meter.highest is None:
             key_tag = int.from_bytes(hashlib.blake2b(meter.key or b"", digest_size=4).digest())
@@ -180,7 +214,7 @@ class Judge:
             meter.highest = saved if saved and saved.key_tag == key_tag else fresh
         highest, highest_s, key_tag = meter.highest
         if counter > highest:
-            meter.highest = verdicts.counters[meter.name] = HighestCounter(counter, time_s, key_tag)
+            meter.highest = screened.counters[meter.name] = HighestCounter(counter, time_s, key_tag)
             return OK
         if counter == highest and abs(time_s - highest_s) <= _WINDOW_S:
             return DUPLICATE
@@ -188,31 +222,31 @@ class Judge:
 
     def _sum_up(
         self,
-        verdicts: Verdicts,
-        heard: dict[tuple[str, str], _Heard],
-        read: dict[_Listed, list[tuple[float, Telegram]]],
+        screened: ScreenedBatch,
+        heard: dict[tuple[str, str], _LastReception],
+        read: dict[_ListedMeter, list[tuple[float, Telegram]]],
     ) -> None:
         last_read: dict[tuple[str, str], tuple[object, ...]] = {}
         for meter, telegrams in read.items():
             readings = [_reading(time_s, telegram) for time_s, telegram in telegrams]
-            verdicts.readings += readings
+            screened.readings += readings
             times = [reading.time_s for reading in readings]
             last_s = max(times)
-            verdicts.extend(meter.districts, min(times), last_s)
+            screened.extend(meter.districts, min(times), last_s)
             last = telegrams[-1 - times[::-1].index(last_s)][1]
             battery = last.battery_days, last.battery_v, last.battery_percent
             last_read[meter.name] = last_s, last.volume_m3, int(last.flags), *battery
         nothing = (None,) * 6
-        verdicts.meters = [
+        screened.meters = [
             (*name, *how, *last_read.get(name, nothing)) for name, how in heard.items() if name[0]
         ]
 
-    def _look_up(self, name: tuple[str, str]) -> _Listed | None:
+    def _look_up(self, name: tuple[str, str]) -> _ListedMeter | None:
         """Only listed meters are remembered, so strangers cannot fill the memory."""
         rows = self._meters.find(*name) if name[0] else None
         if not rows:
             return None
-        meter = self._listed[name] = _Listed(name, districts_of(rows), self._meters.key(*name))
+        meter = self._listed[name] = _ListedMeter(name, districts_of(rows), self._meters.key(*name))
         return meter
 
     def _key(self, meter_id: str, manufacturer: str) -> bytes | None:

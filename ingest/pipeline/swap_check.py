@@ -12,9 +12,9 @@ from core.localtime import DAY_S
 from core.messages import N_, Message
 from core.meters.list_file import filed_keys
 from core.meters.meter_list import Meter, MeterList
-from ingest.pipeline import hearing
+from ingest.pipeline import reception_status
 from ingest.pipeline.intake import RECEPTIONS_PER_ROUND, Intake
-from ingest.pipeline.screening import Judge
+from ingest.pipeline.screening import ReceptionFilter
 
 _GRACE_S = 15 * 60  # the work takes a while, and clocks differ
 _LOOK_BACK_S = 31 * DAY_S
@@ -113,19 +113,19 @@ def _stored(intake: Intake, meter: Meter, start_s: float, end_s: float) -> list[
 def _in_journal(intake: Intake, meter: Meter, since_s: float, until_s: float) -> list[_Register]:
     """A meter that is not listed has no stored readings, but its telegrams are kept."""
     listed = intake.meters()
-    statuses = hearing.meter_status(intake.state, listed, meter.meter_id, intake.clock())
+    statuses = reception_status.meter_status(intake.state, listed, meter.meter_id, intake.clock())
     if not any(status.heard_s for status in statuses):
         return []
     key = meter.key or listed.key(meter.meter_id, meter.manufacturer)
     alone = MeterList([replace(meter, key=key or filed_keys(intake.site)[0].get(meter.meter_id))])
-    judge, marks = Judge(lambda: alone), _marks(meter.meter_id)
+    reception_filter, marks = ReceptionFilter(lambda: alone), _marks(meter.meter_id)
     found: list[_Register] = []
     for batches in intake.journal.history(since_s, RECEPTIONS_PER_ROUND):
         its_own = (
             batch._replace(receptions=[one for one in batch.receptions if marks.search(one.frame)])
             for batch in batches
         )
-        readings = judge.judge(batch for batch in its_own if batch.receptions).readings
+        readings = reception_filter.screen(batch for batch in its_own if batch.receptions).readings
         found += (_Register(one.time_s, one.volume_m3) for one in readings)
         if any(one.time_s > until_s + DAY_S for one in readings):
             break

@@ -4,11 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from core.records import Change, FlowSample, Reading
+from ingest.pipeline.import_summary import NAMED_AT_MOST, RECEIVER, ImportSummary, Progress
 from ingest.pipeline.intake import Intake, in_rounds
-from ingest.pipeline.reasons import BAD_TIME, OK, STORE_REJECTED
-from ingest.pipeline.screening import MAX_AHEAD_S
-from ingest.pipeline.summary import NAMED_AT_MOST, RECEIVER, ImportSummary, Progress
-from ingest.pipeline.verdicts import Verdicts, districts_of
+from ingest.pipeline.outcomes import BAD_TIME, OK, STORE_REJECTED
+from ingest.pipeline.screening import MAX_AHEAD_S, ScreenedBatch, districts_of
 from ingest.tables.batch import Batch, FlowSeries
 from ingest.tables.options import TableOptions
 from ingest.tables.reader import read_table
@@ -22,11 +21,11 @@ def import_table(
     for batch in read_table(path, intake.site.zone, options, lambda share: progress(share, 1)):
         summary.notes += batch.notes
         for readings in in_rounds(batch.readings):
-            verdicts = _table_verdicts(intake, readings, unlisted)
+            screened = _screen_rows(intake, readings, unlisted)
             if not dry_run:
-                intake.store(verdicts)
-                verdicts.record(intake.state)
-            summary.add(verdicts)
+                intake.store(screened)
+                screened.record(intake.state)
+            summary.add(screened)
         if batch.series:
             batch = _under_known_name(intake, batch, batch.series)
         for flows in in_rounds(batch.flows):
@@ -40,16 +39,16 @@ def import_table(
     return summary
 
 
-def _table_verdicts(intake: Intake, rows: list[Reading], unlisted: set[str]) -> Verdicts:
+def _screen_rows(intake: Intake, rows: list[Reading], unlisted: set[str]) -> ScreenedBatch:
     """No journal holds a table, so the readings of meters that are not listed are stored too."""
     meters = intake.meters()
     # A mistyped year would stand as the meter's last reading for ever.
     latest_s = intake.clock() + MAX_AHEAD_S
     readings = [row for row in rows if row.time_s <= latest_s]
-    verdicts = Verdicts(readings=readings)
+    screened = ScreenedBatch(readings=readings)
     if ahead := len(rows) - len(readings):
-        verdicts.outcomes[RECEIVER, BAD_TIME] = ahead
-    verdicts.outcomes[RECEIVER, OK] = len(readings)
+        screened.outcomes[RECEIVER, BAD_TIME] = ahead
+    screened.outcomes[RECEIVER, OK] = len(readings)
     by_meter: dict[tuple[str, str], list[Reading]] = {}
     for reading in readings:
         by_meter.setdefault(reading[:2], []).append(reading)
@@ -58,11 +57,11 @@ def _table_verdicts(intake: Intake, rows: list[Reading], unlisted: set[str]) -> 
         listed = meters.find(*meter)
         if not listed:
             unlisted.add(first.meter_id)
-        verdicts.extend(districts_of(listed), first.time_s, last.time_s)
+        screened.extend(districts_of(listed), first.time_s, last.time_s)
         heard = (last.time_s, OK, RECEIVER, None)
         read = (last.time_s, last.volume_m3, last.flags, None, None, None)
-        verdicts.meters.append((*meter, *heard, *read))
-    return verdicts
+        screened.meters.append((*meter, *heard, *read))
+    return screened
 
 
 def _under_known_name(intake: Intake, batch: Batch, series: FlowSeries) -> Batch:

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 
 from core.errors import InputError
 from core.records import Content, Reception
-from ingest.formats.files import encoding_of, unpacking
 from ingest.formats.lines import MAX_LINE, parse_log, why_unreadable
+from ingest.formats.unpacking import encoding_of, unpacking
 from ingest.formats.uploads import MAX_UPLOAD_BYTES, parse_upload
-from ingest.pipeline.summary import NAMED_AT_MOST, RECEIVER, Progress
+from ingest.pipeline.import_summary import NAMED_AT_MOST, RECEIVER, Progress
 
 _BAD_LINES_AT_START = 1000
 _KEPT_OF_BAD_LINE = 1024

@@ -17,9 +17,9 @@ from ingest.formats.uploads import (
     check_size,
     is_ready_mark,
 )
-from ingest.receivers.base import Sink
+from ingest.receivers.base import ReceptionWriter
 from ingest.receivers.link import Link, LinkError
-from ingest.receivers.memory import recall, remember
+from ingest.receivers.saved_state import load_state, save_state
 
 ABANDONED_S = 3600  # a file that breaks off is kept as it is once unchanged for this long
 _SCAN_S = 2.0
@@ -37,24 +37,24 @@ def printable(name: str) -> str:
     return os.fsencode(name).decode(errors="replace")
 
 
-class FolderGateway:
+class FolderDriver:
     def __init__(
-        self, settings: FolderReceiver, zone: ZoneInfo, memory: Path, timer: Clock
+        self, settings: FolderReceiver, zone: ZoneInfo, state_file: Path, timer: Clock
     ) -> None:
         self._settings = settings
         self._zone = zone
-        self._memory = memory
+        self._state_file = state_file
         self._timer = timer
         self._taken: dict[str, str] = {}  # the version of each file that is on disk with us
         self._first_seen: dict[tuple[str, str], float] = {}  # by name and version
         self._broken_off: set[tuple[str, str]] = set()
 
-    def run(self, sink: Sink, stop: Event) -> None:
-        link = Link(sink, self._settings.name)
-        link.keep_up(lambda: self._serve(link, stop), stop)
+    def run(self, writer: ReceptionWriter, stop: Event) -> None:
+        link = Link(writer, self._settings.name)
+        link.keep_running(lambda: self._serve(link, stop), stop)
 
     def _serve(self, link: Link, stop: Event) -> None:
-        self._taken = recall(self._memory)
+        self._taken = load_state(self._state_file)
         while not stop.is_set():
             try:
                 link.report(self._scan(link, stop))
@@ -88,7 +88,7 @@ class FolderGateway:
                     problem = f"{printable(name)}: {error.strerror}"
         finally:
             if self._taken != before:
-                remember(self._memory, self._taken)
+                save_state(self._state_file, self._taken)
         return problem
 
     def _take(self, link: Link, name: str, version: str, unchanged_s: float) -> None:
@@ -105,7 +105,7 @@ class FolderGateway:
             return
         try:
             accept_upload(
-                link.sink,
+                link.writer,
                 link.name,
                 printable(name),
                 content,

@@ -23,14 +23,14 @@ from ingest.formats.uploads import (
     OversizeUploadError,
     accept_upload,
 )
-from ingest.receivers.base import Sink
+from ingest.receivers.base import ReceptionWriter
 from ingest.receivers.folder import ABANDONED_S, printable, read_upload
 from ingest.receivers.link import POLL_S, Link, LinkError
 
 MAX_CONNECTIONS = 128
 _MAX_FROM_ONE_ADDRESS = 32
 _PERMISSIONS = "elwamfd"  # all that senders do to put a file in place; no download
-_SWEEP_S = 60
+_EMPTY_SPOOL_EVERY_S = 60
 _STORED = "226 Stored."
 _NOT_STORED = "452 Cannot store the file now; send it again later."
 _TOO_LARGE = f"552 Larger than {MAX_UPLOAD_BYTES >> 20} MiB."
@@ -38,7 +38,7 @@ _TOO_LARGE = f"552 Larger than {MAX_UPLOAD_BYTES >> 20} MiB."
 _log = logging.getLogger(__name__)
 
 
-class FtpGateway:
+class FtpDriver:
     """Files stay in a spool for an hour, so that senders can resume, check and rename them."""
 
     def __init__(self, settings: FtpReceiver, zone: ZoneInfo, spool: Path, clock: Clock) -> None:
@@ -48,12 +48,12 @@ class FtpGateway:
         self._clock = clock
         self._confirmed: set[tuple[int, int]] = set()
 
-    def run(self, sink: Sink, stop: Event) -> None:
+    def run(self, writer: ReceptionWriter, stop: Event) -> None:
         # Left alone, pyftpdlib logs every session and sets up a log of its own.
         logging.getLogger("pyftpdlib").setLevel(logging.WARNING)
         logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
-        link = Link(sink, self._settings.name)
-        link.keep_up(lambda: self._serve(link, stop), stop)
+        link = Link(writer, self._settings.name)
+        link.keep_running(lambda: self._serve(link, stop), stop)
 
     def _serve(self, link: Link, stop: Event) -> None:
         settings = self._settings
@@ -68,19 +68,19 @@ class FtpGateway:
                 ) from None
             server.max_cons, server.max_cons_per_ip = MAX_CONNECTIONS, _MAX_FROM_ONE_ADDRESS
             link.report(None)
-            sweep_at_s = 0.0
+            empty_at_s = 0.0
             while not stop.is_set():
                 loop.loop(POLL_S, blocking=False)
-                if (now_s := self._clock()) >= sweep_at_s:
-                    self._sweep(link, now_s)
-                    sweep_at_s = now_s + _SWEEP_S
+                if (now_s := self._clock()) >= empty_at_s:
+                    self._empty_spool(link, now_s)
+                    empty_at_s = now_s + _EMPTY_SPOOL_EVERY_S
 
     def _take(self, link: Link, path: Path, *, may_grow: bool = True) -> str:
         """The reply to the sender."""
         try:
             content = read_upload(path)
             accept_upload(
-                link.sink,
+                link.writer,
                 link.name,
                 printable(path.name),
                 content,
@@ -103,7 +103,7 @@ class FtpGateway:
         link.report_storage(None)
         return _STORED
 
-    def _sweep(self, link: Link, now_s: float) -> None:
+    def _empty_spool(self, link: Link, now_s: float) -> None:
         """Empty the spool of old files, keeping those that were never completed."""
         for path in [path for path in self._spool.rglob("*") if path.is_file()]:
             if now_s - path.stat().st_mtime < ABANDONED_S:

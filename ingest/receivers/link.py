@@ -1,4 +1,4 @@
-"""What every gateway needs: a way to the sink, patience with faults, and a watchdog."""
+"""What every gateway needs: a way to the writer, patience with faults, and a watchdog."""
 
 import logging
 import time
@@ -9,13 +9,13 @@ from threading import Event
 from core.errors import NightflowError, StorageError
 from core.localtime import Clock
 from core.records import Reception
-from ingest.receivers.base import Sink
+from ingest.receivers.base import ReceptionWriter
 
 POLL_S = 0.25  # the longest that a gateway waits without looking at its stop signal
 STORE_RETRY_S = 2.0
 MAX_HELD = 100_000
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 30.0
-_MAX_PATIENCE_FACTOR = 16
+_MAX_TIMEOUT_FACTOR = 16
 
 _log = logging.getLogger(__name__)
 
@@ -25,10 +25,10 @@ class LinkError(NightflowError):
 
 
 class Link:
-    """One receiver's way to the sink. It tells each change of state once."""
+    """One receiver's way to the writer. It tells each change of state once."""
 
-    def __init__(self, sink: Sink, name: str) -> None:
-        self.sink = sink
+    def __init__(self, writer: ReceptionWriter, name: str) -> None:
+        self.writer = writer
         self.name = name
         self._problem: str | None = None
         self._storage_problem: str | None = None
@@ -50,7 +50,7 @@ class Link:
         """Whether they are on disk."""
         if receptions:
             try:
-                self.sink.deliver(receptions, redelivered=redelivered)
+                self.writer.deliver(receptions, redelivered=redelivered)
             except StorageError as error:
                 self.report_storage(error)
                 return False
@@ -66,7 +66,7 @@ class Link:
             else:
                 self._retry_at = time.monotonic() + STORE_RETRY_S
 
-    def keep_up(self, attempt: Callable[[], None], stop: Event) -> None:
+    def keep_running(self, attempt: Callable[[], None], stop: Event) -> None:
         """Repeat an attempt until told to stop, with longer pauses while it fails quickly."""
         pause_s = _FIRST_RETRY_S
         while not stop.is_set():
@@ -90,24 +90,24 @@ class Link:
             _log.log(
                 logging.WARNING if problem else logging.INFO, "%s: %s", self.name, problem or "ok"
             )
-            self.sink.report(self.name, problem)
+            self.writer.report(self.name, problem)
 
 
 class Watchdog:
     """Says when to reset a silent radio. Many resets can lock one up, so each waits longer."""
 
-    def __init__(self, patience_s: float, timer: Clock) -> None:
-        self._patience_s = patience_s
+    def __init__(self, timeout_s: float, timer: Clock) -> None:
+        self._timeout_s = timeout_s
         self._timer = timer
-        self.feed()
+        self.note_telegram()
 
-    def feed(self) -> None:
+    def note_telegram(self) -> None:
         self._heard_s = self._since_s = self._timer()
         self._resets = 0
 
-    def bites(self) -> bool:
+    def reset_is_due(self) -> bool:
         now_s = self._timer()
-        if now_s - self._since_s < self._patience_s * min(2**self._resets, _MAX_PATIENCE_FACTOR):
+        if now_s - self._since_s < self._timeout_s * min(2**self._resets, _MAX_TIMEOUT_FACTOR):
             return False
         self._since_s = now_s
         self._resets += 1

@@ -17,11 +17,11 @@ from core.records import Content, Reception
 from core.settings.receivers import MqttReceiver
 from ingest.formats.lines import parse_message, trusted
 from ingest.formats.times import UNDATED_S
-from ingest.receivers.base import Sink
-from ingest.receivers.broker import Connection
-from ingest.receivers.lateness import Lateness
+from ingest.receivers.base import ReceptionWriter
 from ingest.receivers.link import MAX_HELD, POLL_S, STORE_RETRY_S, Link
-from ingest.receivers.memory import recall, remember
+from ingest.receivers.mqtt_connection import Connection
+from ingest.receivers.mqtt_delay import BrokerDelay
+from ingest.receivers.saved_state import load_state, save_state
 
 # Half the window, so that the broker sends one batch while the other is written.
 _BATCH = IN_FLIGHT // 2
@@ -30,29 +30,29 @@ _GATHER_S = 0.2
 _GAP_S = 0.002  # a pause this long ends a batch: the broker may be waiting for us
 
 
-class MqttGateway:
-    def __init__(self, settings: MqttReceiver, zone: ZoneInfo, memory: Path, clock: Clock) -> None:
+class MqttDriver:
+    def __init__(
+        self, settings: MqttReceiver, zone: ZoneInfo, state_file: Path, clock: Clock
+    ) -> None:
         self._settings = settings
         self._zone = zone
-        self._memory = memory
+        self._state_file = state_file
         self._clock = clock
 
-    def run(self, sink: Sink, stop: Event) -> None:
-        link = Link(sink, self._settings.name)
-        link.keep_up(lambda: self._serve(link, stop), stop)
+    def run(self, writer: ReceptionWriter, stop: Event) -> None:
+        link = Link(writer, self._settings.name)
+        link.keep_running(lambda: self._serve(link, stop), stop)
 
     def _serve(self, link: Link, stop: Event) -> None:
         settings = self._settings
-        session = recall(self._memory)
+        session = load_state(self._state_file)
         if not settings.client_id and "client_id" not in session:
             # At most 23 letters and digits, which every broker must accept.
             session["client_id"] = f"nightflow{secrets.token_hex(7)}"
-            remember(self._memory, session)
+            save_state(self._state_file, session)
         with Connection(settings, settings.client_id or session["client_id"]) as connection:
-            lateness = Lateness(float(session.get("current_s", self._clock())))
-            subscription = _Subscription(
-                connection, link, settings, self._zone, self._clock, lateness
-            )
+            delay = BrokerDelay(float(session.get("current_s", self._clock())))
+            subscription = _Subscription(connection, link, settings, self._zone, self._clock, delay)
             connection.open(stop)
             if session.get("topic") not in (None, settings.subscription):
                 connection.client.unsubscribe(session["topic"])  # or it would stay for ever
@@ -60,11 +60,11 @@ class MqttGateway:
             noted_s = -math.inf
             while not stop.is_set():
                 subscription.step()
-                if subscription.granted and lateness.current_s > noted_s + _NOTE_EVERY_S:
-                    noted_s = lateness.current_s
+                if subscription.granted and delay.current_s > noted_s + _NOTE_EVERY_S:
+                    noted_s = delay.current_s
                     session |= {"topic": settings.subscription, "current_s": str(noted_s)}
-                    with suppress(OSError):  # a full disk is told by the sink
-                        remember(self._memory, session)
+                    with suppress(OSError):  # a full disk is told by the writer
+                        save_state(self._state_file, session)
 
 
 class _Subscription:
@@ -77,9 +77,9 @@ class _Subscription:
         settings: MqttReceiver,
         zone: ZoneInfo,
         clock: Clock,
-        lateness: Lateness,
+        delay: BrokerDelay,
     ) -> None:
-        self._lateness = lateness
+        self._delay = delay
         self._connection = connection
         self._link = link
         self._settings = settings
@@ -107,7 +107,7 @@ class _Subscription:
         if self._refusal:
             raise self._connection.failure(self._refusal)
         if self.granted and not self._count:
-            self._lateness.note(self._clock(), idle=quiet and not arrived)
+            self._delay.note(self._clock(), idle=quiet and not arrived)
 
     def _gather(self) -> None:
         connection = self._connection
@@ -148,7 +148,7 @@ class _Subscription:
         # A broker that was restarted sends what was in flight again without marking it.
         is_repeat = repeat or (self._connection.resumed and not self.granted)
         now_s = self._clock()
-        arrival_s = UNDATED_S if self._lateness.is_late(now_s) else now_s
+        arrival_s = UNDATED_S if self._delay.is_late(now_s) else now_s
         receptions = parse_message(payload, name, arrival_s, self._zone)
         (self._repeats if is_repeat else self._new).extend(receptions)
 

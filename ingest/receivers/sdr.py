@@ -16,7 +16,7 @@ from core.localtime import Clock
 from core.records import Content
 from core.settings.receivers import SdrReceiver
 from ingest.formats.lines import LineSplitter, parse_line, trusted
-from ingest.receivers.base import Sink
+from ingest.receivers.base import ReceptionWriter
 from ingest.receivers.link import POLL_S, Link, LinkError, Watchdog
 
 _READ_BYTES = 64 * 1024
@@ -26,7 +26,7 @@ _EXIT_S = 3.0
 _log = logging.getLogger(__name__)
 
 
-class SdrGateway:
+class SdrDriver:
     def __init__(self, settings: SdrReceiver, zone: ZoneInfo, clock: Clock, timer: Clock) -> None:
         self._settings = settings
         self._zone = zone
@@ -34,9 +34,9 @@ class SdrGateway:
         # Minutes, so it is also ample for a stick that is slow to start.
         self._watchdog = Watchdog(settings.reset_after_minutes * 60, timer)
 
-    def run(self, sink: Sink, stop: Event) -> None:
-        link = Link(sink, self._settings.name)
-        link.keep_up(lambda: self._serve(link, stop), stop)
+    def run(self, writer: ReceptionWriter, stop: Event) -> None:
+        link = Link(writer, self._settings.name)
+        link.keep_running(lambda: self._serve(link, stop), stop)
 
     def _serve(self, link: Link, stop: Event) -> None:
         if command := self._settings.command:
@@ -71,7 +71,7 @@ class SdrGateway:
                 self._pass_on(link, lines.feed(b"\n" if ended else data))
                 if ended:
                     return " ".join(said.decode(errors="replace").split()) or "no message"
-                if errors is not None and self._watchdog.bites():
+                if errors is not None and self._watchdog.reset_is_due():
                     _log.warning("%s: silent; restarting the command", link.name)
                     link.report(self._watchdog.problem)
                     break
@@ -85,7 +85,7 @@ class SdrGateway:
             for reception in parse_line(line, link.name, now_s, self._zone)
         ]
         if any(one.content in (Content.FRAME, Content.DECODED_JSON) for one in receptions):
-            self._watchdog.feed()
+            self._watchdog.note_telegram()
             link.report(None)
         link.offer(trusted(receptions) if self._settings.trust_plaintext else receptions)
 

@@ -10,15 +10,15 @@ import serial
 from core.localtime import Clock
 from core.records import Content, Reception
 from core.settings.receivers import SerialReceiver
-from ingest.receivers.base import Sink
-from ingest.receivers.dongles.amber import Amb8465
-from ingest.receivers.dongles.base import Dialogue, Dongle, Output, Reply, Request
-from ingest.receivers.dongles.cul import Cul
-from ingest.receivers.dongles.imst import Im871a, Iu891a
-from ingest.receivers.dongles.radiocrafts import Rc1180
+from ingest.receivers.base import ReceptionWriter
 from ingest.receivers.link import POLL_S, Link, LinkError, Watchdog
+from ingest.receivers.sticks.amber import Amb8465
+from ingest.receivers.sticks.base import Dialogue, Output, Reply, Request, StickProtocol
+from ingest.receivers.sticks.cul import Cul
+from ingest.receivers.sticks.imst import Im871a, Iu891a
+from ingest.receivers.sticks.radiocrafts import Rc1180
 
-DONGLES: dict[str, type[Dongle]] = {
+PROTOCOLS: dict[str, type[StickProtocol]] = {
     "im871a": Im871a,
     "iu891a": Iu891a,
     "amb8465": Amb8465,
@@ -35,30 +35,30 @@ _SET_UP_AGAIN_S = 30.0
 _log = logging.getLogger(__name__)
 
 
-class SerialGateway:
+class SerialDriver:
     def __init__(self, settings: SerialReceiver, clock: Clock, timer: Clock) -> None:
         self._settings = settings
         self._clock = clock
         self._timer = timer
 
-    def run(self, sink: Sink, stop: Event) -> None:
-        link = Link(sink, self._settings.name)
+    def run(self, writer: ReceptionWriter, stop: Event) -> None:
+        link = Link(writer, self._settings.name)
         watchdog = Watchdog(self._settings.reset_after_minutes * 60, self._timer)
-        link.keep_up(lambda: self._serve(link, watchdog, stop), stop)
+        link.keep_running(lambda: self._serve(link, watchdog, stop), stop)
 
     def _serve(self, link: Link, watchdog: Watchdog, stop: Event) -> None:
         settings = self._settings
-        dongle = DONGLES[settings.type]()
+        protocol = PROTOCOLS[settings.type]()
         try:
             # The path is resolved anew each time: replugged, a stick may be another device.
             with serial.Serial(
                 str(settings.port),
-                settings.baud or dongle.baud,
+                settings.baud or protocol.baud,
                 timeout=POLL_S,
                 write_timeout=_REPLY_LIMIT_S,
                 exclusive=True,
             ) as port:
-                _Session(port, dongle, link, watchdog, self._clock, stop).run(settings)
+                _Session(port, protocol, link, watchdog, self._clock, stop).run(settings)
         except OSError as error:
             raise LinkError(f"{settings.port}: {_cause(error)}") from None
 
@@ -75,14 +75,14 @@ class _Session:
     def __init__(
         self,
         port: serial.Serial,
-        dongle: Dongle,
+        protocol: StickProtocol,
         link: Link,
         watchdog: Watchdog,
         clock: Clock,
         stop: Event,
     ) -> None:
         self._port = port
-        self._dongle = dongle
+        self._protocol = protocol
         self._link = link
         self._watchdog = watchdog
         self._clock = clock
@@ -94,9 +94,9 @@ class _Session:
         """A stick that ignores its set-up is listened to all the same: it may be set already."""
         no_answer = f"{settings.port}: no answer; check type ({settings.type}) and baud"
         try:
-            answered = self._converse(self._dongle.set_up(settings.mode))
+            answered = self._converse(self._protocol.set_up(settings.mode))
             if not answered:
-                self._converse(self._dongle.abandon_set_up())
+                self._converse(self._protocol.abandon_set_up())
             retry_at = time.monotonic() + _SET_UP_AGAIN_S
             while not self._stop.is_set():
                 works = answered or self._heard
@@ -104,12 +104,12 @@ class _Session:
                 if not works and time.monotonic() > retry_at:
                     return
                 self._listen()
-                if self._watchdog.bites():
+                if self._watchdog.reset_is_due():
                     _log.warning("%s: silent; resetting the stick", settings.name)
-                    self._converse(self._dongle.reset())
+                    self._converse(self._protocol.reset())
                     return
         finally:
-            self._pass_on(self._dongle.flush())
+            self._pass_on(self._protocol.flush())
 
     def _converse(self, dialogue: Dialogue) -> bool:
         """False if the stick stops answering."""
@@ -143,9 +143,9 @@ class _Session:
         """Read once. Telegrams are passed on also while a reply is awaited."""
         if data := self._port.read(self._port.in_waiting or 1):
             self._empty_reads = 0
-            return self._pass_on(self._dongle.feed(data))
+            return self._pass_on(self._protocol.feed(data))
         self._empty_reads += 1
-        return self._pass_on(self._dongle.flush() if self._empty_reads == _QUIET_READS else [])
+        return self._pass_on(self._protocol.flush() if self._empty_reads == _QUIET_READS else [])
 
     def _pass_on(self, outputs: list[Output]) -> list[Reply]:
         now_s, name = self._clock(), self._link.name
@@ -156,6 +156,6 @@ class _Session:
         ]
         if any(reception.content is Content.FRAME for reception in receptions):
             self._heard = True
-            self._watchdog.feed()
+            self._watchdog.note_telegram()
         self._link.offer(receptions)
         return [output for output in outputs if isinstance(output, Reply)]

@@ -15,16 +15,16 @@ from core.mqtt import make_client
 from core.records import Reception
 from core.settings.receivers import UplinkSettings
 from core.storage.journal import Journal
-from ingest.formats.messages import format_message
-from ingest.receivers.broker import Connection
+from ingest.formats.json_lines import format_message
 from ingest.receivers.link import POLL_S, Link
+from ingest.receivers.mqtt_connection import Connection
 
 _AT_ONCE = 500
 _ANSWER_S = 60.0
 
 
 class Uplink:
-    """A sink that keeps each telegram until the broker has confirmed it."""
+    """A writer that keeps each telegram until the broker has confirmed it."""
 
     def __init__(self, settings: UplinkSettings, folder: Path, clock: Clock) -> None:
         make_client(settings)  # a bad certificate is better told now than tried for ever
@@ -36,7 +36,7 @@ class Uplink:
     def deliver(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> None:
         self._buffer.append(receptions, self._clock())
 
-    def keep_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
+    def quarantine_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
         raise StorageError("a gateway keeps no files")
 
     def report(self, receiver: str, problem: str | None) -> None:
@@ -44,7 +44,7 @@ class Uplink:
 
     def run(self, stop: Event) -> None:
         link = Link(self, "uplink")
-        link.keep_up(lambda: self._serve(link, stop), stop)
+        link.keep_running(lambda: self._serve(link, stop), stop)
 
     def close(self) -> None:
         self._buffer.close()

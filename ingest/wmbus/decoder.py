@@ -7,7 +7,7 @@ from ingest.wmbus import extended_link, fragments, link, transport
 from ingest.wmbus.address import ADAPTER_MEDIA, MAY_BE_WATER, link_order, sender_at
 from ingest.wmbus.ciphers import Ciphers
 from ingest.wmbus.format_b import FormatBMemory
-from ingest.wmbus.header_cache import Habits
+from ingest.wmbus.header_cache import HeaderCache
 from ingest.wmbus.layout import Layout, Layouts
 from ingest.wmbus.message import WHOLE_PAYLOAD, KeyLookup, Message, fingerprint
 from ingest.wmbus.records import FILLER, MAKER_DATA
@@ -39,7 +39,7 @@ class Decoder:
 
         A meter that has a key is believed in plain text only if `plaintext_allowed`.
         """
-        telegram = self._habits.read(frame)
+        telegram = self._header_cache.read(frame)
         if telegram is None:
             return self.trace(frame, plaintext_allowed)[0]
         return _with_checked_total(telegram)
@@ -68,7 +68,7 @@ class Decoder:
     def _forget_layouts(self) -> None:
         """Those in use come back with their meters' next full frames."""
         self._layouts = Layouts()
-        self._habits = Habits(self._key_for, self._ciphers)
+        self._header_cache = HeaderCache(self._key_for, self._ciphers)
 
     def _read_wired(self, message: Message, frame: bytes) -> Telegram:
         message.payload = link.wired_content(frame)
@@ -116,7 +116,7 @@ class Decoder:
         if sender.medium in ADAPTER_MEDIA:
             _look_behind_adapter(message, layout)
         elif is_full and sender.medium in MAY_BE_WATER and not sender.maker.amend:
-            self._habits.learn(message, layout)
+            self._header_cache.learn(message, layout)
         mark = fingerprint(message.sender, message.access_number, payload)
         telegram = layout.read(
             payload, bits, message.sender, message.meter_status, mark, message.counter

@@ -9,7 +9,7 @@ from contextlib import suppress
 from core.records import Content, Reception
 from ingest.wmbus import fragments, link, transport
 from ingest.wmbus.address import MAY_BE_WATER, link_order, sender_at
-from ingest.wmbus.answers import (
+from ingest.wmbus.decode_output import (
     UNREADABLE,
     Answer,
     alarm_names,
@@ -20,9 +20,9 @@ from ingest.wmbus.answers import (
 from ingest.wmbus.decoder import Decoder
 from ingest.wmbus.makers.diehl import printed_label
 from ingest.wmbus.message import Message
+from ingest.wmbus.meter_alarms import status_flags
 from ingest.wmbus.quantities import Qualifier, Quantity, meaning_of
 from ingest.wmbus.records import FILLER, Function, Record, iter_records
-from ingest.wmbus.status import status_flags
 from ingest.wmbus.telegram import RefusedError, Status, Telegram
 from ingest.wmbus.values import meter_date, number_reader
 
@@ -72,7 +72,7 @@ def explain_line(line: str, number: int, decoder: Decoder) -> str:
 def _explain(reception: Reception, decoder: Decoder) -> Iterator[str]:
     if reception.content is not Content.FRAME:
         detail = "the receiver reported damage" if reception.content is Content.BAD_CRC else ""
-        yield from _verdict(answer_reception(reception, decoder), detail)
+        yield from _result(answer_reception(reception, decoder), detail)
         return
     telegram, message = decoder.trace(reception.frame, plaintext_allowed=True)
     at = 0
@@ -84,11 +84,11 @@ def _explain(reception: Reception, decoder: Decoder) -> Iterator[str]:
                 text = "" if start else meaning
                 yield f"    {at + start:4}  {row:{3 * _BYTES_A_ROW}} {text}".rstrip()
             at += len(data)
-    yield from _verdict(answer_for(telegram), message.detail)
+    yield from _result(answer_for(telegram), message.detail)
     yield from _warnings(telegram, message)
 
 
-def _verdict(answer: Answer, detail: str) -> Iterator[str]:
+def _result(answer: Answer, detail: str) -> Iterator[str]:
     status = answer.pop("status")
     yield f"  Result: {status}" + (f": {detail}" if detail else "")
     history = answer.pop("past", ())

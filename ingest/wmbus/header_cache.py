@@ -12,12 +12,12 @@ from ingest.wmbus.layout import Layout
 from ingest.wmbus.message import KeyLookup, Message, Sender, fingerprint
 from ingest.wmbus.telegram import Telegram
 
-MAX_HABITS = 131_072
+MAX_CACHED_HEADERS = 131_072
 
 _OPENING = link.LINK_HEADER_BYTES + 1  # length, control, address and the first CI field
 
 
-class _Habit(NamedTuple):
+class _CachedHeader(NamedTuple):
     sender: Sender
     key: bytes
     layout: Layout
@@ -27,17 +27,17 @@ class _Habit(NamedTuple):
     configuration: bytes
 
 
-class Habits:
+class HeaderCache:
     def __init__(self, key_for: KeyLookup, ciphers: Ciphers) -> None:
         self._key_for = key_for
         self._ciphers = ciphers
-        self._known: dict[bytes, _Habit] = {}
+        self._known: dict[bytes, _CachedHeader] = {}
 
     def read(self, frame: bytes) -> Telegram | None:
-        habit = self._known.get(frame[:_OPENING])
-        if habit is None or len(frame) != frame[0] + 1:
+        cached = self._known.get(frame[:_OPENING])
+        if cached is None or len(frame) != frame[0] + 1:
             return None
-        sender, key, layout, header_start, at, before_access, configuration = habit
+        sender, key, layout, header_start, at, before_access, configuration = cached
         if (
             frame[header_start:at] != before_access
             or frame[at + 2 : at + 4] != configuration
@@ -61,9 +61,9 @@ class Habits:
         has_fixed_headers = len(message.extended_link) in (0, 3) and not message.fragment_header
         all_encrypted = 0 < message.protected_bytes == len(frame) - header_start - len(header)
         if message.key and is_mode_5 and has_fixed_headers and all_encrypted and not message.wired:
-            if len(self._known) == MAX_HABITS:
+            if len(self._known) == MAX_CACHED_HEADERS:
                 self._known.clear()
             at = header_start + len(header) - 4
-            self._known[frame[:_OPENING]] = _Habit(
+            self._known[frame[:_OPENING]] = _CachedHeader(
                 message.sender, message.key, layout, header_start, at, header[:-4], header[-2:]
             )

@@ -6,9 +6,9 @@ from functools import lru_cache
 from ingest.wmbus.compact import CompactFormats
 from ingest.wmbus.history import history_records, past_values
 from ingest.wmbus.message import Maker, Sender
+from ingest.wmbus.meter_alarms import alarms_in, status_flags
 from ingest.wmbus.quantities import Qualifier, Quantity, meaning_of
 from ingest.wmbus.records import Function, Record, walk
-from ingest.wmbus.status import alarms_in, status_flags
 from ingest.wmbus.telegram import PastValue, Status, Telegram
 from ingest.wmbus.values import NumberReader, number_reader, resolution
 

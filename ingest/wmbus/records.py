@@ -86,7 +86,7 @@ def iter_records(payload: bytes) -> Iterator[Record]:
             yield Record(payload[at : at + 1], b"", at, at + 1, len(payload))
             return
         elif payload[at] == 0xFF and not payload[at:].strip(b"\xff"):
-            return  # padding of erased memory
+            return  # padding of erased state_file
         elif at == len(payload) - 2:
             # More likely the CRC of a damaged format B frame than a record without data.
             raise _malformed(at, "is cut short")

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from core.site import Site
+    from ingest.pipeline.import_summary import ImportSummary
     from ingest.pipeline.intake import Intake
-    from ingest.pipeline.summary import ImportSummary
 
 
 @contextmanager
@@ -31,7 +31,7 @@ def open_intake(site: "Site") -> Iterator["Intake"]:
 
 def print_summary(subject: str, summary: "ImportSummary", site: "Site") -> None:
     from core.localtime import iso_time
-    from ingest.pipeline.reasons import explain
+    from ingest.pipeline.outcomes import explain
 
     count, noun = (summary.flows, "flow") if summary.flows else (summary.readings, "reading")
     line = f"{subject}: {count:,} {noun}{'s' * (count != 1)}"

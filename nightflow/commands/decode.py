@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ingest.formats.files import encoding_of, unpacking
+from ingest.formats.unpacking import encoding_of, unpacking
 
 _CHUNK_BYTES = 1 << 16
 
@@ -27,7 +27,7 @@ def run(
     from orjson import OPT_APPEND_NEWLINE, dumps
 
     from core.meters.key_file import read_keys
-    from ingest.wmbus.answers import answer_line
+    from ingest.wmbus.decode_output import answer_line
     from ingest.wmbus.decoder import Decoder
     from ingest.wmbus.explain import explain_line
 

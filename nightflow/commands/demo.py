@@ -71,4 +71,4 @@ def run(
                 flush=True,
             )
             start_logging()
-            send_live(town, LIVE_RADIO, now_s, services.intake.sink.deliver, stop)
+            send_live(town, LIVE_RADIO, now_s, services.intake.writer.deliver, stop)

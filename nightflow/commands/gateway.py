@@ -13,7 +13,7 @@ def run(site: SiteOption = DEFAULT_SITE) -> None:
     from core.settings.receivers import SdrReceiver, SerialReceiver
     from core.site import load_site
     from core.storage.locks import lock_data_dir
-    from ingest.receivers.registry import build_gateway
+    from ingest.receivers.drivers import build_driver
     from ingest.receivers.uplink import Uplink
     from nightflow.service.running import Threads, start_logging, stop_on_signal
 
@@ -32,6 +32,6 @@ def run(site: SiteOption = DEFAULT_SITE) -> None:
     ):
         threads.start("uplink", uplink.run)
         for radio in radios:
-            if gateway := build_gateway(radio, settings):
-                threads.start(radio.name, partial(gateway.run, uplink))
+            if driver := build_driver(radio, settings):
+                threads.start(radio.name, partial(driver.run, uplink))
         stop.wait()

@@ -35,21 +35,21 @@ def run(
     from core.site import load_site
     from core.storage.database import open_state
     from core.tabular.write import write_csv
-    from ingest.pipeline import hearing
-    from ingest.pipeline.reasons import explain
+    from ingest.pipeline import reception_status
+    from ingest.pipeline.outcomes import explain
 
     site = load_site(site_path)
     meters, now_s = load_meters(site), time.time()
     with open_state(site.data_dir) as state:
-        view = hearing.MeterView(which)
-        found, _ = hearing.list_meters(state, meters, now_s, view, search, limit=None)
+        view = reception_status.MeterView(which)
+        found, _ = reception_status.list_meters(state, meters, now_s, view, search, limit=None)
         refused: Counter[str] = Counter()
-        for refusal in hearing.refusals(state):
+        for refusal in reception_status.refusals(state):
             refused[refusal.reason] += refusal.count
     rows = (
         (
             *(one.meter_id, one.manufacturer, one.meter and one.meter.district),
-            "out of service" if one.view is hearing.MeterView.ALL else one.view.value,
+            "out of service" if one.view is reception_status.MeterView.ALL else one.view.value,
             *(one.status, one.heard_s and iso_time(one.heard_s, site.zone), one.receiver),
             one.rssi_dbm and round(one.rssi_dbm, 1),
             *(one.read_s and iso_time(one.read_s, site.zone), one.volume_m3),

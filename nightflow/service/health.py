@@ -13,9 +13,9 @@ from core.messages import N_, Message, Value
 from core.meters.list_file import MeterSource
 from core.storage.journal import Backlog
 from core.storage.stores import unmigrated_store
-from ingest.pipeline.clocks import ClockError
-from ingest.pipeline.hearing import ReceiverStatus, receivers
 from ingest.pipeline.intake import Intake
+from ingest.pipeline.receiver_clocks import ClockError
+from ingest.pipeline.reception_status import ReceiverStatus, receivers
 from nightflow.service.receiver_alarms import silent_receivers
 from nightflow.service.running import Threads
 from nightflow.service.schedule import JobRecord, Schedule
@@ -63,7 +63,9 @@ class HealthCheck:
         configured = (receiver.name for receiver in site.receivers)
         crashed_s = {name: s for group in self._threads for name, s in dict(group.failed_s).items()}
         yield from disk_checks(site.data_dir)
-        yield from intake_checks(intake.sink.problem, intake.store_problem, intake.backlog(), now_s)
+        yield from intake_checks(
+            intake.writer.problem, intake.store_problem, intake.backlog(), now_s
+        )
         yield from receiver_checks(configured, receivers(state), silent_receivers(state), now_s)
         yield from clock_checks(intake.clock_errors(), now_s)
         if unmigrated_store(site):

@@ -11,8 +11,8 @@ from prometheus_client.registry import Collector
 from analytics.store.alarms import Selection, count_alarms
 from api.services import Health, Status
 from core.alarms import State
-from ingest.pipeline.hearing import outcome_totals, receivers
 from ingest.pipeline.intake import Intake
+from ingest.pipeline.reception_status import outcome_totals, receivers
 from nightflow.service.schedule import JobRecord
 
 _Sample = tuple[Sequence[str], float | None]

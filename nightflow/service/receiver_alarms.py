@@ -12,8 +12,8 @@ from core.settings.receivers import HttpReceiver
 from core.site import Site
 from core.storage.database import Database
 from core.stored_messages import stored_message
-from ingest.pipeline.hearing import ReceiverStatus, receivers
-from ingest.pipeline.sink import configured_name
+from ingest.pipeline.journal_writer import configured_name
+from ingest.pipeline.reception_status import ReceiverStatus, receivers
 
 _KINDS = (Kind.RECEIVER_SILENT,)
 
@@ -26,17 +26,17 @@ def silent_receivers(state: Database) -> list[Finding]:
 def watch_receivers(site: Site, state: Database, listening_s: float, now_s: float) -> None:
     """`listening_s` is when the service started: no receiver is blamed for the time before."""
     statuses = {status.receiver: status for status in receivers(state)}
-    patience_s = _patience_s(site, state, list(statuses))
+    timeout_s = _timeout_s(site, state, list(statuses))
     findings = {}
     for finding in silent_receivers(state):
         name = finding.subject
         heard_s = statuses[name].heard_s if name in statuses else None
-        if name not in patience_s:
+        if name not in timeout_s:
             finding = replace(finding, cleared_s=now_s)
         elif heard_s is not None and heard_s > finding.started_s:
             finding = replace(finding, cleared_s=max(heard_s, finding.raised_s))
         findings[name] = finding
-    for name, wait_s in sorted(patience_s.items()):
+    for name, wait_s in sorted(timeout_s.items()):
         status = statuses.get(name) or ReceiverStatus(name, None, None, None)
         due_s = max(status.heard_s or 0, listening_s) + wait_s
         if now_s < due_s or name in findings:
@@ -55,7 +55,7 @@ def _was_silent(state: Database, receiver: ReceiverStatus, since_s: float) -> bo
     return count_alarms(state, Selection("", _KINDS, receiver.receiver, start_s=since_s)) > 0
 
 
-def _patience_s(site: Site, state: Database, heard: list[str]) -> dict[str, float]:
+def _timeout_s(site: Site, state: Database, heard: list[str]) -> dict[str, float]:
     """How long each watched receiver may be quiet. One named `city/tower` is behind `city`."""
     uploaders = (token.name for token in list_tokens(state) if token.role is Role.GATEWAY)
     by_token = HttpReceiver.model_fields["silent_after_minutes"].default

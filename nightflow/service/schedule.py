@@ -16,7 +16,7 @@ from core.localtime import DAY_S, HOUR_S
 from core.storage.locks import is_importing
 from ingest.pipeline.intake import Intake
 from ingest.pipeline.retention import apply_retention
-from nightflow.service.heavy_jobs import Children, compute_results, issue_reports
+from nightflow.service.child_processes import ChildProcesses, compute_results, issue_reports
 from nightflow.service.receiver_alarms import watch_receivers
 
 _log = logging.getLogger(__name__)
@@ -65,7 +65,7 @@ class Schedule:
         self._intake = intake
         self._renew_lease = renew_lease
         self._started_s = time.time()
-        self._children = Children()
+        self._children = ChildProcesses()
         self._asked = threading.Event()
         self._ending = threading.Event()
         self._compute = JobRecord("compute", 2 * HOUR_S)
@@ -82,7 +82,7 @@ class Schedule:
     def __enter__(self) -> Self:
         for job, every_s in (
             (self.request_compute, _COMPUTE_EVERY_S),
-            (lambda: self._alarms.run(self._tend_alarms), _ALARMS_EVERY_S),
+            (lambda: self._alarms.run(self._update_alarms), _ALARMS_EVERY_S),
             (lambda: self._lease.run(self._renew_lease), 60),
         ):
             now = datetime.now(UTC)
@@ -118,7 +118,7 @@ class Schedule:
     def _compute_results(self) -> None:
         self._renew_lease()
         self._let_data_arrive()
-        self._tend_alarms()  # first, so that a silent receiver explains its silent inlets
+        self._update_alarms()  # first, so that a silent receiver explains its silent inlets
         self._children.run(compute_results, self._intake.site, self._intake.meters())
 
     def _let_data_arrive(self) -> None:
@@ -134,7 +134,7 @@ class Schedule:
             if self._ending.wait(_ASKED_POLL_S):
                 return
 
-    def _tend_alarms(self) -> None:
+    def _update_alarms(self) -> None:
         site, state, now_s = self._intake.site, self._intake.state, time.time()
         pass_time(state, now_s)
         watch_receivers(site, state, self._started_s, now_s)

@@ -23,9 +23,9 @@ from core.storage.database import open_state
 from core.storage.locks import lock_data_dir
 from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
-from ingest.receivers.registry import build_gateway
+from ingest.receivers.drivers import build_driver
 from nightflow.service.health import HealthCheck
-from nightflow.service.main_process import lease_store
+from nightflow.service.lease import lease_store
 from nightflow.service.metrics import Metrics
 from nightflow.service.running import Threads
 from nightflow.service.schedule import Schedule
@@ -61,7 +61,7 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
         series = stack.enter_context(open_series(site))
         renew_lease = stack.enter_context(lease_store(series, site.data_dir))
         intake = stack.enter_context(Intake(site, state, series, meters, time.time))
-        gateways = {settings.name: build_gateway(settings, site) for settings in site.receivers}
+        drivers = {settings.name: build_driver(settings, site) for settings in site.receivers}
         notifier = Notifier(site, state, time.time)
 
         inner = stack.enter_context(Threads())
@@ -70,9 +70,9 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
         inner.start("notifications", notifier.run)
         schedule = stack.enter_context(Schedule(intake, renew_lease))
         outer = stack.enter_context(Threads())
-        for name, gateway in gateways.items():
-            if gateway:
-                outer.start(f"receiver {name}", partial(gateway.run, intake.sink))
+        for name, driver in drivers.items():
+            if driver:
+                outer.start(f"receiver {name}", partial(driver.run, intake.writer))
 
         check_health = HealthCheck(intake, meters, notifier, schedule, (inner, outer))
         metrics = Metrics(intake, schedule.records, check_health)

@@ -18,7 +18,7 @@ from core.storage.locks import lock_data_dir
 from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
 from ingest.pipeline.retention import trim_journal
-from ingest.receivers.registry import build_gateway
+from ingest.receivers.drivers import build_driver
 from nightflow.service.running import Threads
 
 _log = logging.getLogger(__name__)
@@ -58,8 +58,8 @@ def run_worker(site: Site, name: str, stop: Event) -> None:
         threads.start("intake", intake.run)
         threads.start("retention", partial(_trim_daily, intake))
         for settings in receivers:
-            if gateway := build_gateway(settings, intake.site):
-                threads.start(settings.name, partial(gateway.run, intake.sink))
+            if driver := build_driver(settings, intake.site):
+                threads.start(settings.name, partial(driver.run, intake.writer))
         _log.info("Worker %s is running", name)
         if site.influxdb is None:
             _log.warning("No [influxdb]: only a service on this machine will see its readings")

@@ -8,8 +8,8 @@ from api.services import Health
 from core.errors import StorageError
 from core.site import Site
 from core.storage.journal import Backlog
-from ingest.pipeline import ledger
-from ingest.pipeline.hearing import ReceiverStatus
+from ingest.pipeline import reception_status
+from ingest.pipeline.reception_status import ReceiverStatus
 from nightflow.service import health
 from nightflow.service.receiver_alarms import silent_receivers, watch_receivers
 from nightflow.service.schedule import JobRecord
@@ -24,7 +24,7 @@ def status(checks):
 
 
 def hear(state, time_s, *names):
-    ledger.record_receivers(state, dict.fromkeys(names, time_s), {})
+    reception_status.record_receivers(state, dict.fromkeys(names, time_s), {})
 
 
 def silent(state, now_s, listening_s=0):

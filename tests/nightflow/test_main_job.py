@@ -13,7 +13,7 @@ from core.site import load_site
 from core.storage.database import open_state
 from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
-from ingest.receivers.registry import build_gateway
+from ingest.receivers.drivers import build_driver
 from nightflow.service.running import Threads
 from simulators.radio import Radio, log_line
 from simulators.receivers.sticks import STICKS
@@ -111,8 +111,8 @@ def test_through_a_stick_on_a_pseudo_terminal(tmp_path):
         PluggedStick(STICKS["im871a"](), tmp_path / "stick") as stick,
         Threads() as threads,
     ):
-        gateway = build_gateway(site.receivers[0], site, clock=lambda: now[0])
-        threads.start("stick", lambda stop: gateway.run(intake.sink, stop))
+        driver = build_driver(site.receivers[0], site, clock=lambda: now[0])
+        threads.start("stick", lambda stop: driver.run(intake.writer, stop))
         stick.wait_until_ready()
         for now[0] in range(town.start_s, end_s + 1, H):
             heard = list(Radio(loss=0).receptions(town, now[0], now[0] + 1))

@@ -12,7 +12,7 @@ from core.site import load_site
 from core.storage.database import open_state
 from core.storage.journal import Journal
 from core.storage.stores import open_series
-from ingest.pipeline import hearing, relay
+from ingest.pipeline import reception_status, worker_status
 from ingest.receivers.uplink import Uplink
 from nightflow.service.running import Threads
 from simulators.receivers.publisher import Publisher
@@ -125,12 +125,12 @@ def test_two_workers_lose_and_double_nothing(tmp_path, mosquitto):
         with open_state(site / "data") as state, open_series(load_site(site)) as series:
 
             def accounted_for():
-                relay.follow_workers(state, series)
-                return sum(hearing.outcome_totals(state).values())
+                worker_status.follow_workers(state, series)
+                return sum(reception_status.outcome_totals(state).values())
 
             wait_for(lambda: accounted_for() >= received())
-            assert hearing.refusals(state) == []
-            names = [one.receiver for one in hearing.receivers(state)]
+            assert reception_status.refusals(state) == []
+            names = [one.receiver for one in reception_status.receivers(state)]
         assert names == ["city", "city/north", "city/school", "city/south", "city/tower"]
         assert exported_readings(site) == expected_readings(range(80))
 

@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from core.errors import NightflowError
 from core.meters.meter_list import MeterList
 from core.site import Site, load_site
-from nightflow.service.heavy_jobs import Children, compute_results
+from nightflow.service.child_processes import ChildProcesses, compute_results
 from nightflow.service.worker import open_worker
 from tests.support.command import export, nightflow
 from tests.support.servers import free_port, wait_for
@@ -117,19 +117,19 @@ def test_an_unplugged_stick_fails_the_health_check_and_shows_in_the_metrics(site
 def test_a_childs_failure_reaches_the_service(tmp_path):
     (tmp_path / "state.db").write_text("not a database, though long enough to be taken for one")
     with pytest.raises(NightflowError, match=r"state\.db"):
-        Children().run(compute_results, Site(timezone="UTC", data_dir=tmp_path), MeterList())
+        ChildProcesses().run(compute_results, Site(timezone="UTC", data_dir=tmp_path), MeterList())
 
 
 def test_a_job_does_not_outlive_a_killed_service(tmp_path):
     script = tmp_path / "service.py"
     script.write_text(
         "import threading\n"
-        "from nightflow.service.heavy_jobs import Children\n"
+        "from nightflow.service.child_processes import ChildProcesses\n"
         "def endless(*_):\n"
         "    print('working', flush=True)\n"
         "    threading.Event().wait(600)\n"
         "if __name__ == '__main__':\n"
-        "    Children().run(endless, None, None)\n"
+        "    ChildProcesses().run(endless, None, None)\n"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, script], **pipes) as service:

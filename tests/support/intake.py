@@ -8,7 +8,7 @@ from core.records import Reception
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.stores import open_series
-from ingest.pipeline import hearing
+from ingest.pipeline import reception_status
 from ingest.pipeline.intake import Intake
 from simulators.encoder import Format, Transmitter
 
@@ -51,7 +51,9 @@ class Bench:
 
     def hear(self, *timed_frames, receiver="tower"):
         """Pairs of seconds after T and frame."""
-        self.intake.sink.deliver([Reception(T + at, receiver, frame) for at, frame in timed_frames])
+        self.intake.writer.deliver(
+            [Reception(T + at, receiver, frame) for at, frame in timed_frames]
+        )
         self.intake.drain()
 
     def readings(self, meter_id):
@@ -60,10 +62,12 @@ class Bench:
         return list(zip((frame.time_s - T).round(3), (frame.volume_m3 * 1000).round(), strict=True))
 
     def refusals(self):
-        return {refusal.reason: refusal.count for refusal in hearing.refusals(self.state)}
+        return {refusal.reason: refusal.count for refusal in reception_status.refusals(self.state)}
 
     def view(self, name):
-        found, _ = hearing.list_meters(self.state, self.meters, self.now_s, hearing.MeterView(name))
+        found, _ = reception_status.list_meters(
+            self.state, self.meters, self.now_s, reception_status.MeterView(name)
+        )
         return [(one.meter_id, one.manufacturer, one.status) for one in found]
 
 

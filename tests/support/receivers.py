@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from core.errors import StorageError
 from core.records import Content, Reception
 from core.site import Site
-from ingest.receivers.registry import build_gateway
+from ingest.receivers.drivers import build_driver
 from simulators.encoder import Format, Transmitter
 from tests.support.servers import wait_for
 
@@ -32,7 +32,7 @@ def heard(count, every_s=900, start_s=NEW_YEAR_S):
     return [Reception(start_s + n * every_s, "tower", frame(n), -60.0) for n in range(count)]
 
 
-class RecordingSink:
+class RecordingWriter:
     """Set `full` to fill the disk, or clear `gate` to make it slow."""
 
     def __init__(self):
@@ -47,7 +47,7 @@ class RecordingSink:
         self.receptions += receptions
         self.repeats += receptions if redelivered else []
 
-    def keep_upload(self, receiver, name, content, problem):
+    def quarantine_upload(self, receiver, name, content, problem):
         self._write()
         self.kept.append((name, content, problem))
 
@@ -93,20 +93,20 @@ class Timer:
 
 
 @contextmanager
-def receiving(folder, sink=None, clock=time.time, timer=time.monotonic, **settings):
-    """Run one receiver of a site in Rome, and give its sink."""
+def receiving(folder, writer=None, clock=time.time, timer=time.monotonic, **settings):
+    """Run one receiver of a site in Rome, and give its writer."""
     document = {"timezone": "Europe/Rome", "receivers": [{"name": "tower", **settings}]}
     site = Site.model_validate(document, context={"folder": folder})
-    gateway = build_gateway(site.receivers[0], site, clock=clock, timer=timer)
-    sink, stop = sink or RecordingSink(), threading.Event()
+    driver = build_driver(site.receivers[0], site, clock=clock, timer=timer)
+    writer, stop = writer or RecordingWriter(), threading.Event()
     with ThreadPoolExecutor(1) as pool:
-        task = pool.submit(gateway.run, sink, stop)
+        task = pool.submit(driver.run, writer, stop)
         try:
-            yield sink
+            yield writer
         finally:
             stop.set()
-            if isinstance(sink, RecordingSink):
-                sink.gate.set()
+            if isinstance(writer, RecordingWriter):
+                writer.gate.set()
             task.result()
 
 

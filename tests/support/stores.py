@@ -5,7 +5,7 @@ import uuid
 from contextlib import ExitStack, contextmanager
 
 from core.settings.storage import InfluxSettings
-from core.storage.influx_link import InfluxLink
+from core.storage.influx_client import InfluxClient
 from tests.support.influx_v2 import ORG, TOKEN, InfluxV2Proxy
 
 _OTHER_URL = os.environ.get("NIGHTFLOW_TEST_INFLUX_URL")
@@ -40,7 +40,7 @@ def _bucket_on_other_server():
         org=os.environ.get("NIGHTFLOW_TEST_INFLUX_ORG", ""),
         token=os.environ.get("NIGHTFLOW_TEST_INFLUX_TOKEN"),
     )
-    link = InfluxLink(settings)
+    link = InfluxClient(settings)
     try:
         if settings.org:
             buckets = link._client.buckets_api()

@@ -6,7 +6,7 @@ from core.records import MeterFlag
 from ingest.wmbus.ciphers import AES_BYTES
 from ingest.wmbus.link import crc16
 from ingest.wmbus.message import WHOLE_PAYLOAD, Maker, Message
-from ingest.wmbus.status import alarms_in, status_flags
+from ingest.wmbus.meter_alarms import alarms_in, status_flags
 from ingest.wmbus.telegram import PastValue, RefusedError, Status, Telegram
 from ingest.wmbus.values import unsigned
 

@@ -9,9 +9,9 @@ from functools import lru_cache
 from core.records import MeterFlag
 from ingest.wmbus.ciphers import xor
 from ingest.wmbus.message import WHOLE_PAYLOAD, Maker, Message
+from ingest.wmbus.meter_alarms import alarms_in
 from ingest.wmbus.quantities import Quantity, meaning_of
 from ingest.wmbus.records import walk
-from ingest.wmbus.status import alarms_in
 from ingest.wmbus.telegram import PastValue, RefusedError, Status, Telegram
 from ingest.wmbus.values import meter_date, unsigned
 

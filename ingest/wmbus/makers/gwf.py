@@ -2,8 +2,8 @@
 
 from core.records import MeterFlag
 from ingest.wmbus.message import Maker, Message
+from ingest.wmbus.meter_alarms import alarms_in
 from ingest.wmbus.records import Record, maker_data
-from ingest.wmbus.status import alarms_in
 from ingest.wmbus.telegram import Telegram
 
 _ALARMS = {

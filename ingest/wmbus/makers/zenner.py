@@ -4,7 +4,7 @@ import struct
 
 from core.records import MeterFlag
 from ingest.wmbus.message import Maker, Message
-from ingest.wmbus.status import status_flags
+from ingest.wmbus.meter_alarms import status_flags
 from ingest.wmbus.telegram import PastValue, Telegram
 
 # Check bytes and the mark of maker data, five unknown bytes, then a stored and the current total.

@@ -10,7 +10,7 @@ import pytest
 from core.localtime import HOUR_S
 from core.meters.meter_list import Meter, Role
 from core.records import Reception
-from ingest.pipeline import kept
+from ingest.pipeline import quarantine
 from simulators.encoder import Format, Transmitter
 from tests.support.console import CUSTOMER, END_S, INLET, TOWN, telegram_log, write_meters
 from tests.support.servers import wait_for
@@ -53,7 +53,7 @@ def apply(client, file):
 
 def hear_new_meter(console):
     frame = Transmitter("70000999", Format.MODE_5, NEW_KEY).frame(12_345, 1)
-    console.intake.sink.deliver([Reception(console.now_s, "tower", frame)])
+    console.intake.writer.deliver([Reception(console.now_s, "tower", frame)])
     console.intake.drain()
 
 
@@ -192,7 +192,7 @@ def test_the_preview_warns_of_a_lost_inlet(admin, tmp_path):
 def test_an_upload_that_cannot_be_stored_is_not_acknowledged(console, monkeypatch):
     gateway = console.token("gateway")
     assert gateway.post(UPLOADS, content=bytes(16 * 2**20 + 1)).status_code == 413
-    monkeypatch.setattr(kept, "MAX_KEPT_BYTES", 0)
+    monkeypatch.setattr(quarantine, "MAX_QUARANTINE_BYTES", 0)
     answer = gateway.post(UPLOADS, content=b"what?")
     assert answer.status_code == 503
     assert str(console.folder) not in answer.text

@@ -33,7 +33,7 @@ def console(request, tmp_path):
                 (OLD, 1000 + FLOW_M3H * min(hour, SWAP_H), hour < SWAP_H),
                 (NEW, FLOW_M3H * max(hour - SWAP_H, 0), hour > SWAP_H),
             ]
-            made.intake.sink.deliver(
+            made.intake.writer.deliver(
                 [
                     Reception(made.now_s, "tower", meter.frame(round(1000 * m3), hour))
                     for meter, m3, in_service in registers

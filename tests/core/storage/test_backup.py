@@ -10,7 +10,7 @@ from core.site import Site
 from core.storage.backup import back_up, restore
 from core.storage.database import open_state
 from core.storage.journal import Journal
-from ingest.receivers.memory import recall, remember
+from ingest.receivers.saved_state import load_state, save_state
 
 
 def test_the_full_disk_is_named_and_no_part_is_left(tmp_path, monkeypatch):
@@ -31,7 +31,7 @@ def test_no_upload_is_remembered_as_read_that_the_restored_journal_lacks(tmp_pat
         with closing(Journal(site.data_dir)) as journal:
             journal.append([Reception(1.0, "share", b"frame")], 1.0)
         taken[f"{len(taken)}.xml"] = "read"
-        remember(site.data_dir / memory, taken)
+        save_state(site.data_dir / memory, taken)
 
     def write_while_serving(*arguments):
         write(*arguments)
@@ -42,4 +42,4 @@ def test_no_upload_is_remembered_as_read_that_the_restored_journal_lacks(tmp_pat
     back_up(site, tmp_path / "site.toml", tmp_path / "a.zip")
     restore(new, tmp_path / "a.zip")
     with closing(Journal(new.data_dir)) as journal:
-        assert 0 < len(recall(new.data_dir / memory)) <= journal.count(0)
+        assert 0 < len(load_state(new.data_dir / memory)) <= journal.count(0)

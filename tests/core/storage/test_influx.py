@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from core.errors import StorageError
 from core.records import Change, Reading
 from core.settings.storage import InfluxSettings
-from core.storage.influx_link import InfluxLink
+from core.storage.influx_client import InfluxClient
 from core.storage.influx_series import InfluxSeries
 from core.storage.mirror import Mirror
 from tests.support.influx_v2 import ORG, TOKEN, InfluxV2Proxy
@@ -105,7 +105,7 @@ def test_a_store_that_is_down_opens_and_says_so_when_used():
 
 
 def test_a_newer_format_is_refused_untouched(settings):
-    with closing(InfluxLink(settings)) as link:
+    with closing(InfluxClient(settings)) as link:
         link.query(f"CREATE DATABASE {settings.bucket}")
         link.write_all(["nightflow version=2i 1"])
         with pytest.raises(StorageError, match="format version 2"):

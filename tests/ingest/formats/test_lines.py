@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.records import Content, MeterFlag, Reception
-from ingest.formats.decoded import Decoded, parse_decoded
+from ingest.formats.decoded_json import Decoded, parse_decoded
+from ingest.formats.json_lines import format_message
 from ingest.formats.lines import (
     MAX_LINE,
     MAX_MESSAGE,
@@ -17,7 +18,6 @@ from ingest.formats.lines import (
     parse_message,
     why_unreadable,
 )
-from ingest.formats.messages import format_message
 from simulators.radio import log_line
 from simulators.receivers import forms
 from simulators.receivers.sticks import Cul

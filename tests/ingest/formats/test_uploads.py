@@ -21,7 +21,7 @@ from ingest.formats.uploads import (
 from ingest.wmbus.decoder import Decoder
 from simulators.radio import log_line
 from simulators.receivers import forms
-from tests.support.receivers import KEY, NEW_YEAR_S, RecordingSink, heard
+from tests.support.receivers import KEY, NEW_YEAR_S, RecordingWriter, heard
 
 ROME = ZoneInfo("Europe/Rome")
 SENT = heard(3)
@@ -110,32 +110,32 @@ def test_every_beginning_of_a_file_is_known_to_be_incomplete(content):
     ],
 )
 def test_a_file_that_is_not_understood_is_kept_with_its_cause(make, cause):
-    sink, content = RecordingSink(), make()
-    problem = accept_upload(sink, "rdc", "up.dat", content, ROME)
+    writer, content = RecordingWriter(), make()
+    problem = accept_upload(writer, "rdc", "up.dat", content, ROME)
     assert cause in problem
-    assert (sink.kept, sink.receptions) == ([("up.dat", content, problem)], [])
+    assert (writer.kept, writer.receptions) == ([("up.dat", content, problem)], [])
 
 
 def test_a_file_beyond_the_limit_is_neither_read_nor_kept():
-    sink = RecordingSink()
+    writer = RecordingWriter()
     with pytest.raises(OversizeUploadError, match=r"up\.dat: larger than 16 MiB"):
-        accept_upload(sink, "rdc", "up.dat", bytes(MAX_UPLOAD_BYTES + 1), ROME)
-    assert sink.calls == 0
+        accept_upload(writer, "rdc", "up.dat", bytes(MAX_UPLOAD_BYTES + 1), ROME)
+    assert writer.calls == 0
 
 
 def test_a_day_without_records_is_no_fault():
-    sink = RecordingSink()
+    writer = RecordingWriter()
     for content in (forms.izar_center_xml([], ROME), b""):
-        assert accept_upload(sink, "rdc", "up", content, ROME) is None
-    assert (sink.receptions, sink.kept) == ([], [])
+        assert accept_upload(writer, "rdc", "up", content, ROME) is None
+    assert (writer.receptions, writer.kept) == ([], [])
 
 
 def test_plain_text_is_believed_from_a_wire_but_from_the_air_only_if_trusted():
-    sink, log = RecordingSink(), log_line(SENT[0]).encode()
-    accept_upload(sink, "rdc", "a", forms.izar_center_xml(SENT[:1], ROME), ROME)
-    accept_upload(sink, "rdc", "b", log, ROME)
-    accept_upload(sink, "rdc", "c", log, ROME, trust_plaintext=True)
-    assert [one.plaintext_allowed for one in sink.receptions] == [True, False, True]
+    writer, log = RecordingWriter(), log_line(SENT[0]).encode()
+    accept_upload(writer, "rdc", "a", forms.izar_center_xml(SENT[:1], ROME), ROME)
+    accept_upload(writer, "rdc", "b", log, ROME)
+    accept_upload(writer, "rdc", "c", log, ROME, trust_plaintext=True)
+    assert [one.plaintext_allowed for one in writer.receptions] == [True, False, True]
 
 
 @given(
@@ -153,6 +153,6 @@ def test_damage_under_a_checksum_yields_no_other_frame(kind, place, byte):
 
 @given(st.sampled_from(list(WRITERS)), st.integers(0, 400), st.integers(0, 40), st.binary())
 def test_any_file_is_delivered_or_kept(kind, place, cut, noise):
-    sink, content = RecordingSink(), WRITERS[kind](SENT, ROME)
-    accept_upload(sink, "rdc", "up", content[:place] + noise + content[place + cut :], ROME)
-    assert sink.calls == 1
+    writer, content = RecordingWriter(), WRITERS[kind](SENT, ROME)
+    accept_upload(writer, "rdc", "up", content[:place] + noise + content[place + cut :], ROME)
+    assert writer.calls == 1

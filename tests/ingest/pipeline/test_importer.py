@@ -6,7 +6,7 @@ import pytest
 
 from core.errors import InputError
 from core.records import Reception
-from ingest.pipeline import hearing, intake, kept
+from ingest.pipeline import intake, quarantine, reception_status
 from ingest.pipeline.importer import import_file
 from simulators.radio import log_line
 from simulators.receivers.forms import izar_center_xml
@@ -72,7 +72,7 @@ def test_a_second_run_changes_nothing(bench, save):
 def test_a_dry_run_stores_nothing(bench, save):
     assert import_file(bench.intake, save(LOG), dry_run=True).readings == 3
     assert (bench.series.span(), bench.intake.journal.count(0)) == (None, 0)
-    assert hearing.outcome_totals(bench.state) == {}
+    assert reception_status.outcome_totals(bench.state) == {}
 
 
 def test_a_log_may_hold_decrypted_telegrams_and_any_counters(bench, save):
@@ -147,11 +147,11 @@ def test_a_district_in_other_letter_case_is_the_known_one(bench, save):
 
 
 def test_a_kept_upload_leaves_the_list_once_imported(bench):
-    bench.intake.sink.keep_upload("ftp", "day.log", LOG.encode(), "an older version failed")
-    [upload], _ = kept.kept_uploads(bench.state)
-    import_file(bench.intake, kept.kept_path(bench.site.data_dir, upload))
+    bench.intake.writer.quarantine_upload("ftp", "day.log", LOG.encode(), "an older version failed")
+    [upload], _ = quarantine.quarantined_uploads(bench.state)
+    import_file(bench.intake, quarantine.upload_path(bench.site.data_dir, upload))
     assert bench.readings("00000005") == READINGS
-    assert kept.kept_uploads(bench.state) == ([], 0)
+    assert quarantine.quarantined_uploads(bench.state) == ([], 0)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
@@ -165,7 +165,7 @@ def test_a_reading_with_a_mistyped_year_is_not_the_meters_last_for_ever(bench, s
     table = "meter_id,time,volume_m3\n5,2025-10-09T09:00Z,1\n5,2052-10-09T10:00Z,2\n"
     summary = import_file(bench.intake, save(table, "round.csv"))
     assert (summary.readings, summary.refused) == (1, {"bad_time": 1})
-    [one] = hearing.meter_status(bench.state, bench.meters, "00000005", bench.now_s)
+    [one] = reception_status.meter_status(bench.state, bench.meters, "00000005", bench.now_s)
     assert (one.read_s, bench.readings("00000005")) == (T, [(0, 1000)])
 
 

@@ -7,8 +7,8 @@ from api.access.roles import Role
 from api.access.tokens import add_token
 from core.mqtt import broker_at
 from core.storage.database import open_state
-from ingest.pipeline.hearing import outcome_totals
-from ingest.pipeline.kept import kept_uploads
+from ingest.pipeline.quarantine import quarantined_uploads
+from ingest.pipeline.reception_status import outcome_totals
 from simulators.radio import log_line
 from simulators.receivers.forms import elvaco_report, izar_center_xml
 from simulators.receivers.publisher import Publisher
@@ -52,7 +52,7 @@ def test_copies_by_radio_ftp_folder_and_http_make_one_reading_each(tmp_path, mos
             log = "\n".join(map(log_line, sent[6:])).encode()
             upload(str(tmp_path / "in"), "c.gz", gzip.compress(log))
             wait_for(lambda: sum(outcome_totals(state).values()) == 24, "all telegrams")
-        assert [one.name for one in kept_uploads(state)[0]] == ["premium.bin"]
+        assert [one.name for one in quarantined_uploads(state)[0]] == ["premium.bin"]
     readings = export("readings", tmp_path)
     assert [round(float(row["volume_m3"]) * 1000) for row in readings] == list(range(12))
     assert readings[9]["time"] == "2026-01-01T03:15:00+01:00"

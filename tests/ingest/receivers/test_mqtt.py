@@ -13,18 +13,27 @@ from paho.mqtt.properties import Properties
 from core.mqtt import BrokerSettings, broker_at, make_client
 from core.records import Content
 from ingest.formats.times import UNDATED_S
-from ingest.receivers.lateness import Lateness
+from ingest.receivers.mqtt_delay import BrokerDelay
 from simulators.radio import log_line
 from simulators.receivers import forms
 from simulators.receivers.publisher import Publisher
-from tests.support.receivers import NEW_YEAR_S, RecordingSink, certificate, frame, heard, receiving
+from tests.support.receivers import (
+    NEW_YEAR_S,
+    RecordingWriter,
+    certificate,
+    frame,
+    heard,
+    receiving,
+)
 from tests.support.servers import Mosquitto, wait_for
 
 NOW_S = NEW_YEAR_S + 86_400
 
 
-def subscribed(folder, broker, sink=None, **settings):
-    return receiving(folder, sink, lambda: NOW_S, **{"type": "mqtt", "url": broker.url, **settings})
+def subscribed(folder, broker, writer=None, **settings):
+    return receiving(
+        folder, writer, lambda: NOW_S, **{"type": "mqtt", "url": broker.url, **settings}
+    )
 
 
 def publish(broker, payloads, topic="wmbus/a", retain=False):
@@ -50,86 +59,86 @@ def test_every_form_arrives_and_rubbish_does_not_stop_the_stream(tmp_path, mosqu
         forms.rtl_wmbus(sent[4], ZoneInfo("Asia/Tokyo")),
         forms.lobaro(sent[5:]),
     ]
-    with subscribed(tmp_path, mosquitto, mqtt_version=version, timezone="Asia/Tokyo") as sink:
-        sink.wait_until_ok()
+    with subscribed(tmp_path, mosquitto, mqtt_version=version, timezone="Asia/Tokyo") as writer:
+        writer.wait_until_ok()
         publish(mosquitto, payloads)
-        assert sink.wait_for_frames(7) == [one.frame for one in sent]
-    assert [one.time_s for one in sink.receptions[-7:]] == [NOW_S] * 3 + [
+        assert writer.wait_for_frames(7) == [one.frame for one in sent]
+    assert [one.time_s for one in writer.receptions[-7:]] == [NOW_S] * 3 + [
         s.time_s for s in sent[3:]
     ]
-    assert [one.content for one in sink.receptions[:-7]] == [Content.UNREADABLE] * 40 + [
+    assert [one.content for one in writer.receptions[:-7]] == [Content.UNREADABLE] * 40 + [
         Content.DECODED_JSON
     ]
-    assert not sink.repeats
-    assert not any(one.plaintext_allowed for one in sink.receptions)
+    assert not writer.repeats
+    assert not any(one.plaintext_allowed for one in writer.receptions)
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
 def test_only_what_is_stored_is_acknowledged(tmp_path, mosquitto, version):
-    with subscribed(tmp_path, mosquitto, mqtt_version=version) as sink:
-        sink.wait_until_ok()
+    with subscribed(tmp_path, mosquitto, mqtt_version=version) as writer:
+        writer.wait_until_ok()
         publish(mosquitto, hexes(range(5)))
-        sink.wait_for_frames(5)
-        sink.full = True
+        writer.wait_for_frames(5)
+        writer.full = True
         publish(mosquitto, hexes(range(5, 10)))
-        sink.wait_for_problem("nothing is acknowledged: the disk is full")
+        writer.wait_for_problem("nothing is acknowledged: the disk is full")
     publish(mosquitto, hexes(range(10, 3000)))
     mosquitto.stop()
     mosquitto.start()
-    with subscribed(tmp_path, mosquitto, mqtt_version=version) as sink:
-        assert sorted(sink.wait_for_frames(2995)) == sorted(map(frame, range(5, 3000)))
-    assert frame(5) in [one.frame for one in sink.repeats]
-    assert frame(2999) not in [one.frame for one in sink.repeats]
-    assert version != "5" or sink.calls < 2995 / 20
+    with subscribed(tmp_path, mosquitto, mqtt_version=version) as writer:
+        assert sorted(writer.wait_for_frames(2995)) == sorted(map(frame, range(5, 3000)))
+    assert frame(5) in [one.frame for one in writer.repeats]
+    assert frame(2999) not in [one.frame for one in writer.repeats]
+    assert version != "5" or writer.calls < 2995 / 20
 
 
 def test_it_goes_on_by_itself_after_a_full_disk_and_a_lost_broker(tmp_path, mosquitto):
-    with subscribed(tmp_path, mosquitto) as sink:
-        sink.wait_until_ok()
-        sink.full = True
+    with subscribed(tmp_path, mosquitto) as writer:
+        writer.wait_until_ok()
+        writer.full = True
         publish(mosquitto, hexes(range(3)))
-        sink.wait_for_problem("the disk is full")
-        sink.full = False
-        assert sink.wait_for_frames(3) == [frame(0), frame(1), frame(2)]
+        writer.wait_for_problem("the disk is full")
+        writer.full = False
+        assert writer.wait_for_frames(3) == [frame(0), frame(1), frame(2)]
         mosquitto.stop()
-        sink.wait_for_problem(f"broker 127.0.0.1:{mosquitto.port}: ")
+        writer.wait_for_problem(f"broker 127.0.0.1:{mosquitto.port}: ")
         mosquitto.start()
         publish(mosquitto, hexes([3]))
-        wait_for(lambda: frame(3) in sink.frames)
-        sink.wait_until_ok()
+        wait_for(lambda: frame(3) in writer.frames)
+        writer.wait_until_ok()
 
 
 def test_a_retained_message_is_never_stamped_with_now(tmp_path, mosquitto):
     dated, undated, fresh = heard(3)
     publish(mosquitto, [log_line(dated)], "wmbus/dated", retain=True)
     publish(mosquitto, [forms.esphome(undated)], "wmbus/undated", retain=True)
-    with subscribed(tmp_path, mosquitto) as sink:
-        sink.wait_until_ok()
+    with subscribed(tmp_path, mosquitto) as writer:
+        writer.wait_until_ok()
         publish(mosquitto, [forms.esphome(fresh)], "wmbus/undated", retain=True)
-        sink.wait_for_frames(2)
-    assert sink.receptions == [dated, fresh._replace(time_s=NOW_S)]
+        writer.wait_for_frames(2)
+    assert writer.receptions == [dated, fresh._replace(time_s=NOW_S)]
 
 
 def test_what_waited_out_a_long_outage_is_not_stamped_with_now(tmp_path, mosquitto):
     (dated,), later_s = heard(1), NOW_S + 3600
-    with subscribed(tmp_path, mosquitto) as sink:
-        sink.wait_until_ok()
+    with subscribed(tmp_path, mosquitto) as writer:
+        writer.wait_until_ok()
     publish(mosquitto, [log_line(dated), *hexes(range(1, 2500))])
-    with receiving(tmp_path, clock=lambda: later_s, type="mqtt", url=mosquitto.url) as sink:
-        sink.wait_for_frames(2500)
+    with receiving(tmp_path, clock=lambda: later_s, type="mqtt", url=mosquitto.url) as writer:
+        writer.wait_for_frames(2500)
         (memory,) = tmp_path.glob("data/receivers/*.json")
         wait_for(lambda: str(later_s) in memory.read_text(), "the queue to be empty")
         publish(mosquitto, hexes([2500]))
-        sink.wait_for_frames(2501)
-    assert [one.time_s for one in sink.receptions] == [dated.time_s, *[UNDATED_S] * 2499, later_s]
+        writer.wait_for_frames(2501)
+    assert [one.time_s for one in writer.receptions] == [dated.time_s, *[UNDATED_S] * 2499, later_s]
 
 
 def test_a_busy_subscription_catches_up_without_ever_being_idle():
-    lateness = Lateness(0)
+    delay = BrokerDelay(0)
     late = []
     for now_s in [600, 1200, *range(5000, 5500, 100)]:
-        lateness.note(now_s, idle=False)
-        late.append(lateness.is_late(now_s))
+        delay.note(now_s, idle=False)
+        late.append(delay.is_late(now_s))
     assert late == [False, False, True, True, True, True, False]
 
 
@@ -137,8 +146,8 @@ def test_a_busy_subscription_catches_up_without_ever_being_idle():
 def test_any_qos_topic_and_properties_leave_the_payload_whole(tmp_path, mosquitto, qos):
     client = make_client(broker_at(mosquitto.url))
     client.loop_start()
-    with subscribed(tmp_path, mosquitto) as sink:
-        sink.wait_until_ok()
+    with subscribed(tmp_path, mosquitto) as writer:
+        writer.wait_until_ok()
         wait_for(client.is_connected)
         for size in (1, 300, 20_000):
             note = Properties(PacketTypes.PUBLISH)
@@ -147,7 +156,7 @@ def test_any_qos_topic_and_properties_leave_the_payload_whole(tmp_path, mosquitt
             sent.wait_for_publish()
         client.disconnect()
         client.loop_stop()
-        assert sink.wait_for_frames(3) == [frame(1), frame(300), frame(20_000)]
+        assert writer.wait_for_frames(3) == [frame(1), frame(300), frame(20_000)]
 
 
 def test_workers_share_a_subscription(tmp_path, mosquitto):
@@ -164,13 +173,13 @@ def test_workers_share_a_subscription(tmp_path, mosquitto):
 
 
 def test_a_topic_that_was_changed_is_left(tmp_path, mosquitto):
-    with subscribed(tmp_path, mosquitto, topic="old") as sink:
-        sink.wait_until_ok()
-    with subscribed(tmp_path, mosquitto, topic="new") as sink:
-        sink.wait_until_ok()
+    with subscribed(tmp_path, mosquitto, topic="old") as writer:
+        writer.wait_until_ok()
+    with subscribed(tmp_path, mosquitto, topic="new") as writer:
+        writer.wait_until_ok()
         publish(mosquitto, hexes([1]), "old")
         publish(mosquitto, hexes([2]), "new")
-        assert sink.wait_for_frames(1) == [frame(2)]
+        assert writer.wait_for_frames(1) == [frame(2)]
 
 
 def test_packets_may_arrive_a_few_bytes_at_a_time(tmp_path, mosquitto):
@@ -184,15 +193,15 @@ def test_packets_may_arrive_a_few_bytes_at_a_time(tmp_path, mosquitto):
     with socket.create_server(("127.0.0.1", 0)) as proxy:
         url = f"mqtt://127.0.0.1:{proxy.getsockname()[1]}"
         with (
-            subscribed(tmp_path, mosquitto, url=url) as sink,
+            subscribed(tmp_path, mosquitto, url=url) as writer,
             proxy.accept()[0] as near,
             socket.create_connection(("127.0.0.1", mosquitto.port)) as far,
         ):
             for ends in ((near, far), (far, near)):
                 threading.Thread(target=relay, args=ends, daemon=True).start()
-            sink.wait_until_ok()
+            writer.wait_until_ok()
             publish(mosquitto, hexes(range(30)))
-            assert sink.wait_for_frames(30) == [frame(n) for n in range(30)]
+            assert writer.wait_for_frames(30) == [frame(n) for n in range(30)]
 
 
 def test_tls_with_login_and_client_certificate(tmp_path, caplog):
@@ -211,13 +220,13 @@ def test_tls_with_login_and_client_certificate(tmp_path, caplog):
             ({"ca_file": None}, "certificate verify failed"),
             ({"ca_file": "missing.pem"}, "missing.pem: cannot use the certificate"),
         ]:
-            with subscribed(tmp_path, broker, RecordingSink(), **tls | mistake) as sink:
-                sink.wait_for_problem(problem)
-        with subscribed(tmp_path, broker, **tls) as sink:
-            sink.wait_until_ok()
+            with subscribed(tmp_path, broker, RecordingWriter(), **tls | mistake) as writer:
+                writer.wait_for_problem(problem)
+        with subscribed(tmp_path, broker, **tls) as writer:
+            writer.wait_until_ok()
             with Publisher(BrokerSettings(**tls)) as publisher:
                 for payload in hexes(range(300)):
                     publisher.publish("wmbus/a", payload)
-            assert sink.wait_for_frames(300) == [frame(n) for n in range(300)]
+            assert writer.wait_for_frames(300) == [frame(n) for n in range(300)]
     assert "refused" in caplog.text
     assert not any(secret in caplog.text for secret in ("wrong-secret", "p@ss", "p%40ss"))

@@ -30,11 +30,11 @@ def test_a_child_is_read_to_its_end_and_started_again(tmp_path, form):
     first, second, third = (form(one, ROME).encode() for one in heard(3))
     (tmp_path / "out").write_bytes(first + b"\n" + second[:40] + b"\xff\r\n" + third)
     command = "dd if=out bs=7 status=none; echo no stick in $TZ >&2; exit 3"
-    with receiving(tmp_path, type="sdr", command=command) as sink:
-        assert sink.wait_for_frames(4)[:4] == [frame(0), frame(2)] * 2
-    assert sink.receptions[1].content is Content.UNREADABLE
-    assert sink.receptions[2].time_s == heard(3)[2].time_s
-    assert "the command ended with status 3: no stick in Europe/Rome" in sink.problems
+    with receiving(tmp_path, type="sdr", command=command) as writer:
+        assert writer.wait_for_frames(4)[:4] == [frame(0), frame(2)] * 2
+    assert writer.receptions[1].content is Content.UNREADABLE
+    assert writer.receptions[2].time_s == heard(3)[2].time_s
+    assert "the command ended with status 3: no stick in Europe/Rome" in writer.problems
 
 
 def test_a_slow_start_is_borne_but_a_stall_ends_the_whole_pipeline(tmp_path):
@@ -50,11 +50,11 @@ def test_a_slow_start_is_borne_but_a_stall_ends_the_whole_pipeline(tmp_path):
 
 
 def test_a_pipe_outlives_its_writers(tmp_path):
-    with receiving(tmp_path, type="sdr", pipe="lines", trust_plaintext=True) as sink:
-        sink.wait_for_problem("lines: No such file")
+    with receiving(tmp_path, type="sdr", pipe="lines", trust_plaintext=True) as writer:
+        writer.wait_for_problem("lines: No such file")
         os.mkfifo(tmp_path / "lines")
         first, second = (forms.rtl_wmbus(one, ROME) for one in heard(2))
         for piece in (first[:30], first[30:] + "\nnoise\n", second + "\nT1;1"):
             (tmp_path / "lines").write_text(piece)
-        assert sink.wait_for_frames(2) == [frame(0), frame(1)]
-        assert sink.receptions[0].plaintext_allowed
+        assert writer.wait_for_frames(2) == [frame(0), frame(1)]
+        assert writer.receptions[0].plaintext_allowed

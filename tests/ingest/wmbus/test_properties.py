@@ -7,7 +7,7 @@ import orjson
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ingest.wmbus.answers import answer_for
+from ingest.wmbus.decode_output import answer_for
 from ingest.wmbus.explain import explain_line
 from tests.ingest.wmbus import test_layers, test_makers
 from tests.ingest.wmbus.frames import (
@@ -83,7 +83,7 @@ def some_value(rng, size):
 
 @settings(max_examples=150)
 @given(st.lists(st.lists(headers(), min_size=1, max_size=6), min_size=1, max_size=3), st.integers())
-def test_compiled_layouts_and_habits_equal_a_plain_reading(layouts, seed):
+def test_compiled_layouts_and_cached_headers_equal_a_plain_reading(layouts, seed):
     rng, reader = random.Random(seed), decoder(KEY)
     for _ in range(12):
         payload = h(*(header + some_value(rng, size) for header, size in rng.choice(layouts)))
@@ -144,7 +144,7 @@ def mutated(rng, frame):
     return bytes(data)
 
 
-def test_damaged_frames_never_raise_and_read_the_same_with_or_without_habits():
+def test_damaged_frames_never_raise_and_read_the_same_with_or_without_the_cache():
     rng, frames = random.Random(3), seeds()
     readers = [(decoder(key), decoder(key)) for key in (None, KEY, KEY[:8])]
     statuses = set()

@@ -5,17 +5,17 @@ import logging
 import crcmod.predefined
 
 from core.settings.receivers import RadioMode
-from ingest.receivers.dongles.base import (
+from ingest.receivers.link import LinkError
+from ingest.receivers.sticks.base import (
     Dialogue,
-    Dongle,
-    MarkedDongle,
+    MarkedProtocol,
     Output,
     Reply,
     Request,
+    StickProtocol,
     damaged,
     telegram,
 )
-from ingest.receivers.link import LinkError
 
 _x25 = crcmod.predefined.mkCrcFun("x-25")
 _MANAGEMENT = 0x01
@@ -30,7 +30,7 @@ def _with_crc(message: bytes) -> bytes:
     return message + int(_x25(message)).to_bytes(2, "little")
 
 
-class Im871a(MarkedDongle):
+class Im871a(MarkedProtocol):
     """A5, control, message, length, payload, and as the control byte says: time, RSSI, CRC."""
 
     baud = 57600
@@ -73,7 +73,7 @@ class Im871a(MarkedDongle):
         extras = ((self._HAS_TIME, 4), (self._HAS_RSSI, 1), (self._HAS_CRC, 2))
         return self.header_size + length + sum(size for bit, size in extras if control & bit)
 
-    def _is_sound(self, frame: bytes) -> bool:
+    def _is_valid(self, frame: bytes) -> bool:
         if not frame[1] & self._HAS_CRC:
             return True
         sound = _with_crc(frame[1:-2]) == frame[1:]
@@ -94,7 +94,7 @@ class Im871a(MarkedDongle):
         return [telegram(payload, frame[end + 4 if control & self._HAS_TIME else end] / 2 - 122.5)]
 
 
-class Iu891a(Dongle):
+class Iu891a(StickProtocol):
     """SLIP frames (RFC 1055) of endpoint, message, payload and CRC."""
 
     baud = 115200

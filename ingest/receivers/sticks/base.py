@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from core.records import Content
 from core.settings.receivers import RadioMode
-from ingest.formats.heard import Heard
+from ingest.formats.parsed_telegram import ParsedTelegram
 
 SHORTEST_BODY = 10  # after L: the C field, the address and CI
 
@@ -22,12 +22,12 @@ class Reply(NamedTuple):
     payload: bytes
 
 
-Output = Heard | Reply
+Output = ParsedTelegram | Reply
 # Yields requests and is sent the payload of each reply. Raises LinkError if the stick refuses.
 Dialogue = Generator[Request, bytes, None]
 
 
-class Dongle(ABC):
+class StickProtocol(ABC):
     """One object serves one opening of the port."""
 
     baud: ClassVar[int]
@@ -60,7 +60,7 @@ class Dongle(ABC):
         """Take from the buffer all but the start of one frame."""
 
 
-class MarkedDongle(Dongle):
+class MarkedProtocol(StickProtocol):
     """A protocol whose frames begin with a marker, which also occurs inside them."""
 
     marker: ClassVar[int]
@@ -77,7 +77,7 @@ class MarkedDongle(Dongle):
             if len(frame) < size and not quiet:
                 break
             step = 1
-            if size and len(frame) == size and self._is_sound(frame):
+            if size and len(frame) == size and self._is_valid(frame):
                 outputs += self._read(frame)
                 step = size
             elif size and start >= damaged_until and self._is_telegram(frame):
@@ -92,7 +92,7 @@ class MarkedDongle(Dongle):
         """0 if no frame begins like this."""
 
     @abstractmethod
-    def _is_sound(self, frame: bytes) -> bool: ...
+    def _is_valid(self, frame: bytes) -> bool: ...
 
     @abstractmethod
     def _is_telegram(self, frame: bytes) -> bool: ...
@@ -101,11 +101,11 @@ class MarkedDongle(Dongle):
     def _read(self, frame: bytes) -> list[Output]: ...
 
 
-def telegram(body: bytes, rssi_dbm: float | None) -> Heard:
+def telegram(body: bytes, rssi_dbm: float | None) -> ParsedTelegram:
     """From the bytes after L, which each stick reports in its own way."""
     if not SHORTEST_BODY <= len(body) <= 255:
         return damaged(body)
-    return Heard(bytes([len(body)]) + body, rssi_dbm)
+    return ParsedTelegram(bytes([len(body)]) + body, rssi_dbm)
 
 
 class Trailer:
@@ -119,7 +119,7 @@ class Trailer:
         self.has_rssi: bool | None = None
         self._to_dbm = to_dbm
 
-    def telegram(self, body: bytes) -> Heard:
+    def telegram(self, body: bytes) -> ParsedTelegram:
         if self.has_rssi is None and _ends_with_cipher_text(body):
             self.has_rssi = False
         if self.has_rssi is False or not body:
@@ -133,5 +133,5 @@ def _ends_with_cipher_text(body: bytes) -> bool:
     return is_mode_5 and len(body) - 14 == body[12] & 0xF0
 
 
-def damaged(data: bytes) -> Heard:
-    return Heard(data, content=Content.BAD_CRC)
+def damaged(data: bytes) -> ParsedTelegram:
+    return ParsedTelegram(data, content=Content.BAD_CRC)

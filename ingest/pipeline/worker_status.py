@@ -10,7 +10,7 @@ from sqlite3 import Row
 from core.localtime import DAY_S, HOUR_S
 from core.storage.database import Database
 from core.storage.series import SeriesStore
-from ingest.pipeline import ledger
+from ingest.pipeline import reception_status
 
 _LONGEST_NOTE = 48_000  # InfluxDB takes 64 kB, after escaping
 _LONGEST_PROBLEM = 500
@@ -19,7 +19,7 @@ _SHARED_CURSOR = "shared"
 
 # Once an hour for each meter, and at once when it is first heard or first read.
 _DUE_METERS = f"""
-    SELECT {ledger.METER_COLUMNS} FROM meter_status
+    SELECT {reception_status.METER_COLUMNS} FROM meter_status
     WHERE shared_s IS NULL OR heard_s >= shared_s + {HOUR_S}
         OR (read_s IS NOT NULL AND NOT shared_read)
 """
@@ -30,7 +30,7 @@ _SET_OUTCOME = """
 
 
 def tell_main_process(state: Database, series: SeriesStore, worker: str, now_s: float) -> None:
-    shared_s = float(ledger.cursor(state, _SHARED_CURSOR) or 0)
+    shared_s = float(reception_status.cursor(state, _SHARED_CURSOR) or 0)
     meters = state.rows(_DUE_METERS)
     outcomes = state.rows(
         "SELECT * FROM outcomes WHERE day >= ? AND last_s >= ?", (shared_s // DAY_S, shared_s)
@@ -47,18 +47,18 @@ def tell_main_process(state: Database, series: SeriesStore, worker: str, now_s: 
             " WHERE meter_id = ? AND manufacturer = ?",
             [(row["heard_s"], row["read_s"] is not None, *row[:2]) for row in meters],
         )
-        ledger.set_cursor(state, _SHARED_CURSOR, str(now_s))
+        reception_status.set_cursor(state, _SHARED_CURSOR, str(now_s))
 
 
 def follow_workers(state: Database, series: SeriesStore) -> None:
     while True:
-        notes, cursor = series.notes(ledger.cursor(state, _NOTES_CURSOR))
+        notes, cursor = series.notes(reception_status.cursor(state, _NOTES_CURSOR))
         if not notes:
             return
         with state.transaction():
             for note in notes:
                 _apply(state, note)
-            ledger.set_cursor(state, _NOTES_CURSOR, cursor)
+            reception_status.set_cursor(state, _NOTES_CURSOR, cursor)
 
 
 def _notes(worker: str, table: str, rows: list[Row]) -> Iterator[str]:
@@ -74,7 +74,7 @@ def _notes(worker: str, table: str, rows: list[Row]) -> Iterator[str]:
 
 def _apply(state: Database, text: str) -> None:
     note = json.loads(text)
-    ledger.record_meters(state, note.get("meters", ()))
+    reception_status.record_meters(state, note.get("meters", ()))
     with state.transaction() as connection:
         connection.executemany(_SET_OUTCOME, note.get("outcomes", ()))
     heard, reports = {}, {}
@@ -86,4 +86,4 @@ def _apply(state: Database, text: str) -> None:
             reports[names[-1]] = problem, problem_s
         if heard_s is not None:
             heard.update(dict.fromkeys(names, heard_s))
-    ledger.record_receivers(state, heard, reports)
+    reception_status.record_receivers(state, heard, reports)

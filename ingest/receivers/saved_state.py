@@ -7,7 +7,7 @@ from pathlib import Path
 from core.errors import StorageError
 
 
-def recall(path: Path) -> dict[str, str]:
+def load_state(path: Path) -> dict[str, str]:
     try:
         known = json.loads(path.read_bytes())
     except FileNotFoundError:
@@ -19,7 +19,7 @@ def recall(path: Path) -> dict[str, str]:
     return known
 
 
-def remember(path: Path, known: dict[str, str]) -> None:
+def save_state(path: Path, known: dict[str, str]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".new")
     with draft.open("w") as stream:

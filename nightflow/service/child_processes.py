@@ -23,7 +23,7 @@ from nightflow.service.running import start_logging
 
 _log = logging.getLogger(__name__)
 
-HeavyJob = Callable[[Site, MeterList], None]
+ChildJob = Callable[[Site, MeterList], None]
 
 
 def compute_results(site: Site, meters: MeterList) -> None:
@@ -41,7 +41,7 @@ def issue_reports(site: Site, _meters: MeterList) -> None:
             _log.info("Issued the report for %s, revision %d", issue.month, issue.revision)
 
 
-class Children:
+class ChildProcesses:
     """Runs jobs in child processes, until `end`."""
 
     def __init__(self) -> None:
@@ -49,7 +49,7 @@ class Children:
         self._running: set[BaseProcess] = set()
         self._ended = False
 
-    def run(self, job: HeavyJob, site: Site, meters: MeterList) -> None:
+    def run(self, job: ChildJob, site: Site, meters: MeterList) -> None:
         """Waits for the job, and raises its failure as NightflowError."""
         context = multiprocessing.get_context("spawn")  # forking a threaded process is unsafe
         ours, theirs = context.Pipe()
@@ -79,7 +79,7 @@ class Children:
                 child.terminate()
 
 
-def _child(job: HeavyJob, parent: Connection) -> None:
+def _child(job: ChildJob, parent: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends us
     threading.Thread(target=_end_with_parent, daemon=True).start()
     start_logging()
@@ -94,7 +94,7 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _failure_of(job: HeavyJob, site: Site, meters: MeterList) -> str:
+def _failure_of(job: ChildJob, site: Site, meters: MeterList) -> str:
     try:
         job(site, meters)
     except (NightflowError, OSError) as error:

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from core.records import Content
-from ingest.formats.heard import Heard
-from ingest.receivers.dongles.base import Reply
+from ingest.formats.parsed_telegram import ParsedTelegram
 from ingest.receivers.link import LinkError
-from ingest.receivers.serial_port import DONGLES
+from ingest.receivers.serial_port import PROTOCOLS
+from ingest.receivers.sticks.base import Reply
 from simulators.receivers import sticks
 from tests.support.receivers import frame
 
@@ -20,21 +20,23 @@ FRAMES = BODIES.map(lambda body: bytes([10 + len(body)]) + frame(0)[1:11] + body
 
 
 def set_up(kind, mode="C+T", stick=None, sent=None):
-    dongle, stick = DONGLES[kind](), stick or sticks.STICKS[kind]()
-    dialogue, answer = dongle.set_up(mode), None
+    protocol, stick = PROTOCOLS[kind](), stick or sticks.STICKS[kind]()
+    dialogue, answer = protocol.set_up(mode), None
     while True:
         try:
             request = dialogue.send(answer)
         except StopIteration:
-            return dongle, stick
+            return protocol, stick
         (sent if sent is not None else []).append(request.data.hex().upper())
-        outputs = dongle.feed(stick.answer(request.data)) or dongle.flush()
+        outputs = protocol.feed(stick.answer(request.data)) or protocol.flush()
         answer = {reply.kind: reply.payload for reply in outputs}.get(request.reply, b"")
 
 
-def read(dongle, data, step=1000):
-    outputs = [out for at in range(0, len(data), step) for out in dongle.feed(data[at : at + step])]
-    return [output for output in outputs + dongle.flush() if not isinstance(output, Reply)]
+def read(protocol, data, step=1000):
+    outputs = [
+        out for at in range(0, len(data), step) for out in protocol.feed(data[at : at + step])
+    ]
+    return [output for output in outputs + protocol.flush() if not isinstance(output, Reply)]
 
 
 def frames(outputs):
@@ -42,13 +44,13 @@ def frames(outputs):
 
 
 @pytest.mark.parametrize("mode", ["C+T", "T", "C", "S"])
-@pytest.mark.parametrize("kind", DONGLES)
+@pytest.mark.parametrize("kind", PROTOCOLS)
 def test_the_mode_is_set_and_the_signal_read(kind, mode):
-    dongle, stick = set_up(kind, mode)
+    protocol, stick = set_up(kind, mode)
     nearest = {("rc1180", "C+T"): "T", ("rc1180", "C"): "T", ("cul", "C"): "C+T"}
     assert (stick.ready, stick.mode) == (True, nearest.get((kind, mode), mode))
     data = stick.output(frame(1), -52) + stick.output(frame(2), -101)
-    assert read(dongle, data) == [Heard(frame(1), -52), Heard(frame(2), -101)]
+    assert read(protocol, data) == [ParsedTelegram(frame(1), -52), ParsedTelegram(frame(2), -101)]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +76,9 @@ def test_requests_are_as_published(kind, request_):
     ],
 )
 def test_the_standards_examples_pass_the_link_crcs(line, plain):
-    assert read(DONGLES["cul"](), f"{line}83FA\r\n".encode()) == [Heard(bytes.fromhex(plain), -77)]
+    assert read(PROTOCOLS["cul"](), f"{line}83FA\r\n".encode()) == [
+        ParsedTelegram(bytes.fromhex(plain), -77)
+    ]
 
 
 def test_old_firmware_falls_back_to_t_but_not_from_a_mode_that_was_asked_for():
@@ -84,7 +88,7 @@ def test_old_firmware_falls_back_to_t_but_not_from_a_mode_that_was_asked_for():
         set_up("cul", "C", sticks.Cul(has_mode_c=False))
 
 
-@pytest.mark.parametrize("kind", DONGLES)
+@pytest.mark.parametrize("kind", PROTOCOLS)
 def test_flash_is_written_once_at_most(kind):
     _, stick = set_up(kind)
     writes = stick.flash_writes
@@ -93,69 +97,73 @@ def test_flash_is_written_once_at_most(kind):
     assert (stick.ready, stick.flash_writes) == (True, writes)
 
 
-@pytest.mark.parametrize("kind", DONGLES)
+@pytest.mark.parametrize("kind", PROTOCOLS)
 @given(
     sent=st.lists(FRAMES, max_size=3), step=st.sampled_from([1, 3, 7, 64, 1000]), b=st.booleans()
 )
 def test_any_frames_come_through_however_they_are_split(kind, sent, step, b):
-    dongle, stick = set_up(kind)
+    protocol, stick = set_up(kind)
     stick.format_b = b
     data = b"".join(stick.output(one, -80) for one in sent)
-    assert read(dongle, data, step) == [Heard(one, -80) for one in sent]
+    assert read(protocol, data, step) == [ParsedTelegram(one, -80) for one in sent]
 
 
 @pytest.mark.parametrize("kind", CHECKED)
 def test_no_flipped_bit_yields_another_frame_or_costs_the_next(kind):
-    dongle, stick = set_up(kind)
+    protocol, stick = set_up(kind)
     first, second = stick.output(frame(1), -60), stick.output(frame(2), -60)
     for bit in range(8 * len(first)):
         damaged = bytearray(first)
         damaged[bit // 8] ^= 1 << bit % 8
-        assert frames(read(dongle, damaged + second)) in ([frame(2)], [frame(1), frame(2)]), bit
+        assert frames(read(protocol, damaged + second)) in ([frame(2)], [frame(1), frame(2)]), bit
 
 
-@pytest.mark.parametrize("kind", DONGLES)
+@pytest.mark.parametrize("kind", PROTOCOLS)
 def test_a_frame_that_lost_its_start_or_end_does_not_cost_the_next(kind):
-    dongle, stick = set_up(kind)
+    protocol, stick = set_up(kind)
     first, rest = (
         stick.output(frame(1), -60),
         stick.output(frame(2), -60) + stick.output(frame(3), -60),
     )
     for cut in range(1, len(first)):
         for piece in (first[:cut], first[cut:]):
-            heard = frames(read(dongle, piece + rest))
+            heard = frames(read(protocol, piece + rest))
             assert [one for one in heard if one != frame(1)] == [frame(2), frame(3)], (cut, piece)
 
 
-@pytest.mark.parametrize("kind", DONGLES)
+@pytest.mark.parametrize("kind", PROTOCOLS)
 @given(noise=st.binary(max_size=300), times=st.integers(1, 8))
 def test_noise_neither_piles_up_nor_leaves_a_stick_deaf(kind, noise, times):
-    dongle, stick = set_up(kind)
-    dongle.feed(noise * times)
-    assert len(dongle._buffer) <= 600
-    heard = dongle.flush()
-    assert kind not in CHECKED or frames(one for one in heard if isinstance(one, Heard)) == []
-    assert frames(read(dongle, stick.output(frame(1), -60))) == [frame(1)]
+    protocol, stick = set_up(kind)
+    protocol.feed(noise * times)
+    assert len(protocol._buffer) <= 600
+    heard = protocol.flush()
+    assert (
+        kind not in CHECKED or frames(one for one in heard if isinstance(one, ParsedTelegram)) == []
+    )
+    assert frames(read(protocol, stick.output(frame(1), -60))) == [frame(1)]
 
 
 def test_a_telegram_that_a_nanocul_cut_short_is_counted_as_damaged():
-    dongle, stick = set_up("cul", stick=sticks.Cul(longest=30))
-    assert [one.content for one in read(dongle, stick.output(frame(1), -60))] == [Content.BAD_CRC]
+    protocol, stick = set_up("cul", stick=sticks.Cul(longest=30))
+    assert [one.content for one in read(protocol, stick.output(frame(1), -60))] == [Content.BAD_CRC]
 
 
 def test_data_that_looks_like_a_header_makes_no_frame_of_its_own():
-    dongle, stick = set_up("rc1180")
+    protocol, stick = set_up("rc1180")
     sent = frame(1)[:16] + b"\x0f" + frame(1)[1:4] + frame(1)[20:]
-    assert frames(read(dongle, stick.output(sent, -60))) == [sent]
-    assert frames(read(dongle, stick.output(sent, -60) + bytes(9))) == []
+    assert frames(read(protocol, stick.output(sent, -60))) == [sent]
+    assert frames(read(protocol, stick.output(sent, -60) + bytes(9))) == []
 
 
-@pytest.mark.parametrize("kind", DONGLES)
+@pytest.mark.parametrize("kind", PROTOCOLS)
 def test_a_stick_that_is_already_streaming_is_heard_before_it_answers(kind):
     _, stick = set_up(kind)
-    dongle = DONGLES[kind]()
-    next(dongle.set_up("T"))
-    assert read(dongle, stick.output(frame(1), -31)) == [Heard(frame(1), -31)]  # 3E is also ">"
+    protocol = PROTOCOLS[kind]()
+    next(protocol.set_up("T"))
+    assert read(protocol, stick.output(frame(1), -31)) == [
+        ParsedTelegram(frame(1), -31)
+    ]  # 3E is also ">"
 
 
 def test_without_its_settings_a_telegram_shows_that_no_rssi_is_appended():
@@ -163,13 +171,16 @@ def test_without_its_settings_a_telegram_shows_that_no_rssi_is_appended():
         "2E4493157856341233037A2A0020255923C95AAA26D1B2E7493B013EC4A6F6D3529B520EDFF0EA6DEFC99D6D69EBF3"
     )
     short = bytes.fromhex("1444AE4C4455223368077A55000000041389E20100")
-    assert read(DONGLES["rc1180"](), annex_n + short) == [Heard(annex_n), Heard(short)]
+    assert read(PROTOCOLS["rc1180"](), annex_n + short) == [
+        ParsedTelegram(annex_n),
+        ParsedTelegram(short),
+    ]
 
 
 def test_an_rc1180_that_stops_answering_is_not_left_in_its_menu():
-    dongle = DONGLES["rc1180"]()
-    dialogue = dongle.set_up("T")
+    protocol = PROTOCOLS["rc1180"]()
+    dialogue = protocol.set_up("T")
     next(dialogue)
-    assert list(dongle.abandon_set_up()) == []
+    assert list(protocol.abandon_set_up()) == []
     dialogue.send(b"")
-    assert [request.data for request in dongle.abandon_set_up()] == [b"X"]
+    assert [request.data for request in protocol.abandon_set_up()] == [b"X"]

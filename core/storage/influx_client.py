@@ -47,7 +47,7 @@ class Series(NamedTuple):
     rows: list[list[Any]]  # each begins with its time in nanoseconds
 
 
-class InfluxLink:
+class InfluxClient:
     def __init__(self, settings: InfluxSettings) -> None:
         self.name = f"InfluxDB at {settings.url}"
         self._settings = settings

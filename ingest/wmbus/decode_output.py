@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from core.records import Content, MeterFlag, Reception
-from ingest.formats.decoded import parse_decoded
+from ingest.formats.decoded_json import parse_decoded
 from ingest.formats.lines import parse_line
 from ingest.wmbus.decoder import Decoder
 from ingest.wmbus.telegram import Status, Telegram

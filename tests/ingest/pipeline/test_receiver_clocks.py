@@ -13,7 +13,7 @@ EVERY_S = 300
 def deliver(bench, arrived, *receptions):
     """Triples of the stated seconds after T, receiver and frame."""
     bench.now_s = T + arrived
-    bench.intake.sink.deliver([Reception(T + at, name, frame) for at, name, frame in receptions])
+    bench.intake.writer.deliver([Reception(T + at, name, frame) for at, name, frame in receptions])
     bench.intake.drain()
 
 

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from core.records import Content, Reception
-from ingest.formats.heard import Heard, dbm
-from ingest.formats.text import frame_from_hex
+from ingest.formats.parsed_telegram import ParsedTelegram, dbm
+from ingest.formats.text_lines import frame_from_hex
 from ingest.formats.times import parse_stamp
 
 _NAME = re.compile(r"\w[\w .-]{0,63}")
@@ -17,7 +17,7 @@ _HEX = re.compile(r"(?:[0-9A-Fa-f]{2})+")
 _LAST_SINGLE_BLOCK_B = 129
 
 
-def parse_json(text: str) -> list[Heard]:
+def parse_json(text: str) -> list[ParsedTelegram]:
     """ValueError if the text is in no known form."""
     try:
         message = json.loads(text)
@@ -29,7 +29,11 @@ def parse_json(text: str) -> list[Heard]:
             return _lobaro(message["d"])
         if "id" in message and ("meter" in message or "total_m3" in message):
             stamp = parse_stamp(message.get("timestamp"))
-            return [Heard(text.encode(), dbm(message.get("rssi_dbm")), stamp, Content.DECODED_JSON)]
+            return [
+                ParsedTelegram(
+                    text.encode(), dbm(message.get("rssi_dbm")), stamp, Content.DECODED_JSON
+                )
+            ]
     except (TypeError, LookupError, AttributeError, RecursionError) as error:
         raise ValueError("a field is missing or of the wrong type") from error
     raise ValueError("no telegram in the message")
@@ -48,17 +52,19 @@ def format_message(reception: Reception) -> bytes:
     return json.dumps(message, separators=(",", ":")).encode()
 
 
-def _frame_message(message: dict[str, Any]) -> Heard:
+def _frame_message(message: dict[str, Any]) -> ParsedTelegram:
     """ESPHome's raw message, to which our gateway adds time, receiver and content."""
     origin = message.get("receiver", "")
     if origin != "" and not _NAME.fullmatch(origin):
         raise ValueError("not a receiver's name")
     content = _CONTENTS[message.get("content", "frame")]
     frame = bytes.fromhex(message["frame"].removeprefix("0x"))
-    return Heard(frame, dbm(message.get("rssi")), parse_stamp(message.get("time")), content, origin)
+    return ParsedTelegram(
+        frame, dbm(message.get("rssi")), parse_stamp(message.get("time")), content, origin
+    )
 
 
-def _rtl_433(message: dict[str, Any]) -> Heard:
+def _rtl_433(message: dict[str, Any]) -> ParsedTelegram:
     """Only `data` is sound, and each release has misstated its length in its own way."""
     data, stamp = frame_from_hex(message["data"]), parse_stamp(message.get("time"))
     surplus = len(data) - data[0]
@@ -66,23 +72,23 @@ def _rtl_433(message: dict[str, Any]) -> Heard:
     has_header = str(data[1]) == str(message.get("C", data[1]))
     garbled = surplus == -1 and data[0] > _LAST_SINGLE_BLOCK_B
     if surplus not in (1, 5, -1) or garbled or not has_header:
-        return Heard(data, None, stamp, Content.BAD_CRC)
+        return ParsedTelegram(data, None, stamp, Content.BAD_CRC)
     body = data[1:-2] if surplus == 5 else data[1:]
-    return Heard(bytes([len(body)]) + body, None, stamp)
+    return ParsedTelegram(bytes([len(body)]) + body, None, stamp)
 
 
-def _lobaro(content: dict[str, Any]) -> list[Heard]:
+def _lobaro(content: dict[str, Any]) -> list[ParsedTelegram]:
     """Status messages have neither a batch nor a telegram."""
     entries = content.get("batch", [content] if "telegram" in content else [])
     return [_lobaro_entry(entry) for entry in entries]
 
 
-def _lobaro_entry(entry: dict[str, Any]) -> Heard:
+def _lobaro_entry(entry: dict[str, Any]) -> ParsedTelegram:
     """A bad entry must not cost the others in its batch."""
     try:
         text = entry["telegram"]
         frame = bytes.fromhex(text) if _HEX.fullmatch(text) else base64.b64decode(text, None, True)
         stamp = parse_stamp(entry.get("timestamp", entry.get("time")))
     except (ValueError, TypeError, KeyError):
-        return Heard(json.dumps(entry).encode(), content=Content.UNREADABLE)
-    return Heard(frame, dbm(entry.get("rssi")), stamp)
+        return ParsedTelegram(json.dumps(entry).encode(), content=Content.UNREADABLE)
+    return ParsedTelegram(frame, dbm(entry.get("rssi")), stamp)

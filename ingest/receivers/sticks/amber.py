@@ -5,8 +5,8 @@ from operator import xor
 
 from core.settings.receivers import RadioMode
 from ingest.formats.cul import cc1101_dbm
-from ingest.receivers.dongles.base import Dialogue, MarkedDongle, Output, Reply, Request, Trailer
 from ingest.receivers.link import LinkError
+from ingest.receivers.sticks.base import Dialogue, MarkedProtocol, Output, Reply, Request, Trailer
 
 _TELEGRAM, _SET_MODE, _RESET, _WRITE, _READ = 0x03, 0x04, 0x05, 0x09, 0x0A
 _CONFIRMED = 0x80
@@ -18,7 +18,7 @@ _WANTED = {0x05: 1, 0x45: 1, 0x3F: 0}
 _RESTART_S = 1.0
 
 
-class Amb8465(MarkedDongle):
+class Amb8465(MarkedProtocol):
     baud = 9600
     marker = 0xFF
     header_size = 3
@@ -54,7 +54,7 @@ class Amb8465(MarkedDongle):
     def _frame_size(self, header: bytes) -> int:
         return self.header_size + header[2] + 1 if header[1] in _KINDS else 0
 
-    def _is_sound(self, frame: bytes) -> bool:
+    def _is_valid(self, frame: bytes) -> bool:
         return reduce(xor, frame) == 0
 
     def _is_telegram(self, frame: bytes) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from core.records import Content
 
 
-class Heard(NamedTuple):
+class ParsedTelegram(NamedTuple):
     """A telegram as its receiver told it, before it has a place in time."""
 
     frame: bytes

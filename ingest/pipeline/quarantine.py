@@ -1,17 +1,21 @@
-"""Uploads that were not understood, kept as files until `import` can read them."""
+"""Keeps uploads that were not understood as files, until `import` can read them."""
 
+import gzip
 import hashlib
+import io
+import lzma
 import os
 import re
+import zipfile
+import zlib
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from core.errors import StorageError
 from core.storage.database import Database
-from ingest.pipeline.key_search import may_hold_keys
 
-MAX_KEPT_BYTES = 1024**3
+MAX_QUARANTINE_BYTES = 1024**3
 _FOLDER = "kept"
 _BLOCK_BYTES = 4096  # what even the smallest file takes
 _LONGEST_TEXT = 500
@@ -25,7 +29,7 @@ class Upload(NamedTuple):
     arrived_s: float
 
 
-class KeptUpload(NamedTuple):
+class QuarantinedUpload(NamedTuple):
     digest: str
     receiver: str
     name: str  # as the sender gave it
@@ -49,24 +53,28 @@ def keep(state: Database, data_dir: Path, upload: Upload) -> None:
         for text in (upload.name, upload.problem)
     )
     file = f"{digest[:12]}-{re.sub(r'[^A-Za-z0-9.-]', '_', name)[-80:]}"
-    row = KeptUpload(
+    row = QuarantinedUpload(
         digest, upload.receiver, name, file, len(upload.content), problem, upload.arrived_s
     )
-    _write_durably(kept_path(data_dir, row), upload.content)
+    _write_durably(upload_path(data_dir, row), upload.content)
     with state.transaction() as connection:
         connection.execute("INSERT OR IGNORE INTO kept_uploads VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
 
-def kept_uploads(state: Database, offset: int = 0, limit: int = 50) -> tuple[list[KeptUpload], int]:
+def quarantined_uploads(
+    state: Database, offset: int = 0, limit: int = 50
+) -> tuple[list[QuarantinedUpload], int]:
     """A page, newest first, and how many there are."""
     rows = state.rows(
         "SELECT * FROM kept_uploads ORDER BY arrived_s DESC, digest LIMIT ? OFFSET ?",
         (limit, offset),
     )
-    return [KeptUpload(*row) for row in rows], state.rows("SELECT count(*) FROM kept_uploads")[0][0]
+    return [QuarantinedUpload(*row) for row in rows], state.rows(
+        "SELECT count(*) FROM kept_uploads"
+    )[0][0]
 
 
-def kept_path(data_dir: Path, upload: KeptUpload) -> Path:
+def upload_path(data_dir: Path, upload: QuarantinedUpload) -> Path:
     return data_dir / _FOLDER / upload.file
 
 
@@ -80,24 +88,24 @@ def release_imported(state: Database, data_dir: Path, imported: Path) -> bool:
     """Stop keeping the upload of which this file is a copy, if there is one."""
     size = imported.stat().st_size
     for row in state.rows("SELECT * FROM kept_uploads WHERE size = ?", (size,)):
-        upload = KeptUpload(*row)
+        upload = QuarantinedUpload(*row)
         if hashlib.sha256(imported.read_bytes()).hexdigest() == upload.digest:
-            kept_path(data_dir, upload).unlink(missing_ok=True)
+            upload_path(data_dir, upload).unlink(missing_ok=True)
             forget_deleted(state, data_dir)
             return True
     return False
 
 
 def forget_deleted(state: Database, data_dir: Path) -> None:
-    uploads = [KeptUpload(*row) for row in state.rows("SELECT * FROM kept_uploads")]
-    gone = [(one.digest,) for one in uploads if not kept_path(data_dir, one).exists()]
+    uploads = [QuarantinedUpload(*row) for row in state.rows("SELECT * FROM kept_uploads")]
+    gone = [(one.digest,) for one in uploads if not upload_path(data_dir, one).exists()]
     with state.transaction() as connection:
         connection.executemany("DELETE FROM kept_uploads WHERE digest = ?", gone)
 
 
 def _has_room(state: Database, size: int) -> bool:
     used = state.rows("SELECT total(max(size, ?)) FROM kept_uploads", (_BLOCK_BYTES,))[0][0]
-    return bool(used + size <= MAX_KEPT_BYTES)
+    return bool(used + size <= MAX_QUARANTINE_BYTES)
 
 
 def _write_durably(path: Path, content: bytes) -> None:
@@ -117,3 +125,46 @@ def _write_durably(path: Path, content: bytes) -> None:
         if path.is_file():
             path.unlink()
         raise StorageError(f"{path}: {error.strerror}") from None
+
+
+_MOST_UNPACKED = 64 * 1024 * 1024
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\3\4"
+_OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+_DEEPEST = 3
+_UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile)
+
+# Exactly 16 bytes: telegrams are longer.
+_KEY = re.compile(
+    rb"(?<![\da-f])(?:[\da-f]{32}|(?<!\b[\da-f]{2}[ :-])(?:[\da-f]{2}[ :-]){15}[\da-f]{2}"
+    rb"(?![ :-][\da-f]{2}\b))(?![\da-f])"
+)
+# Where keys are spoken of, a PRIOS key, a mistyped one or one in groups is enough.
+_KEY_WORD = re.compile(rb"key|aes|chiave|\bdek\b")
+_LIKE_A_KEY = re.compile(rb"(?:[\da-f](?:[ :'-]|0x){0,2}){16}")
+
+
+def may_hold_keys(content: bytes) -> bool:
+    try:
+        text = _unpacked(content, _DEEPEST, _MOST_UNPACKED)
+    except (*_UNREADABLE, zlib.error, lzma.LZMAError):
+        return True
+    text = text.replace(b"\0", b"").lower()  # which turns UTF-16 into ASCII
+    return bool(_KEY.search(text) or (_KEY_WORD.search(text) and _LIKE_A_KEY.search(text)))
+
+
+def _unpacked(content: bytes, depth: int, room: int) -> bytes:
+    """All that is in it, a workbook's parts too. Raises if some of it cannot be seen."""
+    if len(content) > room or depth < 0 or content.startswith(_OTHER_ARCHIVES):
+        raise ValueError("it cannot be searched")
+    if content.startswith(_GZIP):
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            return _unpacked(stream.read(room + 1), depth - 1, room)
+    if not content.startswith(_ZIP):
+        return content
+    parts = []
+    with zipfile.ZipFile(io.BytesIO(content)) as bundle:
+        for member in bundle.infolist():
+            with bundle.open(member) as file:
+                parts.append(_unpacked(file.read(room + 1), depth - 1, room))
+            room -= len(parts[-1])
+    return b"\n".join(parts)

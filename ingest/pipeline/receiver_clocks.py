@@ -8,7 +8,7 @@ the same new telegram at the same moment, on time.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from core.storage.copies import COPY_WINDOW_MS
+from core.storage.duplicates import COPY_WINDOW_MS
 
 ON_TIME_S = COPY_WINDOW_MS / 1000
 
@@ -23,17 +23,17 @@ class ClockError(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Suspicion:
+class _SuspectedLag:
     lag_s: float
     since_s: float
     count: int = 0
     proven: bool = False
 
 
-class Clocks:
+class ReceiverClocks:
     def __init__(self) -> None:
         self.errors: dict[str, ClockError] = {}
-        self.suspects: dict[str, _Suspicion] = {}
+        self.suspects: dict[str, _SuspectedLag] = {}
 
     def dated_s(self, receiver: str, time_s: float, arrived_s: float) -> float:
         """The arrival, if the reception lags just as its receiver's clock is proven to."""
@@ -61,6 +61,6 @@ class Clocks:
     def _suspect(self, receiver: str, lag_s: float, arrived_s: float) -> None:
         known = self.suspects.get(receiver)
         if known is None or abs(lag_s - known.lag_s) > ON_TIME_S:
-            known = self.suspects[receiver] = _Suspicion(lag_s, arrived_s)
+            known = self.suspects[receiver] = _SuspectedLag(lag_s, arrived_s)
         known.count += 1
         known.proven |= known.count >= _PROOFS and arrived_s - known.since_s >= _STEADY_S

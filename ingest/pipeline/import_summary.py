@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from ingest.pipeline.reasons import DUPLICATE, OK, STORE_REJECTED
-from ingest.pipeline.verdicts import Verdicts
+from ingest.pipeline.outcomes import DUPLICATE, OK, STORE_REJECTED
+from ingest.pipeline.screening import ScreenedBatch
 
 RECEIVER = "import"  # stands for every file, in counts and lists
 NAMED_AT_MOST = 5
@@ -23,8 +23,8 @@ class ImportSummary:
     last_s: float | None = None
     notes: list[str] = field(default_factory=list)
 
-    def add(self, verdicts: Verdicts) -> None:
-        for (_, outcome), count in verdicts.outcomes.items():
+    def add(self, screened: ScreenedBatch) -> None:
+        for (_, outcome), count in screened.outcomes.items():
             if outcome == OK:
                 self.readings += count
             elif outcome == DUPLICATE:
@@ -32,7 +32,7 @@ class ImportSummary:
             else:
                 self.refused[outcome] += count
                 self.readings -= count if outcome == STORE_REJECTED else 0
-        self.cover(time_s for span in verdicts.spans.values() for time_s in span)
+        self.cover(time_s for span in screened.spans.values() for time_s in span)
 
     def cover(self, times_s: Iterable[float]) -> None:
         known = [*times_s, *(end for end in (self.first_s, self.last_s) if end is not None)]

@@ -1,7 +1,8 @@
-"""Who was heard and who was not: the lists of meters, receivers and refusals."""
+"""Stores and reports what was last received from each meter and each receiver."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from functools import lru_cache
 from operator import itemgetter
@@ -10,8 +11,7 @@ from typing import Any, NamedTuple
 from core.localtime import DAY_S
 from core.meters.meter_list import Meter, MeterList
 from core.storage.database import Database
-from ingest.pipeline.ledger import METER_COLUMNS
-from ingest.pipeline.reasons import DUPLICATE, OK, TWO_MAKERS
+from ingest.pipeline.outcomes import DUPLICATE, OK, TWO_MAKERS
 
 SILENT_AFTER_S = 2 * DAY_S  # fixed networks upload once a day, and may miss a day
 UNREAD_AFTER_S = DAY_S  # many meters also send telegrams that hold no total
@@ -78,7 +78,7 @@ def list_meters(
     words = search.casefold().split()
     found = [
         entry
-        for entry in _everyone(state, meters, now_s)
+        for entry in _all_entries(state, meters, now_s)
         if view in (_ALL, entry[0])
         and (district is None or (entry[1] and district in entry[1].districts))
         and (not words or _matches(entry, words))
@@ -98,7 +98,7 @@ def list_meters(
 
 
 def count_meters(state: Database, meters: MeterList, now_s: float) -> dict[MeterView, int]:
-    counts = Counter(map(itemgetter(0), _everyone(state, meters, now_s)))
+    counts = Counter(map(itemgetter(0), _all_entries(state, meters, now_s)))
     return {view: counts[view] for view in MeterView} | {MeterView.ALL: counts.total()}
 
 
@@ -131,10 +131,10 @@ def outcome_totals(state: Database) -> dict[tuple[str, str], int]:
     return {(receiver, outcome): count for receiver, outcome, count in rows}
 
 
-def _everyone(state: Database, meters: MeterList, now_s: float) -> list[_Entry]:
+def _all_entries(state: Database, meters: MeterList, now_s: float) -> list[_Entry]:
     """In order of id. It runs over a whole city for each page, so it builds as little as it can."""
     listed_once, others = _index(meters)
-    unheard, intricate = dict(listed_once), set(others)
+    unheard, several_entries = dict(listed_once), set(others)
     entries: dict[str, _Entry] = {}
     query = "SELECT meter_id, manufacturer, receiver, heard_s, status, read_s FROM meter_status"
     with state.errors():
@@ -144,17 +144,17 @@ def _everyone(state: Database, meters: MeterList, now_s: float) -> list[_Entry]:
                 view = _view(meter, heard_s, status, read_s, now_s)
                 entries[meter_id] = view, meter, meter_id, maker or meter.manufacturer, receiver
             elif meter_id in listed_once or meter_id in entries:
-                intricate.add(meter_id)
+                several_entries.add(meter_id)
             else:
                 entries[meter_id] = MeterView.UNKNOWN, None, meter_id, maker, receiver
-    found = [entry for meter_id, entry in entries.items() if meter_id not in intricate]
+    found = [entry for meter_id, entry in entries.items() if meter_id not in several_entries]
     found += (
         (_view(meter, None, None, None, now_s), meter, meter_id, meter.manufacturer, None)
         for meter_id, meter in unheard.items()
     )
     found += (
         (one.view, one.meter, meter_id, one.manufacturer, one.receiver)
-        for meter_id in intricate
+        for meter_id in several_entries
         for one in meter_status(state, meters, meter_id, now_s)
     )
     return sorted(found, key=itemgetter(2))
@@ -218,3 +218,101 @@ def _matches(entry: _Entry, words: list[str]) -> bool:
     if meter:
         text = f"{text} {meter.serial} {meter.address} {meter.point} {meter.district}"
     return all(map(text.casefold().__contains__, words))
+
+
+METER_COLUMNS = (
+    "meter_id, manufacturer, heard_s, status, receiver, rssi_dbm,"
+    " read_s, volume_m3, flags, battery_days, battery_v, battery_percent"
+)
+
+
+def _newer_wins(time: str, *columns: str) -> str:
+    newer = f"excluded.{time} >= coalesce({time}, excluded.{time})"
+    return ", ".join(f"{name} = iif({newer}, excluded.{name}, {name})" for name in (time, *columns))
+
+
+# Late uploads, replays and workers' notes come in any order.
+_RECORD_METER = f"""
+    INSERT INTO meter_status ({METER_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+    ON CONFLICT DO UPDATE SET {_newer_wins("heard_s", "status", "receiver", "rssi_dbm")},
+    {_newer_wins("read_s", "volume_m3", "flags", "battery_days", "battery_v", "battery_percent")}
+"""
+_RECORD_COUNTER = """
+    INSERT INTO meter_counters VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+    SET counter = excluded.counter, time_s = excluded.time_s, key_tag = excluded.key_tag
+    WHERE excluded.counter > counter OR excluded.key_tag != key_tag
+"""
+_ADD_OUTCOME = """
+    INSERT INTO outcomes VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+    SET count = count + excluded.count, last_s = max(last_s, excluded.last_s)
+"""
+_RECORD_HEARD = """
+    INSERT INTO receiver_status (receiver, heard_s) VALUES (?, ?) ON CONFLICT DO UPDATE
+    SET heard_s = max(coalesce(heard_s, excluded.heard_s), excluded.heard_s)
+"""
+_RECORD_PROBLEM = """
+    INSERT INTO receiver_status (receiver, problem, problem_s) VALUES (?, ?, ?)
+    ON CONFLICT DO UPDATE SET problem = excluded.problem, problem_s = excluded.problem_s
+    WHERE problem IS NOT excluded.problem
+"""
+
+
+class HighestCounter(NamedTuple):
+    counter: int
+    time_s: float
+    key_tag: int
+
+
+def record_meters(state: Database, rows: Iterable[Sequence[object]]) -> None:
+    """Rows of METER_COLUMNS."""
+    # SQLite stores NaN as NULL, and Python binds a float much faster than it binds None.
+    values = ([math.nan if value is None else value for value in row] for row in rows)
+    with state.transaction() as connection:
+        connection.executemany(_RECORD_METER, values)
+
+
+def record_counters(state: Database, counters: Mapping[tuple[str, str], HighestCounter]) -> None:
+    with state.transaction() as connection:
+        connection.executemany(_RECORD_COUNTER, [(*key, *row) for key, row in counters.items()])
+
+
+def highest_counter(state: Database, meter_id: str, manufacturer: str) -> HighestCounter | None:
+    row = state.row(
+        "SELECT counter, time_s, key_tag FROM meter_counters"
+        " WHERE meter_id = ? AND manufacturer = ?",
+        (meter_id, manufacturer),
+    )
+    return HighestCounter(*row) if row else None
+
+
+def add_outcomes(
+    state: Database, source: str, counts: Mapping[tuple[str, str], int], now_s: float
+) -> None:
+    """Counts by receiver and outcome."""
+    rows = [(now_s // DAY_S, source, *key, count, now_s) for key, count in counts.items() if count]
+    with state.transaction() as connection:
+        connection.executemany(_ADD_OUTCOME, rows)
+
+
+def record_receivers(
+    state: Database, heard: Mapping[str, float], reports: Mapping[str, tuple[str | None, float]]
+) -> None:
+    with state.transaction() as connection:
+        connection.executemany(_RECORD_HEARD, heard.items())
+        connection.executemany(
+            _RECORD_PROBLEM,
+            [
+                (name, problem, time_s if problem else None)
+                for name, (problem, time_s) in reports.items()
+            ],
+        )
+
+
+def cursor(state: Database, name: str) -> str | None:
+    row = state.row("SELECT position FROM intake_cursors WHERE name = ?", (name,))
+    return str(row[0]) if row else None
+
+
+def set_cursor(state: Database, name: str, position: str) -> None:
+    with state.transaction() as connection:
+        connection.execute("INSERT OR REPLACE INTO intake_cursors VALUES (?, ?)", (name, position))

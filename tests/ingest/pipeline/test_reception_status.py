@@ -5,7 +5,7 @@ from core.meters.meter_list import Meter, MeterList, Role
 from core.records import Reception
 from core.settings.storage import RetentionSettings
 from core.storage.database import open_state
-from ingest.pipeline import hearing, relay
+from ingest.pipeline import reception_status, worker_status
 from ingest.pipeline.intake import Intake
 from ingest.pipeline.retention import apply_retention
 from tests.support.intake import MODE_5, MODE_7, PRIOS, T, listed, open_bench, plain_frame
@@ -29,7 +29,7 @@ def test_each_meter_is_in_the_list_that_says_what_to_do(bench):
     assert bench.view("unread") == [("00000007", "DME", "decryption_failed")]
     assert bench.view("unknown") == [("12345678", "DME", "unknown_meter")]
     assert bench.view("silent") == [("00000009", "", None)]
-    counts = hearing.count_meters(bench.state, bench.meters, bench.now_s)
+    counts = reception_status.count_meters(bench.state, bench.meters, bench.now_s)
     assert counts == {"all": 5, "heard": 1, "unread": 1, "unknown": 1, "silent": 1}
 
     bench.now_s = T + 3 * DAY
@@ -47,7 +47,7 @@ def test_one_bad_telegram_is_not_held_against_a_meter_but_a_day_of_them_is(bench
 def test_late_data_does_not_turn_a_meters_status_back(bench):
     bench.hear((3600, MODE_5.frame(20, 2)))
     bench.hear((0, MODE_5.frame(10, 1)), receiver="ftp")
-    [one] = hearing.meter_status(bench.state, bench.meters, "00000005", bench.now_s)
+    [one] = reception_status.meter_status(bench.state, bench.meters, "00000005", bench.now_s)
     assert (one.heard_s, one.receiver, one.volume_m3) == (T + 3600, "tower", 0.02)
 
 
@@ -58,7 +58,7 @@ def test_lists_are_searched_and_paged(bench):
     )
 
     def ids(**query):
-        found, total = hearing.list_meters(bench.state, bench.meters, T, **query)
+        found, total = reception_status.list_meters(bench.state, bench.meters, T, **query)
         return [int(one.meter_id) for one in found], total
 
     assert ids(offset=28, limit=5) == ([28, 29], 30)
@@ -74,19 +74,19 @@ def test_what_a_worker_hears_reaches_the_main_process_through_the_series_store(b
     ):
         for count in (1, 2):
             frames = [one.frame(count, count) for one in (MODE_5, STRANGER)]
-            worker.sink.deliver([Reception(T + count, "city", frame) for frame in frames])
-            worker.sink.report("city", "slow link")
+            worker.writer.deliver([Reception(T + count, "city", frame) for frame in frames])
+            worker.writer.report("city", "slow link")
             worker.drain()
-            relay.tell_main_process(state, bench.series, "north", T + 5)
+            worker_status.tell_main_process(state, bench.series, "north", T + 5)
     for _ in range(2):
         with bench.state.transaction() as connection:
             connection.execute("DELETE FROM intake_cursors")  # so that every note is repeated
-        relay.follow_workers(bench.state, bench.series)
+        worker_status.follow_workers(bench.state, bench.series)
 
     assert bench.view("heard") == [("00000005", "DME", "ok")]
     assert bench.view("unknown") == [("12345678", "DME", "unknown_meter")]
     assert bench.refusals() == {"unknown_meter": 2}
-    assert hearing.receivers(bench.state) == [
+    assert reception_status.receivers(bench.state) == [
         ("city", T + 5, None, None),
         ("city/north", T + 5, "slow link", T + 5),
     ]
@@ -103,7 +103,7 @@ def test_retention_drops_old_frames_strangers_and_readings(tmp_path):
         assert [volume for _, volume in bench.readings("00000005")] == [10, 95, 100]
         assert bench.intake.journal.count(0) == 2
         assert bench.view("unknown") == []
-        assert [one.receiver for one in hearing.receivers(bench.state)] == ["tower"]
+        assert [one.receiver for one in reception_status.receivers(bench.state)] == ["tower"]
 
         bench.now_s += 5000 * DAY  # a clock gone wrong
         apply_retention(bench.intake)
@@ -131,9 +131,14 @@ def test_the_whole_list_agrees_with_each_meter_looked_up_alone(bench):
     for meter_id, (_, heard) in cases.items():
         bench.hear(*((0, plain_frame(meter_id, 1, makers[maker])) for maker in heard))
     alone = [
-        one for name in cases for one in hearing.meter_status(bench.state, bench.meters, name, T)
+        one
+        for name in cases
+        for one in reception_status.meter_status(bench.state, bench.meters, name, T)
     ]
     assert len(alone) == 22
-    for view in hearing.MeterView:
+    for view in reception_status.MeterView:
         wanted = [one for one in alone if view in ("all", one.view)]
-        assert hearing.list_meters(bench.state, bench.meters, T, view) == (wanted, len(wanted))
+        assert reception_status.list_meters(bench.state, bench.meters, T, view) == (
+            wanted,
+            len(wanted),
+        )

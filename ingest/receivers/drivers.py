@@ -15,35 +15,35 @@ from core.settings.receivers import (
     SerialReceiver,
 )
 from core.site import Site
-from ingest.receivers.base import Gateway
-from ingest.receivers.folder import FolderGateway
-from ingest.receivers.ftp import FtpGateway
-from ingest.receivers.mqtt import MqttGateway
-from ingest.receivers.sdr import SdrGateway
-from ingest.receivers.serial_port import SerialGateway
+from ingest.receivers.base import Driver
+from ingest.receivers.folder import FolderDriver
+from ingest.receivers.ftp import FtpDriver
+from ingest.receivers.mqtt import MqttDriver
+from ingest.receivers.sdr import SdrDriver
+from ingest.receivers.serial_port import SerialDriver
 
 
-def build_gateway(
+def build_driver(
     settings: ReceiverSettings,
     site: Site,
     *,
     clock: Clock = time.time,
     timer: Clock = time.monotonic,
-) -> Gateway | None:
+) -> Driver | None:
     """None for uploads by HTTP, which the web server takes. `timer` measures long waits."""
     if isinstance(settings, SerialReceiver):
-        return SerialGateway(settings, clock, timer)
+        return SerialDriver(settings, clock, timer)
     zone = settings.timezone or site.zone
     match settings:
         case SdrReceiver():
-            return SdrGateway(settings, zone, clock, timer)
+            return SdrDriver(settings, zone, clock, timer)
         case MqttReceiver():
-            memory = _own(site, f"mqtt-{settings.client_id or settings.name}.json")
-            return MqttGateway(settings, zone, memory, clock)
+            state_file = _own(site, f"mqtt-{settings.client_id or settings.name}.json")
+            return MqttDriver(settings, zone, state_file, clock)
         case FtpReceiver():
-            return FtpGateway(settings, zone, _own(site, f"ftp-{settings.name}"), clock)
+            return FtpDriver(settings, zone, _own(site, f"ftp-{settings.name}"), clock)
         case FolderReceiver():
-            return FolderGateway(settings, zone, _own(site, f"folder-{settings.name}.json"), timer)
+            return FolderDriver(settings, zone, _own(site, f"folder-{settings.name}.json"), timer)
         case HttpReceiver():
             return None
 

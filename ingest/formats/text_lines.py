@@ -5,7 +5,7 @@ from datetime import datetime
 
 from core.records import Content
 from ingest.formats import cul
-from ingest.formats.heard import Heard, dbm
+from ingest.formats.parsed_telegram import ParsedTelegram, dbm
 from ingest.formats.times import parse_stamp
 
 _LEADING_TIME = re.compile(
@@ -19,7 +19,7 @@ _MARKS = str.maketrans("", "", '|_:-"')
 _SHORTEST_FRAME = 10  # L, C and the address
 
 
-def parse_text(line: str) -> list[Heard]:
+def parse_text(line: str) -> list[ParsedTelegram]:
     """ValueError if the line is in no known form."""
     fields = line.split(";")
     if len(fields) >= 8 and fields[0] in _MODES:
@@ -56,26 +56,28 @@ def _is_whole_frame(line: str) -> bool:
     return len(frame) == frame[0] + 1
 
 
-def _untimed(line: str) -> Heard:
+def _untimed(line: str) -> ParsedTelegram:
     if line.startswith("telegram="):
-        return Heard(frame_from_hex(line[len("telegram=") :].partition("+")[0].translate(_MARKS)))
+        return ParsedTelegram(
+            frame_from_hex(line[len("telegram=") :].partition("+")[0].translate(_MARKS))
+        )
     if cul.is_telegram(line):
         return cul.parse_telegram(line)
-    return Heard(frame_from_hex(line if line.isalnum() else line.translate(_MARKS)))
+    return ParsedTelegram(frame_from_hex(line if line.isalnum() else line.translate(_MARKS)))
 
 
-def _rtl_wmbus(fields: list[str]) -> list[Heard]:
+def _rtl_wmbus(fields: list[str]) -> list[ParsedTelegram]:
     """Mode; CRC good; coding good; time; level; noise; id; one frame or more."""
     stamp = parse_stamp(fields[3])
     rssi_dbm = dbm(float(fields[4])) if fields[4][:1] == "-" else None
     content = Content.FRAME if fields[1] == "1" == fields[2] else Content.BAD_CRC
     if len(fields) == 8:
-        return [Heard(frame_from_hex(fields[7]), rssi_dbm, stamp, content)]
+        return [ParsedTelegram(frame_from_hex(fields[7]), rssi_dbm, stamp, content)]
     frames = [fields[7], *filter(None, fields[8:])]
-    return [Heard(frame_from_hex(text), rssi_dbm, stamp, content) for text in frames]
+    return [ParsedTelegram(frame_from_hex(text), rssi_dbm, stamp, content) for text in frames]
 
 
-def _elvaco(fields: list[str]) -> Heard:
+def _elvaco(fields: list[str]) -> ParsedTelegram:
     """Gateway; meter; time; telegram number; a wired frame from C on, without its wrapping."""
     _, meter, time, _, data = (field.strip('" ') for field in fields)
     body = frame_from_hex("".join(data.split()))
@@ -83,4 +85,4 @@ def _elvaco(fields: list[str]) -> Heard:
     if body[2] == 0x72 and body[6:2:-1].hex() != meter.lower().zfill(8):
         raise ValueError("the row and its frame name different meters")
     frame = bytes([0x68, len(body), len(body), 0x68, *body, sum(body) % 256, 0x16])
-    return Heard(frame, stamp=parse_stamp(time))
+    return ParsedTelegram(frame, stamp=parse_stamp(time))

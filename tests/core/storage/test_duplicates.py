@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from core.storage.copies import COPY_WINDOW_MS, one_row_per_telegram
+from core.storage.duplicates import COPY_WINDOW_MS, one_row_per_telegram
 
 
 def kept(rows):

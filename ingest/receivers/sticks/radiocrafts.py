@@ -3,13 +3,13 @@
 from collections.abc import Generator
 
 from core.settings.receivers import RadioMode
-from ingest.receivers.dongles.base import (
+from ingest.receivers.sticks.base import (
     SHORTEST_BODY,
     Dialogue,
-    Dongle,
     Output,
     Reply,
     Request,
+    StickProtocol,
     Trailer,
     damaged,
 )
@@ -23,7 +23,7 @@ _USUAL = frozenset((0x44,))  # SND_NR, the C field of a meter's periodic telegra
 _C_FIELDS = _USUAL | {0x46, 0x47, 0x48, 0x08, 0x18, 0x28, 0x38}
 
 
-class Rc1180(Dongle):
+class Rc1180(StickProtocol):
     baud = 19200
 
     def __init__(self) -> None:

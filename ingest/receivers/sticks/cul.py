@@ -5,8 +5,8 @@ import re
 
 from core.settings.receivers import RadioMode
 from ingest.formats.cul import parse_telegram
-from ingest.receivers.dongles.base import Dialogue, Dongle, Output, Reply, Request, damaged
 from ingest.receivers.link import LinkError
+from ingest.receivers.sticks.base import Dialogue, Output, Reply, Request, StickProtocol, damaged
 
 # Hex is in upper case, so a `b` always starts a telegram, even after noise or a lost line end.
 _OUTPUT = re.compile(rb"(?P<telegram>bY?[0-9A-F]{2,})|(?P<mode>[CST]MODE|OFF)")
@@ -17,7 +17,7 @@ _RESTART_S = 2.0
 _log = logging.getLogger(__name__)
 
 
-class Cul(Dongle):
+class Cul(StickProtocol):
     baud = 38400
 
     def set_up(self, mode: RadioMode) -> Dialogue:

@@ -5,7 +5,7 @@ LATE_S = 15 * 60
 _CATCH_UP_S = 5 * 60
 
 
-class Lateness:
+class BrokerDelay:
     """A broker does not say how long it held a message.
 
     After an outage, a telegram with no time of its own must not be stamped with now: hours of

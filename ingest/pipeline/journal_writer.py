@@ -12,19 +12,19 @@ from core.localtime import Clock
 from core.records import Content, Reception
 from core.storage.database import Database
 from core.storage.journal import Journal
-from ingest.pipeline import kept, ledger
+from ingest.pipeline import quarantine, reception_status
 
 _log = logging.getLogger(__name__)
 
-_SOUND = (Content.FRAME, Content.DECODED_JSON)
+_VALID = (Content.FRAME, Content.DECODED_JSON)
 
 # A sender repeats only what was in flight, which is among the last that it sent.
 _IN_FLIGHT = 10_000
 _SEARCHED_AT_MOST = 1_000_000
 
 
-class JournalSink:
-    """The Sink of a running service. Only the journal stands between it and an acknowledgement."""
+class JournalWriter:
+    """The ReceptionWriter of a running service. It returns once the journal has the data."""
 
     def __init__(self, journal: Journal, state: Database, data_dir: Path, clock: Clock) -> None:
         self.problem: str | None = None  # why nothing can be acknowledged
@@ -43,14 +43,14 @@ class JournalSink:
         with self._watching():
             if new := self._not_in_journal(receptions) if redelivered else receptions:
                 self._journal.append(new, now_s)
-        names = {one.receiver for one in receptions if one.content in _SOUND}
+        names = {one.receiver for one in receptions if one.content in _VALID}
         with self._lock:
             self._heard.update(dict.fromkeys(names | set(map(configured_name, names)), now_s))
 
-    def keep_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
-        upload = kept.Upload(receiver, name, content, problem, self._clock())
+    def quarantine_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
+        upload = quarantine.Upload(receiver, name, content, problem, self._clock())
         with self._watching():
-            kept.keep(self._state, self._data_dir, upload)
+            quarantine.keep(self._state, self._data_dir, upload)
 
     def report(self, receiver: str, problem: str | None) -> None:
         with self._lock:
@@ -62,7 +62,7 @@ class JournalSink:
             heard, reports = dict(self._heard), dict(self._reports)
         if not (heard or reports):
             return
-        ledger.record_receivers(self._state, heard, reports)
+        reception_status.record_receivers(self._state, heard, reports)
         with self._lock:
             self._heard = dict(self._heard.items() - heard.items())
             self._reports = dict(self._reports.items() - reports.items())

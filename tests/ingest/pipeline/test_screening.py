@@ -6,8 +6,8 @@ from dataclasses import replace
 from core.meters.meter_list import MeterList, Role
 from core.records import Change, Content, Reception
 from core.settings.receivers import MqttReceiver
-from ingest.pipeline import hearing
-from ingest.pipeline.reasons import explain
+from ingest.pipeline import reception_status
+from ingest.pipeline.outcomes import explain
 from ingest.pipeline.replay import replay
 from ingest.wmbus.telegram import Status
 from simulators.encoder import Format, Transmitter
@@ -16,7 +16,7 @@ from tests.support.intake import KEY, MODE_5, MODE_7, PRIOS, T, listed, plain_fr
 
 def test_one_reading_however_many_receivers_heard_it(bench):
     frame = MODE_5.frame(1234, 1)
-    bench.intake.sink.deliver(
+    bench.intake.writer.deliver(
         [
             Reception(T + 0.4, "school", frame, -95),
             Reception(T + 0.1, "tower", frame, -60),
@@ -32,11 +32,11 @@ def test_one_reading_however_many_receivers_heard_it(bench):
 def test_the_receiver_that_hears_best_is_named(bench):
     frame = MODE_5.frame(1234, 1)
     levels = {"school": -95, "tower": -60, "roof": -80}
-    bench.intake.sink.deliver([Reception(T, name, frame, dbm) for name, dbm in levels.items()])
+    bench.intake.writer.deliver([Reception(T, name, frame, dbm) for name, dbm in levels.items()])
     bench.intake.drain()
-    [status] = hearing.meter_status(bench.state, bench.meters, "00000005", bench.now_s)
+    [status] = reception_status.meter_status(bench.state, bench.meters, "00000005", bench.now_s)
     assert (status.receiver, status.rssi_dbm, status.volume_m3) == ("tower", -60, 1.234)
-    assert sorted(hearing.outcome_totals(bench.state)) == [
+    assert sorted(reception_status.outcome_totals(bench.state)) == [
         ("roof", "duplicate"),
         ("school", "ok"),
         ("tower", "duplicate"),
@@ -73,7 +73,7 @@ def test_refusals_are_counted_and_kept_and_the_stream_goes_on(bench):
         Reception(T + 2 * 86_400, "tower", MODE_5.frame(5, 4)),
         Reception(T + 60, "tower", MODE_5.frame(6, 5)),
     ]
-    bench.intake.sink.deliver(receptions)
+    bench.intake.writer.deliver(receptions)
     bench.intake.drain()
     bench.intake.drain()
     assert bench.series.meter_ids() == ["00000005"]
@@ -109,7 +109,7 @@ def test_decoded_json_follows_the_same_rules(bench):
         payload = json.dumps({"id": meter_id, "total_m3": 2.5, "rssi": at}).encode()
         return Reception(T + at, "tower", payload, content=Content.DECODED_JSON, **more)
 
-    bench.intake.sink.deliver(
+    bench.intake.writer.deliver(
         [
             *(message(at, "00000009") for at in (0, 1, 600)),
             message(0, "00000005"),
