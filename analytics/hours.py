@@ -21,7 +21,7 @@ Flags = NDArray[np.bool_]
 MEASURED_S = 90 * 60
 
 # Tally days turn at 07:00 standard time, so that each holds one whole night.
-_TALLY_DAY_STARTS_S = 7 * HOUR_S
+_DAY_STARTS_S = 7 * HOUR_S
 _EPOCH_WEEKDAY = 3
 
 
@@ -51,7 +51,7 @@ class Grid:
         floor_s = self.floor(time_s)
         return floor_s + HOUR_S if floor_s < time_s else floor_s
 
-    def tally_day(self, time_s: float) -> int:
+    def day_start_s(self, time_s: float) -> int:
         """Start of the 24 hours that are tallied together."""
         origin_s = _origin_s(self.zone)
         return int((time_s - origin_s) // DAY_S) * DAY_S + origin_s
@@ -64,7 +64,7 @@ class Grid:
 def _origin_s(zone: ZoneInfo) -> int:
     moments = (datetime(2025, month, 1, tzinfo=UTC).astimezone(zone) for month in (1, 7))
     offsets = (moment.utcoffset() for moment in moments)
-    return _TALLY_DAY_STARTS_S - min(int(o.total_seconds()) for o in offsets if o is not None)
+    return _DAY_STARTS_S - min(int(o.total_seconds()) for o in offsets if o is not None)
 
 
 @lru_cache(maxsize=256)

@@ -93,7 +93,9 @@ class _Part:
 
 def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAudit:
     """Districts that are joined for part of the day are audited as one."""
-    union_of = {member: union for union, members in unions(site).items() for member in members}
+    union_of = {
+        member: union for union, members in unions(site.districts).items() for member in members
+    }
     audited_as = {name: union_of.get(name, name) for name in district_names(state)}
     billed = _billed(site, audited_as)
     parts = {
@@ -131,7 +133,7 @@ def _billed(site: Site, audited_as: Mapping[str, str]) -> dict[str, list[Billed]
 
 
 def _part(site: Site, state: Database, district: str, measured: Measured) -> _Part:
-    names = unions(site).get(district, (district,))
+    names = unions(site.districts).get(district, (district,))
     members = [site.district(name) for name in names]
     km = sum_of_all(member.mains_km for member in members)
     connections = sum_of_all(member.connections for member in members)

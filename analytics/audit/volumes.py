@@ -87,7 +87,7 @@ def measure(
             return Measured(tuple(sorted(use_m3)), source, volumes)
     volumes = Volumes(input_m3=_input_m3(days, days))
     real_m3, source = 0.0, Source.NIGHT_FLOW
-    for member in unions(site).get(district, (district,)):
+    for member in unions(site.districts).get(district, (district,)):
         nights = measured_nights(state, member, first, last).values()
         leakage_m3h = [night.leakage_m3h for night in nights if night.leakage_m3h is not None]
         # An allowance that swallows the whole night flow is wrong, and proves nothing.

@@ -57,7 +57,7 @@ def compute(
         available = Available(
             max(first_s, EARLIEST_S), min(last_s, latest_s), series.kept_since_s()
         )
-        flow_districts, joined = frozenset(series.flow_districts()), unions(site)
+        flow_districts, joined = frozenset(series.flow_districts()), unions(site.districts)
         in_unions = {name for union, members in joined.items() for name in (union, *members)}
         present = {*meters.districts, *flow_districts, *in_unions}
         earlier = {row[0] for row in state.rows("SELECT district FROM districts")}
@@ -105,7 +105,7 @@ class _Writer:
     now_s: float
 
     def __post_init__(self) -> None:
-        self._unions = unions(self.site)
+        self._unions = unions(self.site.districts)
         self._reviews = pending_reviews(self.state)[0]
         self._waiting: list[Update] = []
         self._unjudged = set(self.inputs)
@@ -147,7 +147,7 @@ class _Writer:
             # Allowances and the night window apply to every night.
             changed_s, nights_since_s = min(changed_s, max(altered_s, 0)), 0
         if nights_since_s < math.inf and district not in self._unions:
-            customers = inputs.tracks.lasting_customers
+            customers = inputs.points.lasting_customers
             store_nights(site, state, district, customers, int(nights_since_s))
         self._judge(district, min(changed_s, update.events_since_s))
         if changed_s < math.inf:

@@ -12,7 +12,7 @@ from analytics.jobs.hourly_volumes import Available, Retally, retally
 from analytics.jobs.inputs import Inputs
 from analytics.jobs.publish import Extent, stored_extent
 from analytics.joined import joined_hours
-from analytics.volumes.accumulator import Rules
+from analytics.volumes.accumulator import Setup
 from analytics.volumes.hourly_sums import Sum
 from core.localtime import DAY_S
 from core.site import Site
@@ -65,10 +65,10 @@ class Updater:
         """The members' updates, and their union's."""
         drafts = {member: self._draft(member, since_s, joined=True) for member in members}
         changed_s = min(draft.start_s for draft in drafts.values())
-        updates = []
+        updates, joinings = [], [self.site.district(member).joined for member in members]
         for member, draft in drafts.items():
             span = self._span(member, draft.extent, changed_s)
-            apart = ~joined_hours(self.site, members, *span)
+            apart = ~joined_hours(self.site.zone, joinings, *span)
             hours = self._hours(draft, *span).only(apart).balanced()
             updates.append(Update(member, hours, draft.extent, draft.tallied, draft.events_since_s))
         extents = [draft.extent or (0, 0) for draft in drafts.values()]
@@ -77,17 +77,17 @@ class Updater:
         span = self._span(name, extent, changed_s)
         whole = union(
             [self._hours(draft, *span) for draft in drafts.values()],
-            [draft.tallied.sheet(*span).sums[Sum.CUSTOMERS] for draft in drafts.values()],
+            [draft.tallied.sheet(*span).rows[Sum.CUSTOMERS] for draft in drafts.values()],
         )
-        hours = whole.only(joined_hours(self.site, members, *span)).balanced()
+        hours = whole.only(joined_hours(self.site.zone, joinings, *span)).balanced()
         return [*updates, Update(name, hours, extent)]
 
     def _draft(self, district: str, since_s: float, *, joined: bool) -> _Draft:
         grid, available, before = self._grid, self.available, stored_extent(self.state, district)
         flows = self._flows(district, min(since_s, before[1] if before else -math.inf))
         flows_end_s = min((flows[0] + flows[1]).max(initial=-math.inf), available.last_s)
-        rules = Rules(grid, self.site.night, self.inputs[district].tracks, joined)
-        tallied = retally(self.state, self.series, district, rules, available, since_s, flows_end_s)
+        setup = Setup(grid, self.site.night, self.inputs[district].points, joined)
+        tallied = retally(self.state, self.series, district, setup, available, since_s, flows_end_s)
 
         first_s = min(tallied.first_s, flows[0].min(initial=math.inf))
         end_s = max(tallied.newest_s, flows_end_s)

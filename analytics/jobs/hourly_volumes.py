@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analytics.volumes.accumulator import Day, Rules, Tally
+from analytics.volumes.accumulator import Accumulator, Day, Setup
 from analytics.volumes.events import Event, What
-from analytics.volumes.hourly_sums import Sheet
-from analytics.volumes.supply_points import Registers
+from analytics.volumes.hourly_sums import HourlySums
+from analytics.volumes.supply_points import Readings
 from core.localtime import DAY_S, HOUR_S
 from core.storage.database import Database
 from core.storage.series import SeriesStore
@@ -48,19 +48,21 @@ class Retally:
         stored = _days(self.state, self.district, self.resumed_day_s, math.inf)
         if not (days := stored + self.days):
             return math.inf, math.inf
-        span = min(day.sheet.start_s for day in days), max(day.sheet.end_s for day in days)
-        old, new = (Sheet.total([day.sheet for day in one], *span) for one in (stored, self.days))
-        differs = (np.abs(old.sums - new.sums) > 1e-10).any(axis=0)
+        span = min(day.sums.start_s for day in days), max(day.sums.end_s for day in days)
+        old, new = (
+            HourlySums.total([day.sums for day in one], *span) for one in (stored, self.days)
+        )
+        differs = (np.abs(old.rows - new.rows) > 1e-10).any(axis=0)
         hours_s = span[0] + HOUR_S * int(differs.argmax()) if differs.any() else math.inf
         ends_s = [event.end_s - 1 for day in stored for event in day.events if event.end_s]
         return hours_s, min(*ends_s, *(day.day_s for day in days), math.inf)
 
-    def sheet(self, start_s: int, end_s: int) -> Sheet:
+    def sheet(self, start_s: int, end_s: int) -> HourlySums:
         """The total for these hours. A sheet ends with its day, so earlier ones add nothing."""
         kept = []
         if start_s < self.resumed_day_s:
             kept = _days(self.state, self.district, start_s - DAY_S + 1, self.resumed_day_s)
-        return Sheet.total([day.sheet for day in kept + self.days], start_s, end_s)
+        return HourlySums.total([day.sums for day in kept + self.days], start_s, end_s)
 
     def store(self, kept_since_s: float) -> None:
         district = self.district
@@ -100,19 +102,19 @@ def retally(
     state: Database,
     series: SeriesStore,
     district: str,
-    rules: Rules,
+    setup: Setup,
     available: Available,
     since_s: float,
     flows_end_s: float,
 ) -> Retally:
-    """Tally again from the last checkpoint before `since_s`, up to the newest data."""
+    """Accumulator again from the last checkpoint before `since_s`, up to the newest data."""
     done, tally = Retally(state, district), None
     if stored := _checkpoint(state, district, since_s, available.kept_since_s):
-        tally = Tally.from_bytes(rules, stored[1], stored[0])
+        tally = Accumulator.from_bytes(setup, stored[1], stored[0])
         done.resumed_s, done.resumed_day_s = stored[0], tally.span.day_s
     read_s = done.resumed_s
-    for readings in _readings(series, rules, max(read_s, available.first_s), available.last_s):
-        tally = tally or Tally.start(rules, readings.time_s.min())
+    for readings in _readings(series, setup, max(read_s, available.first_s), available.last_s):
+        tally = tally or Accumulator.start(setup, readings.time_s.min())
         _keep(done, tally, tally.feed(readings), available.last_s)
         read_s = float(readings.time_s.max()) + _TICK_S
     if tally is None:
@@ -155,21 +157,21 @@ def _checkpoint(
 
 
 def _readings(
-    series: SeriesStore, rules: Rules, start_s: float, last_s: float
-) -> Iterator[Registers]:
+    series: SeriesStore, setup: Setup, start_s: float, last_s: float
+) -> Iterator[Readings]:
     """In slices of time, each sized by the one before, so that memory stays bounded."""
     length_s = 2.0 * DAY_S
-    while rules.tracks.meter_ids and start_s <= last_s:
+    while setup.points.meter_ids and start_s <= last_s:
         end_s = round(min(start_s + length_s, last_s + _TICK_S), 3)
-        frame = series.registers(rules.tracks.meter_ids, start_s, end_s)
-        readings = rules.tracks.assign(frame, start_s, end_s)
-        if len(readings.track):
+        frame = series.registers(setup.points.meter_ids, start_s, end_s)
+        readings = setup.points.assign(frame, start_s, end_s)
+        if len(readings.point):
             yield readings
         length_s = max(length_s * min(_ROWS_AT_ONCE / (len(frame) + 1), 2), HOUR_S)
         start_s = end_s
 
 
-def _keep(done: Retally, tally: Tally, days: Iterable[Day], last_s: float) -> None:
+def _keep(done: Retally, tally: Accumulator, days: Iterable[Day], last_s: float) -> None:
     for day in days:
         done.days.append(day)
         time_s = day.day_s + DAY_S
@@ -184,7 +186,7 @@ def _days(state: Database, district: str, start_s: float, end_s: float) -> list[
         " WHERE district = ? AND day_s >= ? AND day_s < ? ORDER BY day_s",
         (district, start_s, end_s),
     )
-    return [Day(day_s, Sheet.from_bytes(sheet), _events(text)) for day_s, sheet, text in rows]
+    return [Day(day_s, HourlySums.from_bytes(sheet), _events(text)) for day_s, sheet, text in rows]
 
 
 def _events(text: str) -> list[Event]:

@@ -109,7 +109,7 @@ def _due(
     for district, since_s in wanted:
         due[district] = min(since_s, due.get(district, math.inf))
     # Districts that are joined by day are each watched in their own hours; a union would echo them.
-    joined = unions(site)
+    joined = unions(site.districts)
     return {district: due[district] for district in due if district not in joined}
 
 

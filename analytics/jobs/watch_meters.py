@@ -22,7 +22,7 @@ from analytics.leaks.results import Basis
 from analytics.leaks.robust import median
 from analytics.leaks.state import AFTERMATH_H, LeakEvent
 from analytics.leaks.weekly_profile import SUNDAY, day_types
-from analytics.volumes.supply_points import Stay
+from analytics.volumes.supply_points import Installation
 from core.alarms import Finding, Kind
 from core.site import Site
 from core.storage.database import Database
@@ -158,7 +158,7 @@ class MeterCheck:
     def _exits(self, time_s: float) -> list[str]:
         sql = "SELECT meter_rows FROM district_inputs WHERE district = ?"
         rows = self.state.rows(sql, (self.district,))
-        stays = (Stay._make(stay) for row in rows for stay in json.loads(row[0]))
+        stays = (Installation._make(stay) for row in rows for stay in json.loads(row[0]))
         return sorted(
             {s.point for s in stays if s.sign < 0 and s.installed_s < time_s <= s.removed_s}
         )

@@ -51,7 +51,7 @@ def measured_days(
 
     Hours of planned work do not count, nor do those that were guessed while an inlet was faulty.
     """
-    members = unions(site).get(district, (district,))
+    members = unions(site.districts).get(district, (district,))
     stored = _stored_span(site, state, members[0])
     if not stored or not (days := days_between(max(first, stored[0]), min(last, stored[1]))):
         return {}

@@ -60,7 +60,7 @@ def period_savings(
     site: Site, state: Database, first: date | None = None, last: date | None = None
 ) -> list[DistrictSavings]:
     """One row per district. Without dates, everything after the baseline."""
-    joined = unions(site)  # they have no nights; their members have the savings
+    joined = unions(site.districts)  # they have no nights; their members have the savings
     names = [name for name in district_names(state) if name not in joined]
     return [district_savings(site, state, name, first, last) for name in names]
 

@@ -1,6 +1,10 @@
-"""From registers to hourly volumes.
+"""From register readings to hourly volumes.
 
-A `Tally` takes a district's readings in time order and books their volumes on one `Sheet` a day.
-What it holds depends only on the readings so far, and not on how they were batched. A run that
-resumes a stored tally therefore gives the same results as one that starts from the beginning.
+1. `supply_points` gives each reading to its supply point, across meter swaps.
+2. `validation` accepts or drops each reading. Two accepted readings enclose an interval.
+3. `allocation` shares each interval's volume among hours, and estimates silent customers.
+4. `hourly_sums` holds the totals of a district, and `by_point` the volumes of each supply point.
+
+An `Accumulator` runs these steps day by day. Its state depends only on the readings so far, not
+on how they were batched, so a run from a checkpoint gives the results of a run from the start.
 """

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analytics.volumes.events import Event, What
-from analytics.volumes.supply_points import Registers, Tracks
+from analytics.volumes.supply_points import Readings, SupplyPoints
 from core.localtime import DAY_S, HOUR_S
 from core.records import MeterFlag
 
@@ -37,16 +37,16 @@ def silent_after_s(usual_gap_s: np.ndarray) -> np.ndarray:
     return waited_s
 
 
-class GateWatch:
-    """Works on `meters`, a table with a row per track, and FIELDS and heard_s."""
+class BoundaryChecks:
+    """Works on `meters`, a table with a row per point, and FIELDS and heard_s."""
 
-    def __init__(self, tracks: Tracks, meters: np.ndarray) -> None:
-        self._tracks = tracks
+    def __init__(self, points: SupplyPoints, meters: np.ndarray) -> None:
+        self._points = points
         self._meters = meters
 
-    def see(self, readings: Registers) -> list[Event]:
+    def check(self, readings: Readings) -> list[Event]:
         """The events that these readings end. Call it before heard_s takes them in."""
-        if not (own := self._tracks.own_gate[readings.track]).any():
+        if not (own := self._points.own_boundary[readings.point]).any():
             return []
         readings = readings.select(own)
         return self._ended_silences(readings) + self._ended_reports(readings)
@@ -58,38 +58,38 @@ class GateWatch:
 
     def open_silences(self, first_s: float) -> list[Event]:
         """Every gate, with the time at which it would count as silent."""
-        tracks, events = self._tracks, []
-        for track in np.flatnonzero(tracks.own_gate).tolist():
-            meter = self._meters[track]
+        points, events = self._points, []
+        for point in np.flatnonzero(points.own_boundary).tolist():
+            meter = self._meters[point]
             heard_s = first_s if np.isnan(meter["heard_s"]) else meter["heard_s"]
-            start_s = float(max(heard_s, tracks.start_s[track]))
+            start_s = float(max(heard_s, points.start_s[point]))
             due_s = start_s + float(silent_after_s(meter["usual_gap_s"]))
-            end_s = float(tracks.end_s[track])
-            events.append(Event(What.SILENT, track, start_s, due_s, end_s, None))
+            end_s = float(points.end_s[point])
+            events.append(Event(What.SILENT, point, start_s, due_s, end_s, None))
         return events
 
     def open_reports(self) -> list[Event]:
         raised = ~np.isnan(self._meters["flagged_raised_s"])
-        return [self._report(track, None) for track in np.flatnonzero(raised).tolist()]
+        return [self._report(point, None) for point in np.flatnonzero(raised).tolist()]
 
-    def _ended_silences(self, readings: Registers) -> list[Event]:
-        meters, track, time_s = self._meters, readings.track, readings.time_s
-        first = np.diff(track, prepend=-1) != 0
-        before_s = np.where(first, meters["heard_s"][track], np.roll(time_s, 1))
-        np.fmax.at(meters["longest_gap_s"], track, time_s - before_s)
-        usual_s = meters["usual_gap_s"][track]
+    def _ended_silences(self, readings: Readings) -> list[Event]:
+        meters, point, time_s = self._meters, readings.point, readings.time_s
+        first = np.diff(point, prepend=-1) != 0
+        before_s = np.where(first, meters["heard_s"][point], np.roll(time_s, 1))
+        np.fmax.at(meters["longest_gap_s"], point, time_s - before_s)
+        usual_s = meters["usual_gap_s"][point]
         due_s = before_s + silent_after_s(usual_s)
         late = (time_s > due_s) & ~np.isnan(usual_s)
-        columns = (column[late].tolist() for column in (track, before_s, due_s, time_s, time_s))
+        columns = (column[late].tolist() for column in (point, before_s, due_s, time_s, time_s))
         return [Event(What.SILENT, *row) for row in zip(*columns, strict=True)]
 
-    def _ended_reports(self, readings: Registers) -> list[Event]:
+    def _ended_reports(self, readings: Readings) -> list[Event]:
         flags, ended = readings.flags.astype(int) & _WATCHED_FLAGS, []
         if not flags.any() and not self._meters["flags"].any():
             return []
-        columns = readings.track.tolist(), readings.time_s.tolist(), flags.tolist()
-        for track, time_s, raised_flags in zip(*columns, strict=True):
-            meter = self._meters[track]
+        columns = readings.point.tolist(), readings.time_s.tolist(), flags.tolist()
+        for point, time_s, raised_flags in zip(*columns, strict=True):
+            meter = self._meters[point]
             alarmed = not math.isnan(meter["flagged_raised_s"])
             if raised_flags:
                 if not meter["flags"]:
@@ -99,12 +99,12 @@ class GateWatch:
                 meter["flags"], meter["flagged_s"] = int(meter["flags"]) | raised_flags, time_s
             elif meter["flags"] and time_s - meter["flagged_s"] >= _FLAG_CLEARS_S:
                 if alarmed:
-                    ended.append(self._report(track, time_s))
+                    ended.append(self._report(point, time_s))
                 meter["flags"], meter["flagged_raised_s"] = 0, np.nan
         return ended
 
-    def _report(self, track: int, end_s: float | None) -> Event:
-        meter = self._meters[track]
+    def _report(self, point: int, end_s: float | None) -> Event:
+        meter = self._meters[point]
         what = next(what for flags, what in _REPORTS if int(meter["flags"]) & flags)
         start_s, raised_s = float(meter["flagged_from_s"]), float(meter["flagged_raised_s"])
-        return Event(what, track, start_s, raised_s, float(meter["flagged_s"]), end_s)
+        return Event(what, point, start_s, raised_s, float(meter["flagged_s"]), end_s)

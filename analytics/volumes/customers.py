@@ -4,25 +4,25 @@ import numpy as np
 
 from analytics.hours import Flags, Floats, Grid
 from analytics.volumes.events import Event, What
-from analytics.volumes.supply_points import Tracks
+from analytics.volumes.supply_points import SupplyPoints
 from analytics.volumes.validation import COARSE_M3, Volume
 from analytics.volumes.validation_bulk import Intervals
 from core.localtime import DAY_S, HOUR_S
 from core.settings.balance import NightSettings
 
 # A window runs from a meter's first reading in one hour to its first in a later one.
-_TODAY = {"lowest_m3h": np.inf, "seen_h": 0.0, "seen_m3": 0.0, "night_h": 0.0, "night_m3": 0.0}
+_TODAY = {"lowest_m3h": np.inf, "read_h": 0.0, "read_m3": 0.0, "night_h": 0.0, "night_m3": 0.0}
 FIELDS = _TODAY | {
     "window_s": 0.0,
     "window_m3": 0.0,
     "latest_m3h": np.nan,
     "stopped_s": np.nan,
-    "drew_s": np.nan,  # the end of the last day with a large draw at night
+    "night_use_s": np.nan,  # the end of the last day with a large draw at night
 }
 
 # In a longer window a busy home always draws something, and would seem never to stop.
 _SHORTEST_S, _LONGEST_S = HOUR_S / 2, 3.5 * HOUR_S
-_LEAST_SEEN_H, _WHOLE_DAY_H = 18, 23
+_LEAST_READ_H, _WHOLE_DAY_H = 18, 23
 _LEAST_OF_NIGHT = 0.5
 # A block of flats never stops either, but its lowest hour is a small share of its mean.
 _LEAK_SHARE = 0.25
@@ -30,62 +30,67 @@ _NIGHT_USER_PAUSE_S = 7 * DAY_S
 MOST_OPEN = 10  # of one kind in one district
 
 
-class CustomerWatch:
-    """Works on `meters`, a table with a row per track and FIELDS. `open` holds ongoing events."""
+class CustomerChecks:
+    """Works on `meters`, a table with a row per point and FIELDS. `open` holds ongoing events."""
 
     def __init__(
         self,
         grid: Grid,
         night: NightSettings,
-        tracks: Tracks,
+        points: SupplyPoints,
         meters: np.ndarray,
         open_events: list[Event],
     ) -> None:
         self._grid = grid
         self._night = night
-        self._tracks = tracks
+        self._points = points
         self._meters = meters
         self.open = open_events
 
-    def see(self, intervals: Intervals, day_s: int) -> None:
+    def check(self, intervals: Intervals, day_s: int) -> None:
         """Estimated volumes neither raise nor clear anything."""
         meters = self._meters
-        track, start_s, end_s, volume_m3, step_m3, kind = intervals
-        if not len(track):
+        point, start_s, end_s, volume_m3, resolution_m3, kind = intervals
+        if not len(point):
             return
         closes = (end_s - day_s) // HOUR_S > (start_s - day_s) // HOUR_S
-        first = np.diff(track, prepend=-1) != 0
+        first = np.diff(point, prepend=-1) != 0
         opens = first | np.roll(closes, 1)
         volume_m3 = np.where(kind == Volume.COUNTED, volume_m3, np.nan)
         length_s = end_s - start_s
-        volume_m3[first] += meters["window_m3"][track[first]]
-        length_s[first] += meters["window_s"][track[first]]
+        volume_m3[first] += meters["window_m3"][point[first]]
+        length_s[first] += meters["window_s"][point[first]]
         starts = np.flatnonzero(opens)
         volume_m3, length_s = np.add.reduceat(volume_m3, starts), np.add.reduceat(length_s, starts)
         ends = np.roll(opens, -1)
-        track, end_s, step_m3, closed = track[ends], end_s[ends], step_m3[ends], closes[ends]
+        point, end_s, resolution_m3, closed = (
+            point[ends],
+            end_s[ends],
+            resolution_m3[ends],
+            closes[ends],
+        )
         for name, values in (("window_m3", volume_m3), ("window_s", length_s)):
-            meters[name][track] = 0
-            meters[name][track[~closed]] = values[~closed]
+            meters[name][point] = 0
+            meters[name][point[~closed]] = values[~closed]
         length_s = np.round(length_s, 3)
         good = closed & (length_s >= _SHORTEST_S) & (length_s <= _LONGEST_S) & ~np.isnan(volume_m3)
-        track, hours, volume_m3 = track[good], length_s[good] / HOUR_S, volume_m3[good]
-        self._note(track, end_s[good], hours, volume_m3, day_s)
+        point, hours, volume_m3 = point[good], length_s[good] / HOUR_S, volume_m3[good]
+        self._add_windows(point, end_s[good], hours, volume_m3, day_s)
         # One step of a coarse register may be a single draw, so only the rest proves a flow.
-        sure_m3 = volume_m3 - np.where(step_m3 >= COARSE_M3, step_m3, 0)[good]
-        np.minimum.at(meters["lowest_m3h"], track, np.round(sure_m3 / hours, 7))
+        sure_m3 = volume_m3 - np.where(resolution_m3 >= COARSE_M3, resolution_m3, 0)[good]
+        np.minimum.at(meters["lowest_m3h"], point, np.round(sure_m3 / hours, 7))
 
     def close_day(self, end_s: int) -> list[Event]:
         """Judge the day, and return the events that it ends."""
         meters = self._meters
-        mean_m3h = meters["seen_m3"] / np.maximum(meters["seen_h"], 1)
-        ended = self._judge_leaks(mean_m3h, end_s) + self._judge_nights(mean_m3h, end_s)
+        mean_m3h = meters["read_m3"] / np.maximum(meters["read_h"], 1)
+        ended = self._continuous_flows(mean_m3h, end_s) + self._night_users(mean_m3h, end_s)
         for name, value in _TODAY.items():
             meters[name] = value
         return ended
 
-    def _note(
-        self, track: np.ndarray, end_s: Floats, hours: Floats, volume_m3: Floats, day_s: int
+    def _add_windows(
+        self, point: np.ndarray, end_s: Floats, hours: Floats, volume_m3: Floats, day_s: int
     ) -> None:
         meters, night, count = self._meters, self._night, len(self._meters)
         flow_m3h = np.round(volume_m3 / hours, 7)
@@ -94,46 +99,46 @@ class CustomerWatch:
         )
         middle = ((end_s - day_s + DAY_S) / HOUR_S - hours / 2).astype(int)
         nightly = at_night[np.clip(middle, 0, len(at_night) - 1)]
-        meters["seen_h"] += np.bincount(track, hours, count)
-        meters["seen_m3"] += np.bincount(track, volume_m3, count)
-        meters["night_h"] += np.bincount(track, hours * nightly, count)
-        meters["night_m3"] += np.bincount(track, volume_m3 * nightly, count)
+        meters["read_h"] += np.bincount(point, hours, count)
+        meters["read_m3"] += np.bincount(point, volume_m3, count)
+        meters["night_h"] += np.bincount(point, hours * nightly, count)
+        meters["night_m3"] += np.bincount(point, volume_m3 * nightly, count)
         stopped = flow_m3h < night.customer_leak_m3h
-        np.fmax.at(meters["stopped_s"], track[stopped], end_s[stopped])
-        last = np.diff(track, append=-1) != 0
-        meters["latest_m3h"][track[last]] = flow_m3h[last]
+        np.fmax.at(meters["stopped_s"], point[stopped], end_s[stopped])
+        last = np.diff(point, append=-1) != 0
+        meters["latest_m3h"][point[last]] = flow_m3h[last]
 
-    def _judge_leaks(self, mean_m3h: Floats, end_s: int) -> list[Event]:
+    def _continuous_flows(self, mean_m3h: Floats, end_s: int) -> list[Event]:
         meters = self._meters
         lowest_m3h = meters["lowest_m3h"]
         needed_m3h = np.maximum(self._night.customer_leak_m3h, _LEAK_SHARE * mean_m3h)
-        seen_h, night_h = np.round(meters["seen_h"], 6), np.round(meters["night_h"], 6)
+        read_h, night_h = np.round(meters["read_h"], 6), np.round(meters["night_h"], 6)
         # Many a flow stops only at night, so the hours that are missing must not be those.
         nightly = night_h >= _LEAST_OF_NIGHT * self._night.length_h
-        seen = seen_h >= np.where(nightly, _LEAST_SEEN_H, _WHOLE_DAY_H)
+        seen = read_h >= np.where(nightly, _LEAST_READ_H, _WHOLE_DAY_H)
         leaks = seen & (lowest_m3h >= needed_m3h)
         start_s = np.fmax(meters["stopped_s"], end_s - 2 * DAY_S)
         start_s = np.where(np.isnan(meters["stopped_s"]), end_s - DAY_S, start_s)
         over = lowest_m3h < needed_m3h / 2
         today = lowest_m3h, np.where(leaks, lowest_m3h, 0) * 24
-        return self._follow(What.CONTINUOUS_FLOW, leaks, over, start_s, *today, end_s)
+        return self._update_events(What.CONTINUOUS_FLOW, leaks, over, start_s, *today, end_s)
 
-    def _judge_nights(self, mean_m3h: Floats, end_s: int) -> list[Event]:
+    def _night_users(self, mean_m3h: Floats, end_s: int) -> list[Event]:
         meters, night = self._meters, self._night
         flow_m3h = np.round(meters["night_m3"] / np.maximum(meters["night_h"], night.length_h), 7)
         draws = flow_m3h >= np.maximum(night.night_user_m3h, mean_m3h)
         draws[[int(e.subject) for e in self.open if e.what is What.CONTINUOUS_FLOW]] = False
         # A flow that is still running may be a leak on its first night; tomorrow will tell.
-        sure = (meters["latest_m3h"] < flow_m3h / 2) | (end_s - meters["drew_s"] <= DAY_S)
-        meters["drew_s"][draws] = end_s
-        over = (end_s - meters["drew_s"] >= _NIGHT_USER_PAUSE_S) & (meters["night_h"] > 0)
+        sure = (meters["latest_m3h"] < flow_m3h / 2) | (end_s - meters["night_use_s"] <= DAY_S)
+        meters["night_use_s"][draws] = end_s
+        over = (end_s - meters["night_use_s"] >= _NIGHT_USER_PAUSE_S) & (meters["night_h"] > 0)
         calendar = self._grid.calendar(end_s - DAY_S, end_s)
         first_hour = int(calendar.within(night.start_hour, night.length_h).argmax())
         start_s = np.full(len(meters), float(end_s - DAY_S + first_hour * HOUR_S))
         today = flow_m3h, meters["night_m3"]
-        return self._follow(What.NIGHT_USE, draws & sure, over, start_s, *today, end_s)
+        return self._update_events(What.NIGHT_USE, draws & sure, over, start_s, *today, end_s)
 
-    def _follow(
+    def _update_events(
         self,
         what: What,
         holds: Flags,
@@ -144,25 +149,25 @@ class CustomerWatch:
         end_s: int,
     ) -> list[Event]:
         """Carry on the open events of one kind, and open new ones, the largest first."""
-        gone = self._tracks.end_s <= end_s
-        holds = holds & self._tracks.customer & ~gone
+        gone = self._points.end_s <= end_s
+        holds = holds & self._points.customer & ~gone
         going_on, ended = [], []
         for event in (event for event in self.open if event.what is what):
-            track = int(event.subject)
-            if holds[track]:
-                total_m3 = round((event.volume_m3 or 0) + float(volume_m3[track]), 6)
-                latest_m3h = float(flow_m3h[track])
+            point = int(event.subject)
+            if holds[point]:
+                total_m3 = round((event.volume_m3 or 0) + float(volume_m3[point]), 6)
+                latest_m3h = float(flow_m3h[point])
                 going_on.append(
                     event._replace(seen_s=end_s, flow_m3h=latest_m3h, volume_m3=total_m3)
                 )
-                holds[track] = False
-            elif over[track] or gone[track]:
+                holds[point] = False
+            elif over[point] or gone[point]:
                 ended.append(event._replace(end_s=end_s))
             else:
                 going_on.append(event)
-        new = sorted(np.flatnonzero(holds).tolist(), key=lambda track: -flow_m3h[track])
-        for track in new[: MOST_OPEN - len(going_on)]:
-            size = float(flow_m3h[track]), round(float(volume_m3[track]), 6)
-            going_on.append(Event(what, track, float(start_s[track]), end_s, end_s, None, *size))
+        new = sorted(np.flatnonzero(holds).tolist(), key=lambda point: -flow_m3h[point])
+        for point in new[: MOST_OPEN - len(going_on)]:
+            size = float(flow_m3h[point]), round(float(volume_m3[point]), 6)
+            going_on.append(Event(what, point, float(start_s[point]), end_s, end_s, None, *size))
         self.open = [event for event in self.open if event.what is not what] + going_on
         return ended

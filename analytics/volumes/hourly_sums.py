@@ -22,21 +22,21 @@ _PEER_PRIOR_M3 = 0.75  # measured use at which neighbours count as much as the u
 _LEAST_KNOWN_SHARE, _ENOUGH_KNOWN = 0.2, 20
 _MOST_UNMEASURED = 0.02  # of one inlet's hour
 COARSEST_STEP = 0.5  # of the hour's supply
-_FINE_STEP_M3 = 0.02
+_FINE_RESOLUTION_M3 = 0.02
 _TINY = 1e-6
 
 
 class Sum(IntEnum):
-    """The rows of a sheet. Their order is stored: add new ones at the end.
+    """The rows of a sums. Their order is stored: add new ones at the end.
 
     A gate is an inlet or outlet. Counts are in meter-hours.
     """
 
-    GATES = 0
+    BOUNDARY = 0
     INLETS = auto()
-    GATES_KNOWN = auto()
-    GATES_MEASURED = auto()
-    GATE_STEPS_SQUARED = auto()
+    BOUNDARY_KNOWN = auto()
+    BOUNDARY_MEASURED = auto()
+    BOUNDARY_RESOLUTION_SQUARED = auto()
     SUPPLIED_M3 = auto()
     EXPORTED_M3 = auto()
     CUSTOMERS = auto()
@@ -46,28 +46,28 @@ class Sum(IntEnum):
     MEASURED_VARIANCE = auto()
     SPREAD = auto()  # the volume is known, but not its hour
     SPREAD_M3 = auto()
-    GUESSED = auto()  # only the customer's usual flow is known
-    GUESSED_USUAL_M3H = auto()
+    ESTIMATED = auto()  # only the customer's usual flow is known
+    ESTIMATED_USUAL_M3H = auto()
     PATTERN = auto()  # the hour's usual use, relative to the mean
     TYPICAL_M3H = auto()  # the mean use of an ordinary customer
 
 
 @dataclass
-class Sheet:
+class HourlySums:
     start_s: int
-    sums: Floats
+    rows: Floats
 
     @classmethod
     def empty(cls, start_s: int, end_s: int) -> Self:
         return cls(start_s, np.zeros((len(Sum), (end_s - start_s) // HOUR_S)))
 
     @classmethod
-    def total(cls, sheets: Sequence["Sheet"], start_s: int, end_s: int) -> Self:
+    def total(cls, parts: Sequence["HourlySums"], start_s: int, end_s: int) -> Self:
         total = cls.empty(start_s, end_s)
-        for sheet in sheets:
-            first_s, last_s = max(start_s, sheet.start_s), min(end_s, sheet.end_s)
+        for part in parts:
+            first_s, last_s = max(start_s, part.start_s), min(end_s, part.end_s)
             if first_s < last_s:
-                total.during(first_s, last_s)[:] += sheet.during(first_s, last_s)
+                total.during(first_s, last_s)[:] += part.during(first_s, last_s)
         return total
 
     @classmethod
@@ -78,25 +78,29 @@ class Sheet:
 
     def to_bytes(self, *, lasting: bool) -> bytes:
         """Only what is kept for long is worth compressing."""
-        packed = zlib.compress(self.sums.astype("<f8").tobytes(), int(lasting))
-        return struct.pack("<qq", self.start_s, self.sums.shape[1]) + packed
+        packed = zlib.compress(self.rows.astype("<f8").tobytes(), int(lasting))
+        return struct.pack("<qq", self.start_s, self.rows.shape[1]) + packed
 
     @property
     def end_s(self) -> int:
-        return self.start_s + HOUR_S * int(self.sums.shape[1])
+        return self.start_s + HOUR_S * int(self.rows.shape[1])
 
     def during(self, start_s: int, end_s: int) -> Floats:
-        return self.sums[:, (start_s - self.start_s) // HOUR_S : (end_s - self.start_s) // HOUR_S]
+        return self.rows[:, (start_s - self.start_s) // HOUR_S : (end_s - self.start_s) // HOUR_S]
 
     def hours(self) -> Hours:
-        """The balance, for a sheet that is the total of every day that touches its hours."""
-        sums = np.round(self.sums, 9)
-        known = (sums[Sum.INLETS] > 1 - _TINY) & (sums[Sum.GATES] - sums[Sum.GATES_KNOWN] < _TINY)
+        """The balance, for a sums that is the total of every day that touches its hours."""
+        sums = np.round(self.rows, 9)
+        known = (sums[Sum.INLETS] > 1 - _TINY) & (
+            sums[Sum.BOUNDARY] - sums[Sum.BOUNDARY_KNOWN] < _TINY
+        )
         supplied_m3 = np.where(known, sums[Sum.SUPPLIED_M3], np.nan)
-        step_m3 = np.where(known, np.sqrt(np.maximum(sums[Sum.GATE_STEPS_SQUARED], 0)), np.nan)
+        resolution_m3 = np.where(
+            known, np.sqrt(np.maximum(sums[Sum.BOUNDARY_RESOLUTION_SQUARED], 0)), np.nan
+        )
         estimated = known & (
-            (sums[Sum.GATES] - sums[Sum.GATES_MEASURED] > _MOST_UNMEASURED)
-            | (step_m3 > np.maximum(COARSEST_STEP * np.abs(supplied_m3), _FINE_STEP_M3))
+            (sums[Sum.BOUNDARY] - sums[Sum.BOUNDARY_MEASURED] > _MOST_UNMEASURED)
+            | (resolution_m3 > np.maximum(COARSEST_STEP * np.abs(supplied_m3), _FINE_RESOLUTION_M3))
         )
         consumption_m3 = _consumption_m3(sums)
         unmeasured_m3 = np.abs(consumption_m3 - sums[Sum.MEASURED_M3])
@@ -105,7 +109,7 @@ class Sheet:
             + DRAW_M3 * np.round(unmeasured_m3, 7)
             + np.maximum(sums[Sum.MEASURED_VARIANCE], 0)
             + np.where(estimated, _PATTERN_ERROR * supplied_m3, 0) ** 2
-            + np.where(known, step_m3, 0) ** 2 / 6
+            + np.where(known, resolution_m3, 0) ** 2 / 6
         )
         customers = np.where(sums[Sum.CUSTOMERS] > 0, sums[Sum.CUSTOMERS], np.nan)
         unknown = Hours.unknown(self.start_s, self.end_s)
@@ -117,7 +121,7 @@ class Sheet:
             inflow_estimated=estimated.astype(float),
             supplied_m3=supplied_m3,
             uncertainty_m3=_SIGMAS_95 * np.sqrt(variance),
-            inflow_step_m3=step_m3,
+            inflow_step_m3=resolution_m3,
         )
 
 
@@ -125,7 +129,7 @@ def _consumption_m3(sums: Floats) -> Floats:
     """Counted use, plus the usual use of silent customers and a typical use for the others."""
     counted_m3 = sums[Sum.MEASURED_M3] + sums[Sum.SPREAD_M3]
     counted = sums[Sum.MEASURED] + sums[Sum.SPREAD]
-    known = counted + sums[Sum.GUESSED]
+    known = counted + sums[Sum.ESTIMATED]
     # On a hot day the silent customers use more than usual, as their measured neighbours do.
     expected_m3 = sums[Sum.MEASURED_USUAL_M3H] * sums[Sum.PATTERN]
     today = (sums[Sum.MEASURED_M3] + _PEER_PRIOR_M3) / (expected_m3 + _PEER_PRIOR_M3)
@@ -137,5 +141,5 @@ def _consumption_m3(sums: Floats) -> Floats:
     )
     others = np.maximum(sums[Sum.CUSTOMERS] - known, 0)
     enough = known > np.clip(_LEAST_KNOWN_SHARE * sums[Sum.CUSTOMERS] - _TINY, _TINY, _ENOUGH_KNOWN)
-    total_m3 = counted_m3 + sums[Sum.GUESSED_USUAL_M3H] * factor + others * each_m3
+    total_m3 = counted_m3 + sums[Sum.ESTIMATED_USUAL_M3H] * factor + others * each_m3
     return np.where(enough, total_m3, np.nan)

@@ -24,7 +24,7 @@ _DAYS_A_WEEK = np.array([5, 2])[:, None]
 
 class Of(IntEnum):
     CUSTOMERS = 0
-    GATES = 1
+    BOUNDARY = 1
 
 
 @dataclass

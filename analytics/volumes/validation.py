@@ -1,6 +1,6 @@
 """Which of one meter's readings to believe, and the intervals between those.
 
-A reading is believed only once the next one agrees with it, so no single bad value is booked.
+A reading is accepted only once the next one agrees with it, so no single bad value is booked.
 `cleaning` applies the same rules to ordinary readings of many meters at once.
 """
 
@@ -17,13 +17,13 @@ COARSE_M3 = 0.1  # with this resolution, an unchanged register says little about
 REST_S = 45 * 60  # a standstill this long is a rest
 STEADY_S = 7 * DAY_S  # a meter that has not rested for this long is expected to keep turning
 NEW_METER_REST_S = STEADY_S - DAY_S  # so a new meter is steady after a day without rest
-_DOUBT_ALARM_S = 3 * HOUR_S
+_ERRATIC_AFTER_S = 3 * HOUR_S
 
-_GATE_STUCK_S, _CUSTOMER_STUCK_S = 2 * HOUR_S, DAY_S
+_BOUNDARY_STUCK_S, _CUSTOMER_STUCK_S = 2 * HOUR_S, DAY_S
 _NEW_LEVEL_S = 6 * HOUR_S
 _NEW_LEVEL_AT_ZERO_S = 7 * DAY_S
 _NEW_LEVEL_READINGS = 3
-_IDLE_S = 14 * DAY_S  # after this, a standstill is believed of any meter but a steady gate
+_IDLE_S = 14 * DAY_S  # after this, a standstill is accepted of any meter but a steady boundary
 _CLASH_S = 7 * DAY_S
 _NETTED_BACKFLOW_M3 = 0.25
 _UNUSUAL = 3  # times the usual flow
@@ -43,12 +43,12 @@ class Volume(IntEnum):
 class Reading(NamedTuple):
     time_s: float
     volume_m3: float
-    step_m3: float
+    resolution_m3: float
 
 
 class Limits(NamedTuple):
-    gate: bool  # an inlet or outlet, which water may pass either way
-    watched: bool  # large enough for a standstill to matter
+    boundary: bool  # an inlet or outlet, which water may pass either way
+    large: bool  # large enough for a standstill to matter
     usual_m3h: float  # NaN until known
     plausible_m3h: float
     possible_m3h: float
@@ -56,29 +56,29 @@ class Limits(NamedTuple):
 
 
 @dataclass(slots=True)
-class Memory:
+class RegisterState:
     """What is kept of a meter between readings. NaN is none."""
 
-    time_s: float = math.nan  # the last reading believed
+    time_s: float = math.nan  # the last reading accepted
     volume_m3: float = math.nan
     flow_m3h: float = 0.0  # over the interval that ended there
     moved_s: float = math.nan
     rested_s: float = math.nan
     still_s: float = math.nan  # the last unchanged reading that is not yet booked
-    still_step_m3: float = 0.0  # its resolution
+    still_resolution_m3: float = 0.0  # its resolution
     stuck_s: float = math.nan  # when it last came unstuck
-    doubted_s: float = math.nan  # the first reading doubted since time_s
+    suspect_s: float = math.nan  # the first reading doubted since time_s
     device: float = math.nan
     maker: float = 0.0
     clashed_s: float = math.nan  # when its id was last heard from a second maker
 
 
-MEMORY = {item.name: item.default for item in fields(Memory)}
+STATE_FIELDS = {item.name: item.default for item in fields(RegisterState)}
 
 
 @dataclass(slots=True)
-class Register(Memory):
-    track: int = field(kw_only=True)
+class MeterValidator(RegisterState):
+    point: int = field(kw_only=True)
     limits: Limits = field(kw_only=True)
     waiting: list[Reading] = field(kw_only=True)
     intervals: list[tuple[float, ...]] = field(kw_only=True)  # rows of `cleaning.Intervals`
@@ -93,16 +93,16 @@ class Register(Memory):
         if len(self.waiting) > _THINNED_FROM and _adds_little([*self.waiting[-2:], reading]):
             self.waiting.pop()
         self.waiting.append(reading)
-        while self.waiting and self._decide(patient=True):
+        while self.waiting and self._decide(can_wait=True):
             pass
 
     def settle(self) -> None:
         """Decide what can be decided without further readings."""
-        while self.waiting and self._decide(patient=False):
+        while self.waiting and self._decide(can_wait=False):
             pass
 
     def swap(self, reading: Reading, device: float, maker: float, limits: Limits) -> None:
-        """Go on with another meter. Registers of two devices are never subtracted."""
+        """Go on with another meter. Readings of two devices are never subtracted."""
         self.settle()
         self.waiting.clear()
         self._restart(reading)
@@ -111,67 +111,67 @@ class Register(Memory):
     def open_events(self) -> list[Event]:
         if self._stuck():
             return [self._stuck_event(None)]
-        if self.waiting and self.waiting[-1].time_s - self.doubted_s >= _DOUBT_ALARM_S:
-            return [self._doubt_event(self.waiting[-1].time_s, ended=False)]
+        if self.waiting and self.waiting[-1].time_s - self.suspect_s >= _ERRATIC_AFTER_S:
+            return [self._erratic_event(self.waiting[-1].time_s, ended=False)]
         return []
 
     @property
-    def _believed(self) -> Reading:
+    def _accepted(self) -> Reading:
         return Reading(self.time_s, self.volume_m3, 0)
 
-    def _decide(self, *, patient: bool) -> bool:
+    def _decide(self, *, can_wait: bool) -> bool:
         """Believe or drop the first waiting reading; False if that takes more readings."""
         first = self.waiting[0]
-        if self._follows(self._believed, first):
-            return self._decide_forward(patient=patient)
-        if math.isnan(self.doubted_s):
-            self.doubted_s = first.time_s
-        step_m3 = self._step_m3(self._believed, first)
-        if _SURGE * self.flow_m3h <= self._flow_m3h(self._believed, first) < 0 < first.volume_m3:
-            return self._believe(first)  # backflow goes on
+        if self._follows(self._accepted, first):
+            return self._decide_forward(can_wait=can_wait)
+        if math.isnan(self.suspect_s):
+            self.suspect_s = first.time_s
+        increment_m3 = self._increment_m3(self._accepted, first)
+        if _SURGE * self.flow_m3h <= self._flow_m3h(self._accepted, first) < 0 < first.volume_m3:
+            return self._accept(first)  # backflow goes on
         if first.volume_m3 > 0 and self._is_brief_backflow():
-            return self._believe(first)
+            return self._accept(first)
         if self._drop_excursion():
             return True
-        if not self.limits.gate and -_NETTED_BACKFLOW_M3 <= step_m3 < 0 < first.volume_m3:
+        if not self.limits.boundary and -_NETTED_BACKFLOW_M3 <= increment_m3 < 0 < first.volume_m3:
             # The register must pass its old mark again before the customer uses anything.
-            return self._believe(first._replace(volume_m3=self.volume_m3))
+            return self._accept(first._replace(volume_m3=self.volume_m3))
         if len(self.waiting) < _NEW_LEVEL_READINGS:
             return False
-        return self._decide_leap(step_m3, patient=patient)
+        return self._decide_jump(increment_m3, can_wait=can_wait)
 
-    def _decide_forward(self, *, patient: bool) -> bool:
-        believed, first = self._believed, self.waiting[0]
+    def _decide_forward(self, *, can_wait: bool) -> bool:
+        accepted, first = self._accepted, self.waiting[0]
         if len(self.waiting) == 1:
             hours = (first.time_s - self.time_s) / HOUR_S
-            unusual_m3 = _UNUSUAL * self.limits.usual_m3h * hours + SLACK_M3 + first.step_m3
+            unusual_m3 = _UNUSUAL * self.limits.usual_m3h * hours + SLACK_M3 + first.resolution_m3
             # A customer's use is bursty, and too much of it never looks like a leak.
-            checked = self.limits.gate or hours > 24
-            hold = patient or (checked and self._step_m3(believed, first) > unusual_m3)
-            return not hold and self._believe(first)
+            checked = self.limits.boundary or hours > 24
+            hold = can_wait or (checked and self._increment_m3(accepted, first) > unusual_m3)
+            return not hold and self._accept(first)
         second = self.waiting[1]
-        if self._step_m3(first, second) >= 0 or not self._follows(believed, second):
-            return self._believe(first)
-        if self._keeps_pace(self._flow_m3h(believed, first), second):
-            return self._believe(first)
+        if self._increment_m3(first, second) >= 0 or not self._follows(accepted, second):
+            return self._accept(first)
+        if self._keeps_pace(self._flow_m3h(accepted, first), second):
+            return self._accept(first)
         # The register went up in a surge and then down: one of the two is wrong.
         if len(self.waiting) == 2:
             return False
         third = self.waiting[2]
-        if 0 < second.volume_m3 - third.volume_m3 <= self._step_m3(believed, first) * _SURGE:
-            return self._believe(first)  # it goes on falling, so the flow has turned
+        if 0 < second.volume_m3 - third.volume_m3 <= self._increment_m3(accepted, first) * _SURGE:
+            return self._accept(first)  # it goes on falling, so the flow has turned
         if self._follows(first, third):
-            slope = self._step_m3(believed, third) / (third.time_s - self.time_s)
+            slope = self._increment_m3(accepted, third) / (third.time_s - self.time_s)
             off_line = [
-                abs(self._step_m3(believed, one) - slope * (one.time_s - self.time_s))
+                abs(self._increment_m3(accepted, one) - slope * (one.time_s - self.time_s))
                 for one in (first, second)
             ]
             if off_line[0] <= off_line[1]:
-                return self._believe(first)
+                return self._accept(first)
         del self.waiting[0]
         return True
 
-    def _decide_leap(self, step_m3: float, *, patient: bool) -> bool:
+    def _decide_jump(self, increment_m3: float, *, can_wait: bool) -> bool:
         """The first reading is too far off, and the next ones have not come back."""
         first, second, third = self.waiting[:3]
         last = self.waiting[-1]
@@ -180,74 +180,76 @@ class Register(Memory):
         onward_m3h = self._flow_m3h(first, second)
         if max(abs(onward_m3h), abs(self._flow_m3h(second, third))) <= self.limits.possible_m3h:
             backflow_m3 = (max(_UNUSUAL * usual_m3h, -_SURGE * onward_m3h)) * hours + 1
-            if -backflow_m3 <= step_m3 < 0 < first.volume_m3:
-                return self._believe(first)
+            if -backflow_m3 <= increment_m3 < 0 < first.volume_m3:
+                return self._accept(first)
             surge_m3h = min(_SURGE * onward_m3h, self.limits.possible_m3h)
-            if 0 < step_m3 <= surge_m3h * hours and third.volume_m3 >= second.volume_m3:
-                return self._believe(first)
-            if 0 < step_m3 <= _UNUSUAL * usual_m3h * (first.time_s - self.moved_s) / HOUR_S:
-                return self._believe(first, Volume.CAUGHT_UP)
+            if 0 < increment_m3 <= surge_m3h * hours and third.volume_m3 >= second.volume_m3:
+                return self._accept(first)
+            if 0 < increment_m3 <= _UNUSUAL * usual_m3h * (first.time_s - self.moved_s) / HOUR_S:
+                return self._accept(first, Volume.CAUGHT_UP)
         lasted_s = last.time_s - first.time_s
         lasting = lasted_s >= (_NEW_LEVEL_S if last.volume_m3 else _NEW_LEVEL_AT_ZERO_S)
-        if not lasting and (patient or last.volume_m3 <= first.volume_m3):
+        if not lasting and (can_wait or last.volume_m3 <= first.volume_m3):
             return False
         del self.waiting[0]
         if self._follows(first, second) or 0 <= onward_m3h <= _SURGE * self._flow_m3h(
             second, third
         ):
-            self.events.append(self._doubt_event(last.time_s, ended=patient))
+            self.events.append(self._erratic_event(last.time_s, ended=can_wait))
             self._restart(first)
         return True
 
     def _is_brief_backflow(self) -> bool:
         """One step back, and then on at the usual pace. After a bad reading it would surge."""
-        if len(self.waiting) < 2 or not self._follows(self._believed, self.waiting[1]):
+        if len(self.waiting) < 2 or not self._follows(self._accepted, self.waiting[1]):
             return False
         first, second = self.waiting[:2]
         back = first.volume_m3 < self.volume_m3
         return back and self._keeps_pace(self._flow_m3h(first, second), second)
 
     def _keeps_pace(self, flow_m3h: float, skipped_to: Reading) -> bool:
-        """Whether a gate's flow is nearer its last than the mean up to the reading would be."""
-        mean_m3h = self._flow_m3h(self._believed, skipped_to)
-        return self.limits.gate and abs(flow_m3h - self.flow_m3h) < abs(mean_m3h - self.flow_m3h)
+        """Whether a boundary's flow is nearer its last than the mean up to the reading would be."""
+        mean_m3h = self._flow_m3h(self._accepted, skipped_to)
+        return self.limits.boundary and abs(flow_m3h - self.flow_m3h) < abs(
+            mean_m3h - self.flow_m3h
+        )
 
     def _drop_excursion(self) -> bool:
-        """Drop the readings before one that comes back to the believed register."""
+        """Drop the readings before one that comes back to the accepted register."""
         for place in range(1, len(self.waiting)):
             before, back = self.waiting[place - 1 : place + 1]
-            if self._follows(self._believed, back) and self._step_m3(self._believed, back) < abs(
-                back.volume_m3 - before.volume_m3
-            ):
+            if self._follows(self._accepted, back) and self._increment_m3(
+                self._accepted, back
+            ) < abs(back.volume_m3 - before.volume_m3):
                 del self.waiting[:place]
                 return True
         return False
 
-    def _believe(self, reading: Reading, kind: Volume = Volume.COUNTED) -> bool:
+    def _accept(self, reading: Reading, kind: Volume = Volume.COUNTED) -> bool:
         del self.waiting[0]
-        step_m3 = self._step_m3(self._believed, reading)
-        if reading.time_s - self.doubted_s >= _DOUBT_ALARM_S:
-            self.events.append(self._doubt_event(reading.time_s, ended=True))
-        self.doubted_s = math.nan
-        if not step_m3 and self._doubts_standstill(reading):
-            self.still_s, self.still_step_m3 = reading.time_s, reading.step_m3
+        increment_m3 = self._increment_m3(self._accepted, reading)
+        if reading.time_s - self.suspect_s >= _ERRATIC_AFTER_S:
+            self.events.append(self._erratic_event(reading.time_s, ended=True))
+        self.suspect_s = math.nan
+        if not increment_m3 and self._is_suspect_standstill(reading):
+            self.still_s, self.still_resolution_m3 = reading.time_s, reading.resolution_m3
             return True
-        if step_m3 and not math.isnan(self.still_s):
-            self._end_standstill(reading, step_m3)
+        if increment_m3 and not math.isnan(self.still_s):
+            self._end_standstill(reading, increment_m3)
         if kind is Volume.CAUGHT_UP and self.moved_s < self.time_s:
-            self.intervals.append((self.track, self.moved_s, reading.time_s, step_m3, 0, kind))
-            self._book(reading, 0)
+            self.intervals.append((self.point, self.moved_s, reading.time_s, increment_m3, 0, kind))
+            self._add_interval(reading, 0)
         else:
-            self._book(reading, step_m3)
-        if step_m3:
+            self._add_interval(reading, increment_m3)
+        if increment_m3:
             self.moved_s = reading.time_s
         elif reading.time_s - self.moved_s >= REST_S:
             self.rested_s = reading.time_s
         return True
 
-    def _end_standstill(self, reading: Reading, step_m3: float) -> None:
+    def _end_standstill(self, reading: Reading, increment_m3: float) -> None:
         """Book the standstill, unless the step makes up for it and is to be spread over both."""
-        still = Reading(self.still_s, self.volume_m3, reading.step_m3)
+        still = Reading(self.still_s, self.volume_m3, reading.resolution_m3)
         stuck, rested = self._stuck(), self.still_s - self.time_s >= REST_S
         if stuck:
             self.events.append(self._stuck_event(reading.time_s))
@@ -255,75 +257,79 @@ class Register(Memory):
             if self.time_s - self.stuck_s < 2 * DAY_S:
                 self.rested_s = self.still_s
             self.stuck_s = reading.time_s
-        elif reading.step_m3 >= COARSE_M3:
+        elif reading.resolution_m3 >= COARSE_M3:
             return
         onward_m3h = self._flow_m3h(reading, self.waiting[0]) if self.waiting else 0
         own_m3 = max(self.flow_m3h, onward_m3h) * (reading.time_s - self.still_s) / HOUR_S
         least_m3h = min(self.flow_m3h, self.limits.usual_m3h) / _UNUSUAL
-        if rested and step_m3 - own_m3 > least_m3h * (self.still_s - self.time_s) / HOUR_S:
+        if rested and increment_m3 - own_m3 > least_m3h * (self.still_s - self.time_s) / HOUR_S:
             return
-        self._book(still, 0, Volume.UNKNOWN if stuck else Volume.COUNTED)
+        self._add_interval(still, 0, Volume.UNKNOWN if stuck else Volume.COUNTED)
         if rested and not stuck:
             self.rested_s = still.time_s
 
-    def _book(self, reading: Reading, step_m3: float, kind: Volume = Volume.COUNTED) -> None:
+    def _add_interval(
+        self, reading: Reading, increment_m3: float, kind: Volume = Volume.COUNTED
+    ) -> None:
         self.intervals.append(
-            (self.track, self.time_s, reading.time_s, step_m3, reading.step_m3, kind)
+            (self.point, self.time_s, reading.time_s, increment_m3, reading.resolution_m3, kind)
         )
         hours = (reading.time_s - self.time_s) / HOUR_S
-        self.flow_m3h = step_m3 / hours if hours else 0
+        self.flow_m3h = increment_m3 / hours if hours else 0
         self.time_s, self.volume_m3, self.still_s = reading.time_s, reading.volume_m3, math.nan
 
     def _restart(self, reading: Reading) -> None:
         if self._stuck():
             self.events.append(self._stuck_event(reading.time_s))
-        self._book(reading, 0, Volume.UNKNOWN)
-        self.moved_s, self.doubted_s = reading.time_s, math.nan
+        self._add_interval(reading, 0, Volume.UNKNOWN)
+        self.moved_s, self.suspect_s = reading.time_s, math.nan
 
-    def _step_m3(self, before: Reading, after: Reading) -> float:
+    def _increment_m3(self, before: Reading, after: Reading) -> float:
         """The volume between two readings, across a rollover if that is the plausible story."""
-        step_m3 = after.volume_m3 - before.volume_m3
-        if step_m3 >= 0 or before.volume_m3 <= 0:
-            return step_m3
+        increment_m3 = after.volume_m3 - before.volume_m3
+        if increment_m3 >= 0 or before.volume_m3 <= 0:
+            return increment_m3
         hours = (after.time_s - before.time_s) / HOUR_S
         most_m3 = self.limits.plausible_m3h * hours + SLACK_M3
         if (size_m3 := self.limits.register_m3) is None:
-            # Most registers are decimal, but a guess at the size needs a closer fit.
+            # Most registers are decimal, but a estimate at the size needs a closer fit.
             size_m3 = max(10.0 ** math.ceil(math.log10(before.volume_m3)), _SMALLEST_REGISTER_M3)
             most_m3 = min(most_m3, _UNUSUAL * self.limits.usual_m3h * hours + 1)
-        return step_m3 + size_m3 if 0 <= step_m3 + size_m3 <= most_m3 else step_m3
+        return increment_m3 + size_m3 if 0 <= increment_m3 + size_m3 <= most_m3 else increment_m3
 
     def _flow_m3h(self, before: Reading, after: Reading) -> float:
-        return self._step_m3(before, after) * HOUR_S / (after.time_s - before.time_s)
+        return self._increment_m3(before, after) * HOUR_S / (after.time_s - before.time_s)
 
     def _follows(self, before: Reading, after: Reading) -> bool:
         limits = self.limits
         flow_m3h = max(limits.plausible_m3h, min(_SURGE * self.flow_m3h, limits.possible_m3h))
-        most_m3 = flow_m3h * ((after.time_s - before.time_s) / HOUR_S) + SLACK_M3 + after.step_m3
-        return 0 <= self._step_m3(before, after) <= most_m3
+        most_m3 = (
+            flow_m3h * ((after.time_s - before.time_s) / HOUR_S) + SLACK_M3 + after.resolution_m3
+        )
+        return 0 <= self._increment_m3(before, after) <= most_m3
 
     def _steady(self) -> bool:
-        return self.limits.watched and self.time_s - self.rested_s > STEADY_S
+        return self.limits.large and self.time_s - self.rested_s > STEADY_S
 
-    def _doubts_standstill(self, reading: Reading) -> bool:
+    def _is_suspect_standstill(self, reading: Reading) -> bool:
         if reading.time_s - self.time_s >= _IDLE_S:
-            return self.limits.gate and self._steady()
-        return reading.step_m3 >= COARSE_M3 or self._steady()
+            return self.limits.boundary and self._steady()
+        return reading.resolution_m3 >= COARSE_M3 or self._steady()
 
     def _stuck(self) -> bool:
-        after_s = _GATE_STUCK_S if self.limits.gate else _CUSTOMER_STUCK_S
+        after_s = _BOUNDARY_STUCK_S if self.limits.boundary else _CUSTOMER_STUCK_S
         still_s = self.still_s - self.time_s
         missed_m3 = self.limits.usual_m3h * still_s / HOUR_S
-        return self._steady() and still_s >= after_s and missed_m3 > 10 * self.still_step_m3
+        return self._steady() and still_s >= after_s and missed_m3 > 10 * self.still_resolution_m3
 
     def _stuck_event(self, end_s: float | None) -> Event:
-        raised_s = self.time_s + _GATE_STUCK_S
-        return Event(What.STUCK, self.track, self.time_s, raised_s, self.still_s, end_s)
+        raised_s = self.time_s + _BOUNDARY_STUCK_S
+        return Event(What.STUCK, self.point, self.time_s, raised_s, self.still_s, end_s)
 
-    def _doubt_event(self, seen_s: float, *, ended: bool) -> Event:
-        start_s = self.doubted_s
+    def _erratic_event(self, seen_s: float, *, ended: bool) -> Event:
+        start_s = self.suspect_s
         end_s = seen_s if ended else None
-        return Event(What.ERRATIC, self.track, start_s, start_s + _DOUBT_ALARM_S, seen_s, end_s)
+        return Event(What.ERRATIC, self.point, start_s, start_s + _ERRATIC_AFTER_S, seen_s, end_s)
 
 
 def _adds_little(three: list[Reading]) -> bool:

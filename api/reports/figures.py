@@ -154,7 +154,9 @@ def _district(
     baseline = baseline_of(site, name)
     before = measured_nights(state, name, *baseline) if baseline and baseline[1] <= last else {}
     start_s, end_s = span_s(first, last, site.zone)
-    union = next((union for union, members in unions(site).items() if name in members), name)
+    union = next(
+        (union for union, members in unions(site.districts).items() if name in members), name
+    )
     ((hours, customers),) = state.rows(
         "SELECT total(inflow_m3 IS NOT NULL AND NOT inflow_estimated), avg(registered) "
         "FROM balances WHERE district IN (?, ?) AND hour_s >= ? AND hour_s < ?",

@@ -122,7 +122,9 @@ def list_districts(
 ) -> Page[District]:
     """Districts, the worst first."""
     ends, values, wanted = data_ends(ctx), trend_values(ctx, order), search.strip().casefold()
-    joined = unions(ctx.site)  # these hold only some hours of other districts, and no nights
+    joined = unions(
+        ctx.site.districts
+    )  # these hold only some hours of other districts, and no nights
     names = [name for name in ends if name not in joined and wanted in name.casefold()]
     names.sort(key=lambda name: (name not in values, -values.get(name, 0)))
     watches = detection.watches(ctx.state)

@@ -77,7 +77,7 @@ def district_page(request: Request, ctx: Viewer, district: str, dates: Dates) ->
         request,
         "district.html",
         district=districts.get_district(ctx, district),
-        joined=[name for name, parts in unions(ctx.site).items() if district in parts],
+        joined=[name for name, parts in unions(ctx.site.districts).items() if district in parts],
         first=first,
         last=last,
         presets={days: (newest - timedelta(days=days - 1), newest) for days in _PRESET_DAYS},

@@ -138,7 +138,7 @@ def test_meters_done_together_come_out_as_if_done_one_by_one(bench, monkeypatch,
     found = dirty_readings(np.random.default_rng(seed), 24 * 10)
     together = bench(METERS).add(found).compute()
     monkeypatch.setattr(
-        validation_bulk, "_plain", lambda volume_m3, *_: np.zeros(len(volume_m3), bool)
+        validation_bulk, "_ordinary", lambda volume_m3, *_: np.zeros(len(volume_m3), bool)
     )
     together.assert_same_results(bench(METERS).add(found).compute())
 

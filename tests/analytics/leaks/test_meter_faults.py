@@ -13,7 +13,7 @@ from pytest import approx
 
 from analytics.savings.exclusions import miscounts
 from analytics.store.leaks import expected, night_baselines
-from analytics.volumes.supply_points import Stay
+from analytics.volumes.supply_points import Installation
 from core.alarms import NETWORK_LEAKS, Kind, Severity
 from core.i18n import Translator
 from core.storage.database import open_state
@@ -104,7 +104,9 @@ def test_stopped_meters_hide_no_leak(watched, after_h):
 @pytest.mark.parametrize("coverage", [np.nan, 1.0])
 @pytest.mark.parametrize("hour", [0, 9, 17])
 def test_a_slow_meter_to_another_district_is_named(watched, coverage, hour):
-    stay = Stay(-np.inf, "602", "TO-B", -1, "", False, None, None, None, np.inf, None, False)
+    stay = Installation(
+        -np.inf, "602", "TO-B", -1, "", False, None, None, None, np.inf, None, False
+    )
     watched.state.rows("INSERT INTO district_inputs VALUES ('A', '', '', ?)", (json.dumps([stay]),))
     findings = watched.run(A=Feeding(coverage=coverage).slow(0.6, at(40, hour)))
     (fault,) = _of_meters(findings)
@@ -132,7 +134,9 @@ def test_a_slow_meter_hides_no_later_burst(watched):
 
 
 def test_one_of_several_slow_meters_puts_the_inflow_in_doubt(watched):
-    stay = Stay(-np.inf, "602", "TO-B", -1, "", False, None, None, None, np.inf, None, False)
+    stay = Installation(
+        -np.inf, "602", "TO-B", -1, "", False, None, None, None, np.inf, None, False
+    )
     stays = json.dumps([stay, stay._replace(point="TO-C")])
     watched.state.rows("INSERT INTO district_inputs VALUES ('A', '', '', ?)", (stays,))
     watched.run(A=Feeding().slow(0.6, at(40)))
