@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from analytics.audit.period import COLUMNS as AUDIT_COLUMNS
 from analytics.audit.period import Audit, SiteAudit
+from analytics.jobs.savings import period_savings
 from analytics.leaks.results import Repair
-from analytics.savings.daily import district_names
-from analytics.savings.period import DistrictSavings, period_savings
+from analytics.savings.period import DistrictSavings
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.latest import district_names
 from analytics.store.leaks import repairs
 from core import stored_messages
 from core.alarms import Alarm

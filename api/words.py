@@ -116,6 +116,6 @@ def word(member: Enum) -> str:
     return _WORDS[type(member)][member]
 
 
-def as_people_count(name: str) -> str:
+def natural_sort_key(name: str) -> str:
     """A key for sorting names: DMA 2 comes before DMA 10."""
     return re.sub(r"[0-9]+", lambda number: number[0].zfill(12), name.casefold())

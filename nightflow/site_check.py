@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from analytics.store.latest import DISTRICT_NAMES_SQL
 from core.billed_file import read_billed
 from core.errors import InputError
 from core.meters.list_file import read_site_sheet, with_keys
@@ -41,7 +42,7 @@ def check_site(path: Path) -> CheckReport:
         *key_errors,
         *_billed_errors(site),
     ]
-    remarks = [*_unknown_districts(site, meters), *_unknown_crews(site), *_other_doubts(site)]
+    remarks = [*_unknown_districts(site, meters), *_unknown_crews(site), *_other_warnings(site)]
     summary = (
         f"Meters: {len(meters):,}, with a key: {sum(bool(meter.key) for meter in meters):,}. "
         f"Districts: {len(meters.districts)}. Receivers: {len(site.receivers)}. "
@@ -83,7 +84,7 @@ def _billed_errors(site: Site) -> list[str]:
 
 
 def _unknown_districts(site: Site, meters: MeterList) -> Iterator[_Remark]:
-    known = {*meters.districts, *_stored(site, "SELECT district FROM districts")}
+    known = {*meters.districts, *_stored(site, DISTRICT_NAMES_SQL)}
     named: list[_Remark] = []
     for name, district in site.districts.items():
         named.append((("districts", name), name))
@@ -107,7 +108,7 @@ def _unknown_crews(site: Site) -> Iterator[_Remark]:
             yield ("notify", index, "crew"), f"there is no user {route.crew!r} yet"
 
 
-def _other_doubts(site: Site) -> Iterator[_Remark]:
+def _other_warnings(site: Site) -> Iterator[_Remark]:
     if embedded := unmigrated_store(site):
         yield ("influxdb",), f"{embedded} is no longer read; `nightflow migrate` moves its readings"
     if site.notify and not site.http.public_url:

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from analytics.advice import turbines
-from analytics.advice.meter_range import Fit, Range, judge_range
+from analytics.advice.meter_range import Fit, Range, range_fit
 from analytics.advice.records import Advice, Facts, Measure
 from analytics.hours import Floats
 from analytics.savings.tariffs import product
@@ -17,7 +17,20 @@ _TITLES = {
     (Measure.PELTON, True): N_("Study a Pelton wheel at the inlet of {district}"),
     (Measure.PELTON, False): N_("A Pelton wheel is not the best choice in {district}"),
 }
-_LEAST_KW = 0.5  # below this the cost per kW means nothing: the fixed costs rule
+_LEAST_KW = 0.5  # assumed: below this, fixed costs outweigh the cost per kW
+_FEWEST_HOURS = 7 * 24  # assumed: a week of flows shows their range
+
+
+def inlet_advice(facts: Facts, flows_m3h: Floats, nights_m3h: Floats) -> list[Advice]:
+    """From the inlet's flow in every measured hour, and in the minimum night hours."""
+    if len(flows_m3h) < _FEWEST_HOURS or not flows_m3h.any() or not nights_m3h.size:
+        return []
+    advice = []
+    if spare_m := facts.settings.spare_head_m:
+        advice += turbine_advice(facts, flows_m3h, spare_m)
+    if q3_m3h := facts.settings.inlet_q3_m3h:
+        advice.append(meter_advice(facts, q3_m3h, flows_m3h, nights_m3h))
+    return advice
 
 
 def turbine_advice(facts: Facts, flows_m3h: Floats, spare_m: float) -> list[Advice]:
@@ -35,7 +48,7 @@ def turbine_advice(facts: Facts, flows_m3h: Floats, spare_m: float) -> list[Advi
 def _turbine(
     facts: Facts, measure: Measure, size: turbines.Yield, spare_m: float, days: float, best: bool
 ) -> Advice:
-    costs, price = facts.site.advice, facts.tariff.electricity_price
+    costs, price = facts.costs, facts.tariff.electricity_price
     money = product(size.yearly_kwh, price)
     investment = max(size.peak_kw, _LEAST_KW) * costs.turbine_cost_per_kw
     investment *= 1 + costs.civil_works_share
@@ -88,13 +101,13 @@ def _turbine(
 
 def meter_advice(facts: Facts, q3_m3h: float, flows_m3h: Floats, nights_m3h: Floats) -> Advice:
     meter = Range(q3_m3h, facts.settings.inlet_ratio)
-    fit = judge_range(meter, flows_m3h, nights_m3h)
+    fit = range_fit(meter, flows_m3h, nights_m3h)
     unsuited = fit.too_large or fit.too_small
     basis = N_("All the water passes one meter, of Q3 = {q3:.1f} m³/h and R{ratio:.0f}.")
     assumptions = [facts.say(basis, q3=meter.q3_m3h, ratio=meter.ratio)]
     water_m3 = money = appraisal = None
     if unsuited:
-        water_m3, cost = fit.unseen_m3_per_year, facts.site.advice.meter_cost
+        water_m3, cost = fit.unseen_m3_per_year, facts.costs.meter_cost
         money = product(water_m3, facts.water_cost)
         appraisal = facts.appraise(cost, money, 0.0)
         gain = N_(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
-_RATES = (-0.99, 1000.0)
+_RATES = (-0.99, 1000.0)  # per year: the range in which the IRR is searched
 
 
 @dataclass(frozen=True, slots=True)

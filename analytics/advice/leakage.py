@@ -1,17 +1,37 @@
-"""Advice that cuts leakage: mend an open leak, survey a district, lower its pressure."""
+"""Advice that cuts leakage: repair an open leak, survey a district, lower its pressure."""
 
 import math
+from collections.abc import Sequence
 
 from analytics.advice.investment import appraise
 from analytics.advice.records import SEASONAL, Advice, Facts, Measure
 from analytics.savings.pressure import district_n1, leakage_ratio
 from analytics.savings.tariffs import product
+from core.alarms import Finding
 from core.messages import N_, Message
 
-# A smaller excess over the best week is too little for a crew to find.
+# Assumed: a smaller excess over the best week is too little for a crew to find.
 _LEAST_EXCESS_M3H = 0.2
-_LEAST_EXCESS_SHARE = 0.1
+_LEAST_EXCESS_SHARE = 0.1  # of the night flow
 _DAYS_A_MONTH = 30
+
+
+def leakage_advice(
+    facts: Facts,
+    open_leaks: Sequence[Finding],
+    reduction_m: float | None,
+    *,
+    meters_disagree: bool,
+    just_repaired: bool,
+) -> list[Advice]:
+    """A repair or a survey, and then a meter check or lower pressure."""
+    search = None
+    if open_leaks:
+        search = repair_advice(facts, open_leaks)
+    elif not meters_disagree and not just_repaired:  # otherwise the last nights would mislead
+        search = survey_advice(facts)
+    further = meter_check_advice(facts) if meters_disagree else pressure_advice(facts, reduction_m)
+    return [one for one in (search, further) if one]
 
 
 def survey_interval_days(cost: float, water_cost: float, rise_m3_per_day_per_day: float) -> float:
@@ -19,7 +39,9 @@ def survey_interval_days(cost: float, water_cost: float, rise_m3_per_day_per_day
     return math.sqrt(2 * cost / (water_cost * rise_m3_per_day_per_day))
 
 
-def repair_advice(facts: Facts, flow_m3h: float, raised_s: float) -> Advice:
+def repair_advice(facts: Facts, leaks: Sequence[Finding]) -> Advice:
+    flow_m3h = sum(leak.flow_m3h or 0.0 for leak in leaks)
+    raised_s = min(leak.raised_s for leak in leaks)
     water_m3 = facts.yearly_m3(flow_m3h)
     finding = N_("A leak of about {flow:.2f} m³/h has been in alarm since {raised:date}.")
     return Advice(
@@ -39,7 +61,7 @@ def repair_advice(facts: Facts, flow_m3h: float, raised_s: float) -> Advice:
 
 
 def meter_check_advice(facts: Facts) -> Advice:
-    """Stands in for a survey and a valve, whose gains would rest on a leakage that is wrong."""
+    """Replaces survey and pressure advice, which would rest on a wrong leakage."""
     finding = N_("They do not agree with each other, so the district's losses are not known.")
     basis = N_("No survey or lower pressure is appraised until they agree; see its alarms.")
     return Advice(
@@ -56,13 +78,13 @@ def survey_advice(facts: Facts) -> Advice | None:
     if facts.trend.recoverable_m3h is None:
         return None
     excess_m3h, price = facts.excess_m3h, facts.water_cost
-    per_km = facts.site.advice.survey_cost_per_km
+    per_km = facts.costs.survey_cost_per_km
     cost = product(facts.settings.mains_km, per_km)
     water_m3 = facts.yearly_m3(excess_m3h) if excess_m3h else None
     money = product(water_m3, price)
     appraisal = None
     if cost and money is not None:
-        appraisal = appraise(cost, [money], facts.site.advice.discount_rate)
+        appraisal = appraise(cost, [money], facts.costs.discount_rate)
     due_m3h = _due_m3h(facts, cost)
     recommended = excess_m3h > due_m3h and price != 0
     finding = N_("Night flow is {excess:.2f} m³/h above its best week of the past year.")
@@ -96,10 +118,10 @@ def survey_advice(facts: Facts) -> Advice | None:
 
 
 def _due_m3h(facts: Facts, cost: float | None) -> float:
-    """The excess from which a survey pays, and has something clear to look for."""
-    least = [facts.chance_m3h, _LEAST_EXCESS_M3H, _LEAST_EXCESS_SHARE * (facts.trend.mnf_m3h or 0)]
+    """The smallest excess that a crew can find, and that pays for the survey."""
+    least = [facts.noise_m3h, _LEAST_EXCESS_M3H, _LEAST_EXCESS_SHARE * (facts.trend.mnf_m3h or 0)]
     if cost and facts.water_cost:
-        discounted = facts.water_cost / (1 + facts.site.advice.discount_rate)
+        discounted = facts.water_cost / (1 + facts.costs.discount_rate)
         least.append(cost / (discounted * facts.yearly_m3(1.0)))
     return max(least)
 
@@ -134,7 +156,7 @@ def pressure_advice(facts: Facts, reduction_m: float | None) -> Advice | None:
         return None
     # What a repair or survey would recover is counted there.
     leakage_m3h = max(facts.trend.leakage_m3h - facts.excess_m3h, 0.0)
-    n1, costs = district_n1(facts.site, facts.district), facts.site.advice
+    n1, costs = district_n1(facts.savings, facts.settings), facts.costs
     share = 1 - leakage_ratio(now_m, target_m, n1)
     water_m3 = facts.yearly_m3(leakage_m3h) * share
     money = product(water_m3, facts.water_cost)

@@ -7,9 +7,11 @@ import numpy as np
 from analytics.advice.turbines import YEAR_HOURS
 from analytics.hours import Floats
 
+# The standard sizes in m³/h, and the common ratios R = Q3 / Q1.
 _Q3_SERIES = [base * 10**power for power in range(5) for base in (1.0, 1.6, 2.5, 4.0, 6.3)]
 _RATIOS = (100.0, 160.0, 250.0, 400.0, 800.0)
-_PEAK_MARGIN = 1.5  # hourly means hide the peaks within the hour
+_PEAK_MARGIN = 1.5  # assumed: hourly means hide the peaks within the hour
+_LOW_NIGHT_QUANTILE, _PEAK_QUANTILE = 0.1, 0.99  # assumed
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +42,9 @@ class Fit:
     better: Range | None  # None if no single meter spans these flows
 
 
-def judge_range(meter: Range, flows_m3h: Floats, nights_m3h: Floats) -> Fit:
-    night_m3h, peak_m3h = float(np.quantile(nights_m3h, 0.1)), float(np.quantile(flows_m3h, 0.99))
+def range_fit(meter: Range, flows_m3h: Floats, nights_m3h: Floats) -> Fit:
+    night_m3h = float(np.quantile(nights_m3h, _LOW_NIGHT_QUANTILE))
+    peak_m3h = float(np.quantile(flows_m3h, _PEAK_QUANTILE))
     ranges = (Range(q3, r) for q3 in _Q3_SERIES if q3 >= _PEAK_MARGIN * peak_m3h for r in _RATIOS)
     return Fit(
         night_m3h=night_m3h,

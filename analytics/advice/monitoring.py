@@ -1,26 +1,25 @@
 """Whether the monitoring itself pays."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
 
 from analytics.advice.investment import appraise
 from analytics.advice.records import Advice, Measure
-from analytics.savings.period import period_savings
+from analytics.savings.period import DistrictSavings
 from core.messages import N_, Message
-from core.site import Site
-from core.storage.database import Database
+from core.settings.savings import MonitoringCosts
 
 
-def monitoring_advice(site: Site, state: Database, day: date) -> Advice | None:
-    """None unless its costs are set, and its benefits are set or measured."""
-    if (costs := site.advice.monitoring) is None:
-        return None
+def monitoring_advice(
+    costs: MonitoringCosts, past_year: Sequence[DistrictSavings], rate: float, currency: str
+) -> list[Advice]:
+    """Empty unless the benefits are set, or were measured in the past year."""
     benefits, basis = costs.benefits, N_("The benefits are those given in the settings.")
     if benefits is None:
-        rows = period_savings(site, state, day - timedelta(days=364), day)
-        yearly = [r.net_money * 365 / r.days for r in rows if r.net_money is not None and r.days]
+        yearly = [
+            r.net_money * 365 / r.days for r in past_year if r.net_money is not None and r.days
+        ]
         if not yearly:
-            return None
+            return []
         benefits = (sum(yearly),)
         basis = N_(
             "The net savings measured in the past year, scaled to a whole year, go on, and all "
@@ -28,12 +27,11 @@ def monitoring_advice(site: Site, state: Database, day: date) -> Advice | None:
         )
     gains, upkeep = _each_year(benefits, costs.years), _each_year(costs.upkeep, costs.years)
     net = [gain - cost for gain, cost in zip(gains, upkeep, strict=True)]
-    appraisal = appraise(costs.investment, net, site.advice.discount_rate)
+    appraisal = appraise(costs.investment, net, rate)
     finding = N_("It saves {gain:.0f} {currency} a year, and costs {upkeep:.0f} a year to run.")
     if gains[-1] <= 0:
         finding = N_("No net saving has been seen, and it costs {upkeep:.0f} {currency} a year.")
-    currency = site.savings.currency
-    return Advice(
+    advice = Advice(
         measure=Measure.MONITORING,
         district="",
         recommended=False,  # it is already done
@@ -49,6 +47,7 @@ def monitoring_advice(site: Site, state: Database, day: date) -> Advice | None:
         money_per_year=gains[-1],
         appraisal=appraisal,
     )
+    return [advice]
 
 
 def _each_year(amounts: Sequence[float], years: int) -> list[float]:

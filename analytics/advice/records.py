@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from enum import StrEnum
+from functools import cached_property
 
 from analytics.advice.investment import Appraisal, appraise
 from analytics.leaks.results import Trend
-from analytics.savings.tariffs import cost_per_m3
+from analytics.savings.pressure import district_night_day_factor
+from analytics.savings.tariffs import cost_per_m3, tariff_on
 from core.messages import N_, Message
-from core.settings.savings import Tariff
-from core.site import DistrictSettings, Site
+from core.settings.savings import AdviceSettings, DistrictAudit, SavingsSettings, Tariff
 
 SCREENING = N_(
     "These are screening estimates. They show where a closer study is worth its cost; they are "
@@ -44,20 +46,31 @@ class Advice:
     details: Mapping[str, float | None] = field(default_factory=dict)  # units are in the names
 
 
+def rank(advice: Advice) -> tuple[bool, float, float]:
+    """Sorts recommended work first, and then by yearly income and by water saved."""
+    yearly = advice.appraisal.annual_net_income if advice.appraisal else advice.money_per_year
+    return not advice.recommended, -(yearly or 0.0), -(advice.water_m3_per_year or 0.0)
+
+
 @dataclass(frozen=True)
 class Facts:
     """One district on the day of the advice."""
 
-    site: Site
     district: str
-    tariff: Tariff
-    night_day_factor: float
+    day: date
+    settings: DistrictAudit
+    savings: SavingsSettings
+    costs: AdviceSettings
     trend: Trend
-    chance_m3h: float  # how far above the best week the scatter of the nights can reach
+    noise_m3h: float  # how far above the best week the scatter of the nights can reach
+
+    @cached_property
+    def tariff(self) -> Tariff:
+        return tariff_on(self.savings, self.day)
 
     @property
-    def settings(self) -> DistrictSettings:
-        return self.site.district(self.district)
+    def night_day_factor(self) -> float:
+        return district_night_day_factor(self.savings, self.settings)
 
     @property
     def water_cost(self) -> float | None:
@@ -65,15 +78,15 @@ class Facts:
 
     @property
     def excess_m3h(self) -> float:
-        """Over the best week, unless chance explains it: the best of many weeks is a lucky one."""
+        """Night flow above the best week, or zero if the scatter of the nights explains it."""
         excess_m3h = self.trend.recoverable_m3h or 0.0
-        return excess_m3h if excess_m3h > self.chance_m3h else 0.0
+        return excess_m3h if excess_m3h > self.noise_m3h else 0.0
 
     def yearly_m3(self, night_m3h: float) -> float:
         return night_m3h * self.night_day_factor * 365
 
     def say(self, template: str, **values: float | None) -> Message:
-        common = {"district": self.district, "currency": self.site.savings.currency}
+        common = {"district": self.district, "currency": self.savings.currency}
         return Message(template, {**common, **values})
 
     def water_price_assumption(self) -> Message:
@@ -84,5 +97,4 @@ class Facts:
     def appraise(self, investment: float, yearly: float | None, upkeep: float) -> Appraisal | None:
         if yearly is None:
             return None
-        advice = self.site.advice
-        return appraise(investment, [yearly - upkeep] * advice.years, advice.discount_rate)
+        return appraise(investment, [yearly - upkeep] * self.costs.years, self.costs.discount_rate)

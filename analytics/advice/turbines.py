@@ -8,15 +8,20 @@ import numpy as np
 from analytics.audit.indicators import hydraulic_kwh
 from analytics.hours import Floats
 
+# Assumed planning values.
 PUMP_EFFICIENCY = 0.65  # water to wire, at the best point
 PELTON_EFFICIENCY = 0.8
 PELTON_LEAST_SHARE = 0.1  # of its rated flow
+_PELTON_ENOUGH_SHARE = 0.98  # of the most energy that any size yields
 YEAR_HOURS = 8760
 
 # Derakhshan and Nourbakhsh, in powers of flow over best flow.
 _HEAD = (1.0283, -0.5468, 0.5314)
 _POWER = (-0.3092, 2.1472, -0.8865, 0.0452)
-_IDLE_BELOW = 0.3  # the power curve is negative here, and its fit turns positive again near zero
+_IDLE_FLOW_RATIO = 0.3  # below it there is no power, though the fit turns positive near zero
+
+# The grid of sizes that is searched.
+_FLOW_QUANTILES = (0.02, 0.995)
 _FLOW_STEPS = 40
 _HEAD_SHARES = np.linspace(0.4, 1.0, 13)
 _SAMPLE_HOURS = 500
@@ -39,7 +44,7 @@ def head_ratio(flow_ratio: Floats) -> Floats:
 def power_ratio(flow_ratio: Floats) -> Floats:
     """Of a pump run as a turbine: power over best power. Negative power counts as none."""
     power = np.maximum(np.polyval(_POWER, flow_ratio), 0.0)
-    return np.where(flow_ratio < _IDLE_BELOW, 0.0, power)
+    return np.where(flow_ratio < _IDLE_FLOW_RATIO, 0.0, power)
 
 
 def pump_yield(flows_m3h: Floats, spare_m: float, best_m3h: float, best_m: float) -> Yield:
@@ -75,7 +80,7 @@ def best_pelton(flows_m3h: Floats, spare_m: float) -> Yield:
     """The smallest size within 2% of the most energy: a larger wheel costs more than it adds."""
     tried = [pelton_yield(flows_m3h, spare_m, flow) for flow in _sizes_m3h(flows_m3h)]
     most_kwh = max(size.yearly_kwh for size in tried)
-    return next(size for size in tried if size.yearly_kwh >= 0.98 * most_kwh)
+    return next(size for size in tried if size.yearly_kwh >= _PELTON_ENOUGH_SHARE * most_kwh)
 
 
 def _sample(flows_m3h: Floats) -> Floats:
@@ -83,7 +88,7 @@ def _sample(flows_m3h: Floats) -> Floats:
 
 
 def _sizes_m3h(flows_m3h: Floats) -> list[float]:
-    low, high = np.quantile(flows_m3h[flows_m3h > 0], [0.02, 0.995])
+    low, high = np.quantile(flows_m3h[flows_m3h > 0], _FLOW_QUANTILES)
     return [float(flow) for flow in np.linspace(low, high, _FLOW_STEPS)]
 
 

@@ -9,8 +9,16 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from analytics.alarms.actions import CHOSEN_CAUSES, REOPENED_COLUMNS, close_if_long_over, untouched
-from analytics.store.alarms import Selection, get_alarm, history, list_alarms, record, set_columns
-from core import stored_messages
+from analytics.store.alarms import (
+    Selection,
+    finding_columns,
+    get_alarm,
+    history,
+    insert_alarm,
+    list_alarms,
+    record,
+    set_columns,
+)
 from core.alarms import NETWORK_LEAKS, Action, Alarm, Cause, Finding, Kind
 from core.storage.database import Database
 
@@ -78,30 +86,8 @@ def _match(findings: Sequence[Finding], stored: Sequence[Alarm]) -> dict[int, Al
     return matches
 
 
-def _columns(finding: Finding) -> dict[str, object]:
-    def number(value: float | None) -> float | None:
-        return None if value is None else float(value)  # SQLite stores NumPy scalars as blobs
-
-    return {
-        "district": finding.district,
-        "kind": finding.kind,
-        "subject": finding.subject,
-        "severity": finding.severity,
-        "started_s": number(finding.started_s),
-        "raised_s": number(finding.raised_s),
-        "cleared_s": number(finding.cleared_s),
-        "flow_m3h": number(finding.flow_m3h),
-        "volume_m3": number(finding.volume_m3),
-        "provisional": bool(finding.provisional),
-        "evidence": stored_messages.to_json(finding.evidence),
-        "withdrawn": False,
-    }
-
-
 def _raise(state: Database, finding: Finding, now_s: float) -> int:
-    columns = _columns(finding) | {"recorded_s": now_s}
-    sql = f"INSERT INTO alarms ({', '.join(columns)}) VALUES (:{', :'.join(columns)}) RETURNING id"
-    alarm_id = int(state.rows(sql, columns)[0]["id"])
+    alarm_id = insert_alarm(state, finding, now_s)
     record(state, alarm_id, Action.RAISED, now_s)
     if finding.cleared_s is not None:
         record(state, alarm_id, Action.CLEARED, now_s)
@@ -113,7 +99,7 @@ def _revise(state: Database, alarm: Alarm, finding: Finding, now_s: float) -> in
     before = alarm.finding
     if finding == before and not alarm.withdrawn:
         return alarm.id
-    columns = _columns(finding)
+    columns = finding_columns(finding)
     active = finding.cleared_s is None
     if alarm.withdrawn or (active and before.cleared_s is not None):
         record(state, alarm.id, Action.RESUMED, now_s)
@@ -132,7 +118,7 @@ def _revise(state: Database, alarm: Alarm, finding: Finding, now_s: float) -> in
 
 
 def _closed_while_active(state: Database, alarm: Alarm) -> bool:
-    """Whether a person closed it on its merits, and only then it was withdrawn."""
+    """Whether a person closed the alarm while it was active, and it was withdrawn later."""
     if not alarm.withdrawn or alarm.cause not in CHOSEN_CAUSES:
         return False
     turns = (Action.CLOSED, Action.WITHDRAWN)

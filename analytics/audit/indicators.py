@@ -6,7 +6,7 @@ from core.messages import N_
 
 _WATER_N_PER_M3 = 9810
 _J_PER_KWH = 3.6e6
-_EFFICIENCY_LIMITS = (0.5, 0.6, 0.7, 0.8, 0.9)
+_EFFICIENCY_LIMITS = (0.5, 0.6, 0.7, 0.8, 0.9)  # the upper limit of each grade but the last
 _GRADES = (N_("unacceptable"), N_("bad"), N_("fair"), N_("good"), N_("very good"), N_("excellent"))
 
 
@@ -30,7 +30,7 @@ def uarl_applies(mains_km: float, connections: float, pressure_m: float) -> bool
 def background_litres_per_hour(
     mains_km: float, connections: float, service_pipes_km: float, pressure_m: float
 ) -> float:
-    """Unavoidable background leakage: weeps too small for any survey to find."""
+    """Unavoidable background leakage: leaks too small for any survey to find."""
     at_50_m = 20 * mains_km + 1.25 * connections + 33 * service_pipes_km
     return float(at_50_m * (pressure_m / 50) ** 1.5)
 

@@ -1,22 +1,15 @@
 """The water and energy audit of a period, for each district and for the site."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 
 from analytics.audit import indicators
-from analytics.audit.volumes import Measured, Source, Volumes, measure
-from analytics.joined import unions
-from analytics.savings.daily import district_names
-from analytics.savings.exclusions import is_miscounted, miscounts
+from analytics.audit.water_balance import Measured, Source, Volumes
+from analytics.savings.exclusions import Miscount, is_miscounted
 from analytics.savings.tariffs import Worth, product, sum_of_all, worth_of_days
-from core.billed_file import Billed, read_billed
-from core.errors import InputError
 from core.messages import N_, Message
-from core.site import Site
-from core.storage.database import Database
-
-_VOLUMES = Volumes.__slots__
+from core.settings.savings import DistrictAudit, SavingsSettings
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -24,10 +17,10 @@ class Audit(Volumes):
     """A district, or several together: then each figure covers those that have its inputs."""
 
     district: str  # empty for several
-    days: int  # measured; of several, the most
-    source: Source | None  # of several, None unless they share it
+    days: int  # measured; for several districts, the largest count
+    source: Source | None  # for several districts, None unless they all have the same
     efficiency: float | None  # billed over input
-    grade: str | None  # in English; the catalogues have it
+    grade: str | None  # in English; translate it before showing it
     loss_m3h: float | None
     loss_m3_per_km_day: float | None
     loss_litres_per_connection_day: float | None
@@ -42,7 +35,7 @@ class Audit(Volumes):
     leak_energy_kwh: float | None  # hydraulic energy that leaves with the real losses
     pumping_kwh: float | None  # electricity spent on the real losses
     leak_cost: float | None
-    miscounted_days: int  # measured, but by meters that did not agree; of several, the most
+    miscounted_days: int  # measured by meters that did not agree; counted like `days`
     notes: tuple[Message, ...]  # about the data
 
     @property
@@ -71,7 +64,9 @@ class SiteAudit:
 
 
 @dataclass(frozen=True, slots=True)
-class _Part:
+class AuditedArea:
+    """A district, or a union of joined districts, with its volumes and its network."""
+
     measured: Measured
     mains_km: float | None
     connections: float | None
@@ -91,52 +86,39 @@ class _Part:
         return volumes.real_m3 if volumes.losses_m3 is None else volumes.losses_m3
 
 
-def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAudit:
-    """Districts that are joined for part of the day are audited as one."""
-    union_of = {
-        member: union for union, members in unions(site.districts).items() for member in members
-    }
-    audited_as = {name: union_of.get(name, name) for name in district_names(state)}
-    billed = _billed(site, audited_as)
-    parts = {
-        name: _part(site, state, name, measure(site, state, name, first, last, billed[name]))
-        for name in sorted(billed)
-    }
+def site_audit(
+    areas: Mapping[str, AuditedArea], first: date, last: date, union_of: Mapping[str, str]
+) -> SiteAudit:
+    """The indicators of each area, by name, and of all of them together."""
     length = (last - first).days + 1
-    balanced = [part for part in parts.values() if part.measured.volumes.billed_m3 is not None]
+    balanced = [area for area in areas.values() if area.measured.volumes.billed_m3 is not None]
     notes = []
-    if 0 < len(balanced) < len(parts):
+    if 0 < len(balanced) < len(areas):
         template = N_(
             "Customers' use is known in {known} of {districts} districts. Each figure for the "
             "site covers the districts that have it."
         )
-        notes.append(Message(template, {"known": len(balanced), "districts": len(parts)}))
-    if any(part.miscounted_days for part in parts.values()):
+        notes.append(Message(template, {"known": len(balanced), "districts": len(areas)}))
+    if any(area.miscounted_days for area in areas.values()):
         notes.append(Message(N_("Some of these losses are in doubt: meters did not agree.")))
     return SiteAudit(
         first,
         last,
-        tuple(_audit(name, [part], _notes(part, length)) for name, part in parts.items()),
-        _audit("", list(parts.values()), notes),
+        tuple(_audit(name, [area], _notes(area, length)) for name, area in areas.items()),
+        _audit("", list(areas.values()), notes),
         _audit("", balanced, []),
         union_of,
     )
 
 
-def _billed(site: Site, audited_as: Mapping[str, str]) -> dict[str, list[Billed]]:
-    billed: dict[str, list[Billed]] = {name: [] for name in audited_as.values()}
-    for bill in read_billed(site.audit.billed) if site.audit.billed and billed else ():
-        if bill.district not in audited_as:
-            raise InputError(f"{site.audit.billed}: there is no district {bill.district!r}")
-        billed[audited_as[bill.district]].append(bill)
-    return billed
-
-
-def _part(site: Site, state: Database, district: str, measured: Measured) -> _Part:
-    names = unions(site.districts).get(district, (district,))
-    members = [site.district(name) for name in names]
+def audited_area(
+    measured: Measured,
+    members: Sequence[DistrictAudit],
+    connections: float | None,
+    miscounts: Sequence[Miscount],
+    savings: SavingsSettings,
+) -> AuditedArea:
     km = sum_of_all(member.mains_km for member in members)
-    connections = sum_of_all(member.connections for member in members)
     pressure_m = product(sum_of_all(one.mean_pressure_m for one in members), 1 / len(members))
     days = measured.days
     uarl_m3 = background_m3 = None
@@ -146,79 +128,80 @@ def _part(site: Site, state: Database, district: str, measured: Measured) -> _Pa
         background_m3 = indicators.background_litres_per_hour(*network) * 24 * len(days) / 1000
     real_m3 = measured.volumes.real_m3
     daily_m3 = {} if real_m3 is None else dict.fromkeys(days, real_m3 / len(days))
-    worth = worth_of_days(site.savings, daily_m3)
-    spells = [one for name in {district, *names} for one in miscounts(state, name, site.zone)]
-    miscounted = sum(is_miscounted(day, spells) for day in days)
-    return _Part(measured, km, connections, pressure_m, uarl_m3, background_m3, worth, miscounted)
+    worth = worth_of_days(savings, daily_m3)
+    miscounted = sum(is_miscounted(day, miscounts) for day in days)
+    return AuditedArea(
+        measured, km, connections, pressure_m, uarl_m3, background_m3, worth, miscounted
+    )
 
 
-def _audit(district: str, parts: list[_Part], notes: list[Message]) -> Audit:
-    volumes = [part.measured.volumes for part in parts]
-    sources = {part.measured.source for part in parts}
+def _audit(district: str, areas: list[AuditedArea], notes: list[Message]) -> Audit:
+    volumes = [area.measured.volumes for area in areas]
+    sources = {area.measured.source for area in areas}
     efficiency = _ratio((v.billed_m3, v.input_m3) for v in volumes)
     m1b = _ratio((v.losses_m3, v.input_m3) for v in volumes)
-    ili = _ratio((part.measured.volumes.real_m3, part.uarl_m3) for part in parts)
-    rough = None if ili is None else not _uarl_applies(parts)
-    per_connection = _ratio((p.lost_m3, product(p.connections, p.days)) for p in parts)
+    ili = _ratio((area.measured.volumes.real_m3, area.uarl_m3) for area in areas)
+    rough = None if ili is None else not _uarl_applies(areas)
+    per_connection = _ratio((p.lost_m3, product(p.connections, p.days)) for p in areas)
     sound = efficiency is not None and efficiency <= 1
     return Audit(
-        **{name: _sum(getattr(v, name) for v in volumes) for name in _VOLUMES},
+        **{name: _sum(getattr(v, name) for v in volumes) for name in Volumes.__slots__},
         district=district,
-        days=max((part.days for part in parts), default=0),
+        days=max((area.days for area in areas), default=0),
         source=sources.pop() if len(sources) == 1 else None,
         efficiency=efficiency,
         grade=indicators.efficiency_grade(efficiency) if efficiency and sound else None,
-        loss_m3h=_sum(_ratio([(part.lost_m3, 24 * part.days)]) for part in parts),
-        loss_m3_per_km_day=_ratio((p.lost_m3, product(p.mains_km, p.days)) for p in parts),
+        loss_m3h=_sum(_ratio([(area.lost_m3, 24 * area.days)]) for area in areas),
+        loss_m3_per_km_day=_ratio((p.lost_m3, product(p.mains_km, p.days)) for p in areas),
         loss_litres_per_connection_day=product(per_connection, 1000),
-        m1a=_ratio((p.measured.volumes.losses_m3, product(p.mains_km, p.days)) for p in parts),
+        m1a=_ratio((p.measured.volumes.losses_m3, product(p.mains_km, p.days)) for p in areas),
         m1b=m1b,
         m1b_band=None if m1b is None or m1b < 0 else indicators.m1b_band(m1b),
-        uarl_m3=_sum(part.uarl_m3 for part in parts),
+        uarl_m3=_sum(area.uarl_m3 for area in areas),
         ili=ili,
         ili_band=None if ili is None or ili < 0 else indicators.ili_band(ili),
         ili_is_rough=rough,
-        background_m3=_sum(part.background_m3 for part in parts),
-        leak_energy_kwh=_sum(_leak_energy_kwh(part) for part in parts),
-        pumping_kwh=_sum(part.worth.energy_kwh for part in parts),
-        leak_cost=_sum(part.worth.money for part in parts),
-        miscounted_days=max((part.miscounted_days for part in parts), default=0),
+        background_m3=_sum(area.background_m3 for area in areas),
+        leak_energy_kwh=_sum(_leak_energy_kwh(area) for area in areas),
+        pumping_kwh=_sum(area.worth.energy_kwh for area in areas),
+        leak_cost=_sum(area.worth.money for area in areas),
+        miscounted_days=max((area.miscounted_days for area in areas), default=0),
         notes=tuple(notes),
     )
 
 
-def _notes(part: _Part, length: int) -> list[Message]:
-    if not part.days:
+def _notes(area: AuditedArea, length: int) -> list[Message]:
+    if not area.days:
         return [Message(N_("No whole day was measured."))]
     notes = []
-    if part.days < length:
+    if area.days < length:
         template = N_("The volumes cover {days} of {length} days.")
-        notes.append(Message(template, {"days": part.days, "length": length}))
-    if part.measured.source is None:
+        notes.append(Message(template, {"days": area.days, "length": length}))
+    if area.measured.source is None:
         notes.append(Message(N_("Customers' use is unknown, and so are the losses.")))
-    elif part.measured.source is Source.NIGHT_FLOW:
+    elif area.measured.source is Source.NIGHT_FLOW:
         notes.append(Message(N_("Losses are estimated from the night flow.")))
-    elif part.measured.source is Source.ROUGH_NIGHT_FLOW:
+    elif area.measured.source is Source.ROUGH_NIGHT_FLOW:
         notes.append(Message(N_("Losses are rough: customers' night use is a rule of thumb.")))
-    if part.miscounted_days:
+    if area.miscounted_days:
         template = N_("The losses are in doubt: meters did not agree on {days} of {length} days.")
-        notes.append(Message(template, {"days": part.miscounted_days, "length": part.days}))
-    if (part.measured.volumes.real_m3 or 0) < 0:
+        notes.append(Message(template, {"days": area.miscounted_days, "length": area.days}))
+    if (area.measured.volumes.real_m3 or 0) < 0:
         notes.append(Message(N_("Losses come out below zero: check the meters and the boundary.")))
     return notes
 
 
-def _leak_energy_kwh(part: _Part) -> float | None:
-    real_m3 = part.measured.volumes.real_m3
-    if real_m3 is None or part.pressure_m is None:
+def _leak_energy_kwh(area: AuditedArea) -> float | None:
+    real_m3 = area.measured.volumes.real_m3
+    if real_m3 is None or area.pressure_m is None:
         return None
-    return indicators.hydraulic_kwh(real_m3, part.pressure_m)
+    return indicators.hydraulic_kwh(real_m3, area.pressure_m)
 
 
-def _uarl_applies(parts: list[_Part]) -> bool:
+def _uarl_applies(areas: list[AuditedArea]) -> bool:
     sized = [
         (p.mains_km, p.connections, p.pressure_m)
-        for p in parts
+        for p in areas
         if p.mains_km and p.connections and p.pressure_m and p.lost_m3 is not None
     ]
     connections = sum(count for _, count, _ in sized)

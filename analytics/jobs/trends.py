@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from analytics.leaks.trends import YEAR_DAYS, night_trend
-from analytics.savings.exclusions import miscounts, over_before
+from analytics.savings.exclusions import over_before
+from analytics.store.exclusions import miscounts
 from analytics.store.planned_work import USABLE_NIGHT_SQL
 from core.storage.database import Database
 

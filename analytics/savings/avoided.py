@@ -11,8 +11,10 @@ from statistics import fmean
 import numpy as np
 from scipy.special import stdtrit
 
+# All three are assumed.
 MIN_BASELINE_DAYS = 3
-LONG_OUTAGE_DAYS = 7
+LONG_OUTAGE_DAYS = 7  # a gap of this many days or more earns no savings
+_MAX_AUTOCORRELATION = 0.8  # of daily flows; nearer to 1, the uncertainty grows without limit
 
 
 class Method(StrEnum):
@@ -86,7 +88,7 @@ def estimate(
         return None
     level_m3h = fmean(baseline_m3h)
     blocks: dict[int, list[date]] = {}
-    for day in _bridged(sorted(flows_m3h)):
+    for day in _with_short_gaps(sorted(flows_m3h)):
         if period[0] <= day <= period[1]:
             blocks.setdefault((day - first).days // 7, []).append(day)
     weeks, measured_m3h = [], []
@@ -103,7 +105,7 @@ def estimate(
     )
 
 
-def _bridged(measured: list[date]) -> list[date]:
+def _with_short_gaps(measured: list[date]) -> list[date]:
     """The measured days, and those in short gaps between them."""
     days = measured[:1]
     for before, day in pairwise(measured):
@@ -115,20 +117,20 @@ def _bridged(measured: list[date]) -> list[date]:
 def _uncertainty(baseline: Sequence[float], period: Sequence[float], weeks: list[Week]) -> float:
     """Half the 95% interval of the sum of daily differences.
 
-    Days that follow each other are alike, so each counts as (1 - r) / (1 + r) of a sample, with
+    Days that follow each other are similar, so each counts as (1 - r) / (1 + r) of a sample, with
     r the baseline's lag-one autocorrelation (as in ASHRAE Guideline 14). The period's noise is
     taken from day-to-day steps, because a repair is a real change and not scatter.
     """
     deviations = np.asarray(baseline) - fmean(baseline)
     squares = float(deviations @ deviations)
-    alike = float(deviations[1:] @ deviations[:-1]) / squares if squares > 1e-12 else 0.0
-    alike += (1 + 3 * alike) / len(baseline)  # a short series understates it
-    alike = min(max(alike, 0.0), 0.8)
-    inflation = (1 + alike) / (1 - alike)
+    r = float(deviations[1:] @ deviations[:-1]) / squares if squares > 1e-12 else 0.0
+    r += (1 + 3 * r) / len(baseline)  # a short series understates it
+    r = min(max(r, 0.0), _MAX_AUTOCORRELATION)
+    inflation = (1 + r) / (1 - r)
     baseline_variance = squares / (len(baseline) - 1)
     noise = baseline_variance
     if len(period) > 2:
-        noise = float(np.mean(np.diff(period) ** 2)) / (2 * (1 - alike))
+        noise = float(np.mean(np.diff(period) ** 2)) / (2 * (1 - r))
     days = sum(week.days for week in weeks)
     variance = inflation * days**2 * baseline_variance / len(baseline)
     variance += inflation * noise * sum(week.days**2 / week.measured_days for week in weeks)

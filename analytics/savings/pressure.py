@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
-from core.site import Site
+from core.settings.savings import DistrictAudit, SavingsSettings
+
+_NIGHT_HOUR = 3  # assumed: the minimum night flow is usually near 03:00
 
 
 def leakage_ratio(from_m: float, to_m: float, n1: float) -> float:
@@ -15,13 +17,12 @@ def night_day_factor(profile_m: Sequence[float], night_m: float, n1: float) -> f
     return sum(leakage_ratio(night_m, pressure_m, n1) for pressure_m in profile_m)
 
 
-def district_n1(site: Site, district: str) -> float:
-    return site.district(district).n1 or site.savings.n1
+def district_n1(savings: SavingsSettings, district: DistrictAudit) -> float:
+    return district.n1 or savings.n1
 
 
-def district_night_day_factor(site: Site, district: str) -> float:
-    """From the pressure profile, with 03:00 as the night hour; else as set."""
-    settings = site.district(district)
-    if profile := settings.pressure_profile_m:
-        return night_day_factor(profile, profile[3], district_n1(site, district))
-    return settings.night_day_factor or site.savings.night_day_factor
+def district_night_day_factor(savings: SavingsSettings, district: DistrictAudit) -> float:
+    """From the district's pressure profile if it has one; otherwise the factor that is set."""
+    if profile := district.pressure_profile_m:
+        return night_day_factor(profile, profile[_NIGHT_HOUR], district_n1(savings, district))
+    return district.night_day_factor or savings.night_day_factor

@@ -1,22 +1,19 @@
 """The water that each repair has saved, with no cubic metre counted twice."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from enum import StrEnum
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 from analytics.leaks.results import Repair, RepairStatus
 from analytics.savings.avoided import days_between
-from analytics.savings.daily import measured_span
-from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import worth_of_days
-from analytics.store.alarms import get_alarm
-from analytics.store.leaks import repairs
-from core.localtime import DAY_S, day_start_s, local_date, span_s
-from core.site import Site
-from core.storage.database import Database
+from core.alarms import Finding
+from core.localtime import DAY_S, local_date, span_s
+from core.settings.savings import SavingsSettings
 
 
 class Standing(StrEnum):
@@ -24,12 +21,12 @@ class Standing(StrEnum):
     NOT_CONFIRMED = "not_confirmed"
     HOLDING = "holding"
     RETURNED = "returned"
-    EXPIRED = "expired"  # it held until the horizon
+    EXPIRED = "expired"  # it held for all of `repair_credit_days`
 
 
 @dataclass(frozen=True, slots=True)
 class Claim:
-    """A repair claims the band of night flow that it removed, for as long as it holds."""
+    """The range of night flow that a repair removed, and the time for which the repair held."""
 
     start_s: float
     end_s: float
@@ -55,10 +52,10 @@ class Credit:
 
 
 def share_out(claims: Sequence[Claim]) -> list[list[tuple[float, float, float]]]:
-    """For each claim, spans of (start_s, end_s, m³/h). Where bands overlap, the newest wins.
+    """For each claim, spans of (start_s, end_s, m³/h). Where ranges overlap, the newest counts.
 
-    If the night flow rises and is repaired again, the same band is removed twice. The flow alone
-    cannot show that it was another leak, so the band is credited once.
+    If the night flow rises and is repaired again, the same range is removed twice. The flow alone
+    cannot show that it was another leak, so the range is credited once.
     """
     shares: list[list[tuple[float, float, float]]] = [[] for _ in claims]
     times = sorted({time_s for claim in claims for time_s in (claim.start_s, claim.end_s)})
@@ -72,82 +69,69 @@ def share_out(claims: Sequence[Claim]) -> list[list[tuple[float, float, float]]]
     return shares
 
 
-def repair_credits(site: Site, state: Database, first: date, last: date) -> list[Credit]:
-    """The repairs made in the period or still earning credit in it, oldest first."""
-    start_s, end_s = span_s(first, last, site.zone)
-    by_district = defaultdict(list)
-    for repair in repairs(state, end_s=end_s):
-        by_district[repair.district].append(repair)
-    credits = [
-        credit
-        for district, made in by_district.items()
-        for credit in _district_credits(site, state, district, made, first, end_s)
-        if max(credit.repaired_s, credit.credited_until_s or 0) >= start_s
-    ]
-    return sorted(credits, key=lambda credit: (credit.repaired_s, credit.district))
-
-
-def _district_credits(
-    site: Site, state: Database, district: str, made: list[Repair], first: date, end_s: float
+def district_credits(
+    repairs: Mapping[Repair, Finding | None],
+    first: date,
+    end_s: float,
+    *,
+    night_day_factor: float,
+    settings: SavingsSettings,
+    zone: ZoneInfo,
 ) -> list[Credit]:
-    if measured := measured_span(state, district):
-        end_s = min(end_s, day_start_s(measured[1] + timedelta(days=1), site.zone))
-    claims = {repair: claim for repair in made if (claim := _claim(site, repair, end_s))}
+    """What one district's repairs, each given with its alarm, had saved by `end_s`."""
+    claims = {repair: claim for repair in repairs if (claim := _claim(settings, repair, end_s))}
     shares = dict(zip(claims, share_out(list(claims.values())), strict=True))
-    factor = district_night_day_factor(site, district)
     credits = []
-    for repair in made:
-        credit = Credit(
-            district, repair.repaired_s, repair.reported, _standing(site, repair, end_s)
-        )
-        if repair.alarm_id is not None:
-            finding = get_alarm(state, repair.alarm_id).finding
-            credit = replace(credit, started_s=finding.started_s, raised_s=finding.raised_s)
+    for repair, alarm in repairs.items():
+        standing = _standing(settings, repair, end_s)
+        credit = Credit(repair.district, repair.repaired_s, repair.reported, standing)
+        if alarm is not None:
+            credit = replace(credit, started_s=alarm.started_s, raised_s=alarm.raised_s)
         if repair in claims:
-            daily_m3 = _daily_m3(site, shares[repair], factor)
+            daily_m3 = _daily_m3(shares[repair], night_day_factor, zone)
             credit = replace(
                 credit,
                 recovered_m3h=repair.recovered_m3h,
                 credited_until_s=claims[repair].end_s,
                 period_m3=sum((m3 for day, m3 in daily_m3.items() if day >= first), 0.0),
                 saved_m3=sum(daily_m3.values(), 0.0),
-                money=worth_of_days(site.savings, daily_m3 or {first: 0.0}).money,
+                money=worth_of_days(settings, daily_m3 or {first: 0.0}).money,
             )
         credits.append(credit)
     return credits
 
 
-def _horizon_s(site: Site, repair: Repair) -> float:
-    return repair.repaired_s + site.savings.repair_credit_days * DAY_S
+def _expiry_s(settings: SavingsSettings, repair: Repair) -> float:
+    return repair.repaired_s + settings.repair_credit_days * DAY_S
 
 
-def _claim(site: Site, repair: Repair, end_s: float) -> Claim | None:
+def _claim(settings: SavingsSettings, repair: Repair, end_s: float) -> Claim | None:
     confirmed = repair.status in (RepairStatus.CONFIRMED, RepairStatus.RETURNED)
     if not confirmed or repair.before_m3h is None or not repair.recovered_m3h:
         return None
     until_s = max(
-        min(end_s, _horizon_s(site, repair), repair.returned_s or end_s), repair.repaired_s
+        min(end_s, _expiry_s(settings, repair), repair.returned_s or end_s), repair.repaired_s
     )
     low_m3h = repair.before_m3h - repair.recovered_m3h
     return Claim(repair.repaired_s, until_s, low_m3h, repair.before_m3h)
 
 
-def _standing(site: Site, repair: Repair, end_s: float) -> Standing:
+def _standing(settings: SavingsSettings, repair: Repair, end_s: float) -> Standing:
     if repair.status in (RepairStatus.PENDING, RepairStatus.NOT_CONFIRMED):
         return Standing(repair.status.value)
-    horizon_s = _horizon_s(site, repair)
-    if repair.returned_s is not None and repair.returned_s < min(end_s, horizon_s):
+    expiry_s = _expiry_s(settings, repair)
+    if repair.returned_s is not None and repair.returned_s < min(end_s, expiry_s):
         return Standing.RETURNED
-    return Standing.EXPIRED if horizon_s < end_s else Standing.HOLDING
+    return Standing.EXPIRED if expiry_s < end_s else Standing.HOLDING
 
 
 def _daily_m3(
-    site: Site, spans: list[tuple[float, float, float]], night_day_factor: float
+    spans: list[tuple[float, float, float]], night_day_factor: float, zone: ZoneInfo
 ) -> dict[date, float]:
     daily_m3: dict[date, float] = defaultdict(float)
     for start_s, end_s, flow_m3h in spans:
-        for day in days_between(local_date(start_s, site.zone), local_date(end_s, site.zone)):
-            day_start, day_end = span_s(day, day, site.zone)
+        for day in days_between(local_date(start_s, zone), local_date(end_s, zone)):
+            day_start, day_end = span_s(day, day, zone)
             if (seconds := min(end_s, day_end) - max(start_s, day_start)) > 0:
                 daily_m3[day] += flow_m3h * night_day_factor * seconds / (day_end - day_start)
     return daily_m3

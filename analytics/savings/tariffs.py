@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 
 from core.settings.savings import SavingsSettings, Tariff
-from core.site import Site
 
 
 @dataclass(frozen=True, slots=True)
 class Worth:
-    """What a volume of water stands for. None where a price or factor is not set."""
+    """The energy, money and carbon behind a volume of water. None if a factor is not set."""
 
     energy_kwh: float | None = None
     money: float | None = None
@@ -57,8 +56,8 @@ def cost_per_m3(tariff: Tariff) -> float | None:
     return energy * tariff.electricity_price + (purchase or 0.0)
 
 
-def water_cost_per_m3(site: Site, day: date) -> float | None:
-    return cost_per_m3(tariff_on(site.savings, day))
+def water_cost_per_m3(savings: SavingsSettings, day: date) -> float | None:
+    return cost_per_m3(tariff_on(savings, day))
 
 
 def worth_of_energy(tariff: Tariff, energy_kwh: float | None, money: float | None) -> Worth:

@@ -1,4 +1,4 @@
-"""Reading alarms and their history, and the two writes that every change is made of."""
+"""Reading and writing alarms and their history."""
 
 import json
 import sqlite3
@@ -70,7 +70,7 @@ class Selection:
 
 
 def was_meters(finding: Finding) -> bool:
-    """A leak alarm loses its size when the rise proves to be meters that count too little."""
+    """True for a leak alarm that proved to be under-registration, and so has no leak flow."""
     return finding.kind in NETWORK_LEAKS and finding.flow_m3h is None
 
 
@@ -91,7 +91,7 @@ def list_alarms(
     limit: int = -1,
     offset: int = 0,
 ) -> list[Alarm]:
-    """Newest first; with `urgent_first`, within those still active, unanswered and most severe."""
+    """Newest first; with `urgent_first`, active, unacknowledged and severe ones lead."""
     where, values = (selection or Selection()).sql()
     order = (_URGENCY_SQL if urgent_first else "") + "raised_s DESC, id DESC"
     rows = state.rows(
@@ -126,6 +126,36 @@ def history_after(state: Database, entry_id: int, limit: int = -1) -> list[Histo
     """The entries of all alarms that follow the given one, for readers that keep a cursor."""
     sql = "SELECT * FROM alarm_history WHERE id > ? ORDER BY id LIMIT ?"
     return [_entry(row) for row in state.rows(sql, (entry_id, limit))]
+
+
+def newest_entry_id(state: Database) -> int:
+    return int(state.rows("SELECT coalesce(max(id), 0) FROM alarm_history")[0][0])
+
+
+def finding_columns(finding: Finding) -> dict[str, object]:
+    def number(value: float | None) -> float | None:
+        return None if value is None else float(value)  # SQLite stores NumPy scalars as blobs
+
+    return {
+        "district": finding.district,
+        "kind": finding.kind,
+        "subject": finding.subject,
+        "severity": finding.severity,
+        "started_s": number(finding.started_s),
+        "raised_s": number(finding.raised_s),
+        "cleared_s": number(finding.cleared_s),
+        "flow_m3h": number(finding.flow_m3h),
+        "volume_m3": number(finding.volume_m3),
+        "provisional": bool(finding.provisional),
+        "evidence": stored_messages.to_json(finding.evidence),
+        "withdrawn": False,
+    }
+
+
+def insert_alarm(state: Database, finding: Finding, now_s: float) -> int:
+    columns = finding_columns(finding) | {"recorded_s": now_s}
+    sql = f"INSERT INTO alarms ({', '.join(columns)}) VALUES (:{', :'.join(columns)}) RETURNING id"
+    return int(state.rows(sql, columns)[0]["id"])
 
 
 def set_columns(state: Database, alarm_id: int, columns: Mapping[str, object]) -> None:

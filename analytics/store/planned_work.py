@@ -1,4 +1,4 @@
-"""Planned work: spans of a district's flow that neither alarm nor enter its baseline."""
+"""Planned work: times at which a district's flow raises no alarm and is not learned."""
 
 import math
 from dataclasses import dataclass
@@ -83,7 +83,7 @@ def list_work(
 
 
 def request_review(state: Database, district: str, since_s: float) -> None:
-    """Have the district's alarms judged again from this time, though no reading changed."""
+    """Have the district's alarms worked out again from this time, though no reading changed."""
     with state.transaction() as connection:
         sql = "INSERT INTO reviews (district, since_s) VALUES (?, ?)"
         connection.execute(sql, (district, since_s))

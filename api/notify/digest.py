@@ -2,11 +2,10 @@
 
 from datetime import date, datetime
 
-from analytics.savings.daily import district_names
-from analytics.savings.exclusions import is_miscounting
 from analytics.store.alarms import ACTIVE_STATES, Selection, list_alarms
+from analytics.store.exclusions import is_miscounting
+from analytics.store.latest import district_names, latest_night
 from api.notify import outbox
-from api.notify.latest import latest_night
 from api.notify.outbox import Topic
 from api.notify.routing import takes
 from api.notify.targets import Target

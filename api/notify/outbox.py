@@ -176,10 +176,6 @@ def write_cursor(state: Database, target: str, entry_id: int) -> None:
         connection.execute("REPLACE INTO outbox_cursors VALUES (?, ?)", (target, entry_id))
 
 
-def newest_entry_id(state: Database) -> int:
-    return int(state.rows("SELECT coalesce(max(id), 0) FROM alarm_history")[0][0])
-
-
 def tidy_up(state: Database, targets: Collection[str], now_s: float) -> None:
     """Forget old messages, and what waits for routes that have left the settings."""
     others = f"target NOT IN ({', '.join('?' * len(targets))})"

@@ -7,6 +7,7 @@ from analytics.store.alarms import (
     history,
     history_after,
     list_alarms,
+    newest_entry_id,
 )
 from api.notify import outbox
 from api.notify.outbox import Topic
@@ -106,7 +107,7 @@ def _introduce(state: Database, target: Target, now_s: float) -> None:
             elif not route.crew and alarm.acknowledged_s is None and takes(route, alarm):
                 topic = Topic.ESCALATED if route.escalate_after_minutes else Topic.RAISED
                 _queue(state, target, f"open {alarm.id}", topic, alarm, now_s)
-        outbox.write_cursor(state, target.key, outbox.newest_entry_id(state))
+        outbox.write_cursor(state, target.key, newest_entry_id(state))
 
 
 def takes(route: NotifyRoute, alarm: Alarm) -> bool:

@@ -7,11 +7,17 @@ from collections import defaultdict
 from collections.abc import Iterable
 from urllib.parse import quote
 
-from analytics.savings.daily import district_names
-from analytics.savings.exclusions import is_miscounting
-from analytics.store.alarms import ACTIVE_STATES, Selection, get_alarm, history_after, list_alarms
+from analytics.store.alarms import (
+    ACTIVE_STATES,
+    Selection,
+    get_alarm,
+    history_after,
+    list_alarms,
+    newest_entry_id,
+)
+from analytics.store.exclusions import is_miscounting
+from analytics.store.latest import computed_times, district_names, latest_hour, latest_night
 from api.notify import outbox
-from api.notify.latest import latest_hour, latest_night
 from core.alarms import NETWORK_LEAKS, Action, Alarm
 from core.i18n import Translator
 from core.localtime import Clock, iso_time
@@ -69,7 +75,7 @@ class ScadaPublisher:
     def _publish_events(self) -> None:
         state = self._state
         if (cursor := outbox.read_cursor(state, CURSOR)) is None:
-            cursor = outbox.newest_entry_id(state)
+            cursor = newest_entry_id(state)
             if not self._send(self._event(alarm, Action.RAISED) for alarm in self._active()):
                 return
             outbox.write_cursor(state, CURSOR, cursor)
@@ -87,9 +93,9 @@ class ScadaPublisher:
             outbox.write_cursor(state, CURSOR, cursor)
 
     def _publish_states(self) -> None:
-        computed = self._state.rows("SELECT count(*), total(computed_s) FROM districts")[0]
+        computed = computed_times(self._state)
         # Detectors revise an alarm's size without an entry in its history.
-        version = (*computed, outbox.newest_entry_id(self._state), self._clock() // 60)
+        version = (*computed, newest_entry_id(self._state), self._clock() // 60)
         if version == self._version:
             return
         states = self._states()

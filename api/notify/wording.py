@@ -185,7 +185,7 @@ class Wording:
             parts.append(self._flow(finding.flow_m3h))
         if finding.volume_m3 is not None and finding.kind in _LOSSES:
             parts.append(t.gettext("{volume:.1f} m³ lost", volume=finding.volume_m3))
-        cost_per_m3 = water_cost_per_m3(self._site, local_date(now_s, self._site.zone))
+        cost_per_m3 = water_cost_per_m3(self._site.savings, local_date(now_s, self._site.zone))
         if notice.is_call and finding.kind in NETWORK_LEAKS and finding.flow_m3h and cost_per_m3:
             cost, currency = 24 * finding.flow_m3h * cost_per_m3, self._site.savings.currency
             parts.append(t.gettext("{cost:.2f} {currency} a day", cost=cost, currency=currency))

@@ -1,6 +1,7 @@
 """The one set of figures behind the PDF, the workbook and the web page.
 
 Everything is as it stood at the month's end, so that time passing alone changes nothing.
+The archive compares issues by the `repr` of these records: renaming a field makes a new revision.
 """
 
 import calendar
@@ -10,29 +11,26 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from statistics import fmean
 
-from analytics.advice.advise import advise
 from analytics.advice.records import Advice
-from analytics.audit.period import SiteAudit, audit_period
-from analytics.joined import unions
+from analytics.audit.period import SiteAudit
+from analytics.jobs.advice import advise
+from analytics.jobs.audit import audit_period
+from analytics.jobs.savings import baseline_of, period_savings, repair_credits
 from analytics.savings.avoided import MIN_BASELINE_DAYS
-from analytics.savings.daily import Night, measured_nights
-from analytics.savings.exclusions import Miscount, miscounts
-from analytics.savings.period import (
-    DistrictSavings,
-    Savings,
-    baseline_of,
-    period_savings,
-    total_savings,
-)
+from analytics.savings.daily import Night
+from analytics.savings.exclusions import Miscount
+from analytics.savings.period import DistrictSavings, Savings, total_savings
 from analytics.savings.pressure import district_n1, district_night_day_factor
-from analytics.savings.repairs import Credit, repair_credits
+from analytics.savings.repairs import Credit
 from analytics.savings.tariffs import tariff_spans
 from analytics.store.alarms import Selection, list_alarms, was_meters
 from analytics.store.balances import layout_changes
-from api.words import as_people_count
+from analytics.store.daily import coverage, measured_nights
+from analytics.store.exclusions import miscounts
+from api.words import natural_sort_key
 from core.alarms import NETWORK_LEAKS, Finding, Kind
 from core.errors import InputError
-from core.localtime import HOUR_S, day_start_s, span_s
+from core.localtime import day_start_s, span_s
 from core.settings.savings import AuditSettings, Tariff
 from core.site import Site
 from core.storage.database import Database
@@ -116,8 +114,9 @@ def month_figures(site: Site, state: Database, month: str) -> Figures:
     first, last = month_days(month)
     new_year = first.replace(month=1)
     monthly = period_savings(site, state, first, last)
-    monthly.sort(key=lambda row: as_people_count(row.district))
+    monthly.sort(key=lambda row: natural_sort_key(row.district))
     yearly = {row.district: row for row in period_savings(site, state, new_year, last)}
+    audit = audit_period(site, state, first, last)
     return Figures(
         site_name=site.name,
         timezone=site.timezone,
@@ -127,9 +126,9 @@ def month_figures(site: Site, state: Database, month: str) -> Figures:
         month=total_savings(monthly),
         year=total_savings(list(yearly.values())),
         districts=tuple(
-            _district(site, state, row, yearly[row.district], first, last) for row in monthly
+            _district(site, state, row, yearly[row.district], audit) for row in monthly
         ),
-        audit=audit_period(site, state, first, last),
+        audit=audit,
         credits=tuple(repair_credits(site, state, first, last)),
         advice=tuple(advise(site, state, last)),
         tariffs=tuple(tariff_spans(site.savings, new_year, last)),
@@ -144,24 +143,17 @@ def _district(
     state: Database,
     month: DistrictSavings,
     year: DistrictSavings,
-    first: date,
-    last: date,
+    audit: SiteAudit,
 ) -> DistrictFigures:
     name, settings = month.district, site.district(month.district)
+    first, last = audit.first, audit.last
     charted_from = (first - timedelta(days=_CHART_DAYS)).replace(day=1)
     nights = measured_nights(state, name, charted_from, last)
     flows_m3h = [night.mnf_m3h for day, night in nights.items() if day >= first]
     baseline = baseline_of(site, name)
     before = measured_nights(state, name, *baseline) if baseline and baseline[1] <= last else {}
     start_s, end_s = span_s(first, last, site.zone)
-    union = next(
-        (union for union, members in unions(site.districts).items() if name in members), name
-    )
-    ((hours, customers),) = state.rows(
-        "SELECT total(inflow_m3 IS NOT NULL AND NOT inflow_estimated), avg(registered) "
-        "FROM balances WHERE district IN (?, ?) AND hour_s >= ? AND hour_s < ?",
-        (name, union, start_s, end_s),
-    )
+    hours, customers = coverage(state, name, audit.union_of.get(name, name), (start_s, end_s))
     charted = Selection(
         name, NETWORK_LEAKS, start_s=day_start_s(charted_from, site.zone), end_s=end_s
     )
@@ -180,11 +172,11 @@ def _district(
         miscounts=tuple(miscounts(state, name, site.zone, first, last)),
         redrawn=any(since_s < time_s < end_s for time_s in layout_changes(state, name)),
         leaky_baseline=baseline is not None and _passing_leak(site, state, name, baseline),
-        coverage=Coverage(hours * HOUR_S / (end_s - start_s), len(flows_m3h), customers),
+        coverage=Coverage(hours, len(flows_m3h), customers),
         inputs=Inputs(
             baseline=baseline,
-            night_day_factor=district_night_day_factor(site, name),
-            n1=district_n1(site, name),
+            night_day_factor=district_night_day_factor(site.savings, settings),
+            n1=district_n1(site.savings, settings),
             mains_km=settings.mains_km,
             connections=settings.connections,
             service_pipes_km=settings.service_pipes_km,

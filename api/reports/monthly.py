@@ -3,7 +3,8 @@
 from datetime import date, timedelta
 from functools import partial
 
-from analytics.savings.daily import district_names, measured_span
+from analytics.store.daily import measured_span
+from analytics.store.latest import district_names
 from api.notify.outbox import send_report
 from api.notify.targets import site_targets
 from api.reports.archive import Issue, fetch, issue, list_issues
@@ -38,8 +39,8 @@ def issue_due(site: Site, state: Database, now_s: float) -> list[Issue]:
 
 def _due_months(site: Site, state: Database, today: date) -> list[str]:
     """Oldest first, and none from before the first measured night."""
-    spans = (measured_span(state, name) for name in district_names(state))
-    began = min((span[0] for span in spans if span), default=date.max)
+    span = measured_span(state, district_names(state))
+    began = span[0] if span else date.max
     day = today - timedelta(days=site.reports.issue_day - 1)
     months = []
     for _ in range(site.reports.revise_months):

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from analytics.advice.investment import Appraisal
 from analytics.advice.records import Advice, Measure
-from analytics.audit.volumes import Source
+from analytics.audit.water_balance import Source
 from analytics.savings.avoided import Method
 from analytics.savings.repairs import Standing
 from api.reports.blocks import Column

@@ -165,9 +165,9 @@ def _view(ctx: Context, alarm: core.Alarm) -> Alarm:
     finding = alarm.finding
     price = price_now = None
     if finding.kind in NETWORK_LEAKS:
-        price = water_cost_per_m3(ctx.site, local_date(finding.raised_s, ctx.t.zone))
+        price = water_cost_per_m3(ctx.site.savings, local_date(finding.raised_s, ctx.t.zone))
         # As in the messages and the ranking: what an open leak costs a day follows today's tariff.
-        price_now = price if finding.cleared_s else water_cost_per_m3(ctx.site, ctx.today)
+        price_now = price if finding.cleared_s else water_cost_per_m3(ctx.site.savings, ctx.today)
     return Alarm(
         id=alarm.id,
         district=finding.district,

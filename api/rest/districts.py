@@ -12,15 +12,15 @@ from pydantic import BaseModel, Field
 from analytics.joined import unions
 from analytics.leaks.results import Repair as StoredRepair
 from analytics.leaks.results import RepairStatus, Rise, Watch
-from analytics.savings.exclusions import is_miscounting
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import product, water_cost_per_m3
-from analytics.store import balances
+from analytics.store import balances, latest
 from analytics.store import leaks as detection
 from analytics.store.alarms import ACTIVE_STATES, Selection, count_alarms
+from analytics.store.exclusions import is_miscounting
 from api.rest.context import Context, Viewer
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
-from api.words import as_people_count
+from api.words import natural_sort_key
 from core import stored_messages
 from core.errors import NotFoundError
 from core.localtime import HOUR_S, local_date, span_s
@@ -31,18 +31,14 @@ router = APIRouter(tags=["Districts"])
 
 _RECENT_NIGHTS = 30
 _QUALITY_NIGHTS = 7
+# Assumed: the usable nights, and the share of customers measured, that each grade needs.
+_GOOD_NIGHTS, _GOOD_COVERAGE, _FAIR_NIGHTS = 6, 0.8, 4
 
 Order = Literal["leakage", "recoverable", "rise", "name"]
-_ORDER_COLUMNS = {
-    "leakage": "leakage_m3h",
-    "recoverable": "recoverable_m3h",
-    "rise": "ifnull(leakage_rise, mnf_rise)",
-    "name": "NULL",
-}
 
 
 class Quality(BaseModel):
-    """Judged on the last seven nights that the district's data reaches."""
+    """Based on the last seven nights that the district's data reaches."""
 
     grade: Literal["good", "fair", "poor", "doubtful", "stale", "none"] = Field(
         description="Doubtful while the district's meters do not agree."
@@ -121,10 +117,9 @@ def list_districts(
     search: Annotated[str, Query(max_length=200, description="Part of a name.")] = "",
 ) -> Page[District]:
     """Districts, the worst first."""
-    ends, values, wanted = data_ends(ctx), trend_values(ctx, order), search.strip().casefold()
-    joined = unions(
-        ctx.site.districts
-    )  # these hold only some hours of other districts, and no nights
+    ends, wanted = data_ends(ctx), search.strip().casefold()
+    values = {} if order == "name" else latest.trend_values(ctx.state, order)
+    joined = unions(ctx.site.districts)  # they have no nights
     names = [name for name in ends if name not in joined and wanted in name.casefold()]
     names.sort(key=lambda name: (name not in values, -values.get(name, 0)))
     watches = detection.watches(ctx.state)
@@ -190,35 +185,27 @@ def feeds_of(meters: MeterList) -> tuple[tuple[str, str], ...]:
 
 def data_ends(ctx: Context) -> dict[str, float | None]:
     """Every district, by name, with the end of its last hour; None before its first result."""
-    rows = ctx.state.rows("SELECT district, last_hour_s + ? FROM districts", (HOUR_S,))
-    ends = dict.fromkeys(ctx.services.meters().districts) | {row[0]: row[1] for row in rows}
-    return {name: ends[name] for name in sorted(ends, key=as_people_count)}
+    ends = dict.fromkeys(ctx.services.meters().districts) | latest.data_ends(ctx.state)
+    return {name: ends[name] for name in sorted(ends, key=natural_sort_key)}
 
 
 def data_end(ctx: Context, district: str) -> float | None:
-    row = ctx.state.row(
-        "SELECT last_hour_s + ? FROM districts WHERE district = ?", (HOUR_S, district)
-    )
-    if row is None and district not in ctx.services.meters().districts:
+    ends = latest.data_ends(ctx.state, district)
+    if not ends and district not in ctx.services.meters().districts:
         raise NotFoundError(N_("There is no such district."))
-    return row[0] if row else None
+    return ends.get(district)
 
 
 def of_district(ctx: Context, district: str | None, page: Page[Item]) -> Page[Item]:
-    """A misspelt district must not pass for one that has nothing to show."""
+    """Raises for an unknown district, which would otherwise look like one with no results."""
     if district and not page.total:
         data_end(ctx, district)
     return page
 
 
-def site_data_end(ctx: Context) -> float | None:
-    [(last_hour_s,)] = ctx.state.rows("SELECT max(last_hour_s) FROM districts")
-    return None if last_hour_s is None else float(last_hour_s + HOUR_S)
-
-
 def newest_day(ctx: Context) -> date:
     """The day that the site's results reach; today if there are none."""
-    return _last_day(ctx, site_data_end(ctx))
+    return _last_day(ctx, latest.site_data_end(ctx.state))
 
 
 def district_days(ctx: Context, district: str, dates: DateRange, days: int) -> tuple[date, date]:
@@ -230,16 +217,11 @@ def is_stale(ctx: Context, end_s: float) -> bool:
     return ctx.now_s - end_s > (ctx.site.http.stale_after_hours or minutes / 60 + 2) * HOUR_S
 
 
-def trend_values(ctx: Context, order: Order) -> dict[str, float]:
-    """One figure of each district that has it: far quicker, for a city, than whole trends."""
-    column = _ORDER_COLUMNS[order]
-    rows = ctx.state.rows(f"SELECT district, {column} FROM trends WHERE {column} IS NOT NULL")
-    return {row[0]: row[1] for row in rows}
-
-
 def daily_leakage_m3(ctx: Context, district: str, leakage_m3h: float) -> float:
     """Leakage below zero is an error of the night use, not water gained."""
-    return max(leakage_m3h, 0) * district_night_day_factor(ctx.site, district)
+    return max(leakage_m3h, 0) * district_night_day_factor(
+        ctx.site.savings, ctx.site.district(district)
+    )
 
 
 def _last_day(ctx: Context, end_s: float | None) -> date:
@@ -249,16 +231,11 @@ def _last_day(ctx: Context, end_s: float | None) -> date:
 def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None) -> District:
     trend = detection.trend(ctx.state, name)
     last = _last_day(ctx, end_s)
-    rows = ctx.state.rows(
-        "SELECT date, mnf_m3h, uncertainty_m3h, night_use_method, coverage FROM nights"
-        " WHERE district = ? AND date > ?",
-        (name, str(last - timedelta(days=_RECENT_NIGHTS + 1))),
-    )
-    by_date = {date.fromisoformat(row["date"]): row for row in rows}
+    by_date = latest.nights_after(ctx.state, name, last - timedelta(days=_RECENT_NIGHTS + 1))
     last = max(last - timedelta(days=1), *by_date, date.min)  # tonight may still be under way
     recent = [by_date.get(last - timedelta(days=n)) for n in reversed(range(_RECENT_NIGHTS))]
     flows_m3h = [row["mnf_m3h"] if row else None for row in recent]
-    latest = by_date.get(trend.date) if trend else None
+    night = by_date.get(trend.date) if trend else None
     leakage_m3h = trend.leakage_m3h if trend else None
     daily_m3 = None if leakage_m3h is None else daily_leakage_m3(ctx, name, leakage_m3h)
     active = Selection(district=name, states=ACTIVE_STATES, now_s=ctx.now_s)
@@ -270,9 +247,9 @@ def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None)
         mnf_m3h=trend.mnf_m3h if trend else None,
         night_use_m3h=trend.night_use_m3h if trend else None,
         leakage_m3h=leakage_m3h,
-        uncertainty_m3h=latest["uncertainty_m3h"] if latest else None,
-        night_use_method=latest["night_use_method"] if latest else None,
-        cost_per_day=product(daily_m3, water_cost_per_m3(ctx.site, last)),
+        uncertainty_m3h=night["uncertainty_m3h"] if night else None,
+        night_use_method=night["night_use_method"] if night else None,
+        cost_per_day=product(daily_m3, water_cost_per_m3(ctx.site.savings, last)),
         recoverable_m3h=trend.recoverable_m3h if trend and not in_doubt else None,
         rise=(trend.leakage_rise or trend.mnf_rise) if trend else None,
         mnf_rise=trend.mnf_rise if trend else None,
@@ -286,7 +263,7 @@ def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None)
 
 
 def _week_change(nightly_m3h: list[float | None]) -> float | None:
-    """Like is set against like: each night against the same weekday's."""
+    """Compares each of the last three nights with the same weekday a week before."""
     pairs = zip(nightly_m3h[-3:], nightly_m3h[-10:-7], strict=True)
     changes = [now - before for now, before in pairs if now is not None and before is not None]
     return median(changes) if changes else None
@@ -305,8 +282,8 @@ def _quality(
         quality.grade = "stale"
     elif in_doubt:
         quality.grade = "doubtful"
-    elif len(usable) >= 6 and (coverage is None or coverage >= 0.8):
+    elif len(usable) >= _GOOD_NIGHTS and (coverage is None or coverage >= _GOOD_COVERAGE):
         quality.grade = "good"
-    elif len(usable) >= 4:
+    elif len(usable) >= _FAIR_NIGHTS:
         quality.grade = "fair"
     return quality

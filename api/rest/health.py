@@ -6,8 +6,8 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, Field
 
+from analytics.store.latest import computed_times, site_data_end
 from api.rest.context import Context, Monitor, Viewer, services_of
-from api.rest.districts import site_data_end
 from api.services import Status
 
 router = APIRouter(tags=["Service"])
@@ -49,13 +49,12 @@ def metrics(ctx: Monitor) -> Response:
 @router.get("/health")
 def get_health(ctx: Viewer, request: Request) -> Health:
     """What the health checks found, and how far the work has come."""
-    [(computed_s,)] = ctx.state.rows("SELECT max(computed_s) FROM districts")
     return Health(
         status=ctx.services.health().status,
         checks=list_checks(ctx),
         version=request.app.version,
-        data_until=ctx.moment(site_data_end(ctx)),
-        computed_at=ctx.moment(computed_s),
+        data_until=ctx.moment(site_data_end(ctx.state)),
+        computed_at=ctx.moment(max(computed_times(ctx.state), default=None)),
         backlog=ctx.services.intake.backlog().receptions,
     )
 

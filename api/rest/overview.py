@@ -7,9 +7,16 @@ from datetime import datetime
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from analytics.savings.period import Savings, period_savings, total_savings
+from analytics.jobs.savings import period_savings
+from analytics.savings.period import Savings, total_savings
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store.alarms import Selection, count_alarms
+from analytics.store.latest import (
+    computed_times,
+    leakage_uncertainty_m3h,
+    site_data_end,
+    trend_values,
+)
 from api.rest.alarms import OPEN_STATES, Alarm, select_alarms
 from api.rest.context import Context, Viewer
 from api.rest.districts import (
@@ -19,8 +26,6 @@ from api.rest.districts import (
     is_stale,
     list_districts,
     newest_day,
-    site_data_end,
-    trend_values,
 )
 from api.rest.shapes import Page, Window
 from api.services import Services
@@ -31,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 _ALARMS_SHOWN = 5
 _DISTRICTS_SHOWN = 10
-_PATIENCE_S = 0.25
+_WAIT_S = 0.25
 
 
 class Overview(BaseModel):
@@ -51,7 +56,7 @@ class Overview(BaseModel):
 
 
 class SavingsToDate:
-    """Summing a city's savings takes seconds, so it is done aside, once per change of results."""
+    """A city's savings take seconds to sum, so a thread does it whenever the results change."""
 
     def __init__(self, services: Services) -> None:
         self._services = services
@@ -60,11 +65,11 @@ class SavingsToDate:
         self._latest: Savings | None = None
 
     def latest(self) -> Savings | None:
-        [(version,)] = self._services.state.rows("SELECT max(computed_s) FROM districts")
-        if (version,) != self._version and self._lock.acquire(blocking=False):
+        version = computed_times(self._services.state)
+        if version != self._version and self._lock.acquire(blocking=False):
             worker = threading.Thread(target=self._renew, args=(version,), daemon=True)
             worker.start()
-            worker.join(_PATIENCE_S)
+            worker.join(_WAIT_S)
         return self._latest
 
     def close(self) -> None:
@@ -75,7 +80,7 @@ class SavingsToDate:
     def _renew(self, version: object) -> None:
         try:
             self._latest = total_savings(period_savings(self._services.site, self._services.state))
-            self._version = (version,)
+            self._version = version
         except Exception:
             _log.exception("The savings could not be summed")
         finally:
@@ -85,14 +90,11 @@ class SavingsToDate:
 @router.get("/overview")
 def get_overview(ctx: Viewer, request: Request) -> Overview:
     """What needs attention now, the districts that leak most, and the site's totals."""
-    measured = trend_values(ctx, "leakage")
+    measured = trend_values(ctx.state, "leakage")
     daily_m3 = sum(daily_leakage_m3(ctx, *one) for one in measured.items()) if measured else None
     in_sight = Selection(states=[state for state in OPEN_STATES if state is not State.SHELVED])
-    [(uncertainty_m3h,)] = ctx.state.rows(
-        "SELECT sum(uncertainty_m3h) FROM trends CROSS JOIN nights USING (district, date)"
-    )
     return Overview(
-        data_until=ctx.moment(site_data_end(ctx)),
+        data_until=ctx.moment(site_data_end(ctx.state)),
         stale_districts=sum(is_stale(ctx, end_s) for end_s in data_ends(ctx).values() if end_s),
         unacknowledged=count_in_state(ctx, State.UNACKNOWLEDGED),
         shelved=count_in_state(ctx, State.SHELVED),
@@ -100,9 +102,9 @@ def get_overview(ctx: Viewer, request: Request) -> Overview:
         districts=list_districts(ctx, Window(_DISTRICTS_SHOWN)),
         measured_districts=len(measured),
         leakage_m3h=sum(max(flow, 0) for flow in measured.values()) if measured else None,
-        uncertainty_m3h=uncertainty_m3h,
+        uncertainty_m3h=leakage_uncertainty_m3h(ctx.state),
         leakage_m3_per_day=daily_m3,
-        cost_per_day=product(daily_m3, water_cost_per_m3(ctx.site, newest_day(ctx))),
+        cost_per_day=product(daily_m3, water_cost_per_m3(ctx.site.savings, newest_day(ctx))),
         currency=ctx.site.savings.currency,
         savings=request.app.state.savings.latest(),
     )

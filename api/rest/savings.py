@@ -8,17 +8,19 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from analytics.advice import records
-from analytics.advice.advise import advise
 from analytics.advice.investment import Appraisal
 from analytics.audit import period as audit
-from analytics.audit.volumes import Source, Volumes
+from analytics.audit.water_balance import Source, Volumes
+from analytics.jobs.advice import advise
+from analytics.jobs.audit import audit_period
+from analytics.jobs.savings import period_savings, repair_credits
 from analytics.savings import period
 from analytics.savings.avoided import Method
-from analytics.savings.repairs import Standing, repair_credits
+from analytics.savings.repairs import Standing
 from api.rest.context import Context, Viewer
 from api.rest.districts import data_end, newest_day
 from api.rest.shapes import Dates, Page, Paging
-from api.words import as_people_count
+from api.words import natural_sort_key
 
 router = APIRouter(tags=["Savings and advice"])
 
@@ -99,8 +101,8 @@ class Advice(BaseModel):
 @router.get("/savings")
 def get_savings(ctx: Viewer, dates: Dates, window: Paging) -> SiteSavings:
     """Avoided loss and its worth; by default, all since the baseline."""
-    rows = period.period_savings(ctx.site, ctx.state, dates.first, dates.last)
-    rows.sort(key=lambda row: as_people_count(row.district))
+    rows = period_savings(ctx.site, ctx.state, dates.first, dates.last)
+    rows.sort(key=lambda row: natural_sort_key(row.district))
     rows.sort(key=lambda row: (row.avoided_m3 is None, -(row.avoided_m3 or 0)))
     return SiteSavings(
         currency=ctx.site.savings.currency,
@@ -123,7 +125,7 @@ def list_repair_savings(ctx: Viewer, dates: Dates, window: Paging) -> Page[Repai
 def get_audit(ctx: Viewer, dates: Dates, window: Paging) -> SiteAudit:
     """The IWA water balance and its indicators; by default for the last 30 days."""
     first, last = dates.or_latest(_AUDIT_DAYS, min(newest_day(ctx), ctx.today - timedelta(days=1)))
-    result = audit.audit_period(ctx.site, ctx.state, first, last)
+    result = audit_period(ctx.site, ctx.state, first, last)
     ranked = sorted(result.districts, key=lambda row: -(row.real_m3 or 0))
     return SiteAudit(
         first=first,

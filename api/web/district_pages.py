@@ -10,6 +10,7 @@ from analytics.joined import unions
 from analytics.store import balances
 from analytics.store import leaks as detection
 from analytics.store.alarms import ACTIVE_STATES, Selection, list_alarms
+from analytics.store.latest import trend_values
 from analytics.store.planned_work import list_work
 from api.charts.district import balance_figure, heat_figure, night_figure
 from api.charts.style import Events, Figure, Mark, Span
@@ -130,6 +131,6 @@ def _network(ctx: Context, feeds: Sequence[tuple[str, str]]) -> dict[str, object
     return {
         "network": lay_out(feeds),
         "feeds": feeds,
-        "leakages": districts.trend_values(ctx, "leakage"),
+        "leakages": trend_values(ctx.state, "leakage"),
         "alarmed": {alarm.finding.district for alarm in list_alarms(ctx.state, active)},
     }

@@ -13,10 +13,11 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from analytics.store.latest import site_data_end
 from api.access.roles import Right
 from api.charts.embed import chart_html
 from api.rest.context import LANGUAGE_COOKIE, Context, context_of, services_of, translator
-from api.rest.districts import is_stale, site_data_end
+from api.rest.districts import is_stale
 from api.rest.health import list_checks
 from api.rest.overview import count_in_state
 from api.services import Status
@@ -62,7 +63,7 @@ def url(path: str, query: Mapping[str, object]) -> str:
 
 
 def _frame(ctx: Context) -> dict[str, object]:
-    end_s = site_data_end(ctx)
+    end_s = site_data_end(ctx.state)
     return {
         "now": ctx.moment(ctx.now_s),
         "currency": ctx.site.savings.currency,

@@ -23,9 +23,10 @@ def run(
     as_json: Annotated[bool, typer.Option("--json", help="One JSON line per finding.")] = False,
 ) -> None:
     """Say what is worth doing next: surveys, lower pressure, turbines and inlet meters."""
-    from analytics.advice.advise import advise
     from analytics.advice.records import Measure
-    from analytics.savings.daily import district_names, newest_night
+    from analytics.jobs.advice import advise
+    from analytics.store.daily import newest_night
+    from analytics.store.latest import district_names
     from api.reports.pages.advice import advice_in_full
     from api.reports.terminal import print_blocks
     from api.reports.words import Wording

@@ -21,8 +21,8 @@ def run(
     ] = False,
 ) -> None:
     """Audit water and energy: the IWA balance and loss indicators, by district and for the site."""
-    from analytics.audit.period import audit_period
-    from analytics.savings.daily import newest_day
+    from analytics.jobs.audit import audit_period
+    from analytics.store.daily import newest_day
     from api.exports import audit_table
     from api.reports.pages.audit import audit
     from api.reports.terminal import print_blocks

@@ -11,8 +11,8 @@ def run(site_path: SiteOption = DEFAULT_SITE) -> None:
     """Bring balances, nights and alarms up to the newest data."""
     from analytics.jobs.compute import compute
     from analytics.store.alarms import Selection, count_alarms
-    from analytics.store.balances import districts
-    from core.localtime import HOUR_S, iso_time
+    from analytics.store.latest import data_ends
+    from core.localtime import iso_time
     from core.meters.list_file import load_meters
     from core.site import load_site
     from core.storage.database import open_state
@@ -25,13 +25,12 @@ def run(site_path: SiteOption = DEFAULT_SITE) -> None:
     with open_state(site.data_dir) as state, open_series(site) as series:
         with progress_bar("Computing") as progress:
             compute(site, state, series, meters, time.time(), progress, live=False)
-        last_hours_s = districts(state)["last_hour_s"].dropna()
-        if last_hours_s.empty:
+        ends_s = [end_s for end_s in data_ends(state).values() if end_s is not None]
+        if not ends_s:
             print("No district has a whole hour of data yet; `nightflow import` adds files.")
             return
-        end_s = last_hours_s.max() + HOUR_S
         active = count_alarms(state, Selection(start_s=float("inf")))
         print(
-            f"Districts: {len(last_hours_s)}. Results up to {iso_time(end_s, site.zone)}. "
+            f"Districts: {len(ends_s)}. Results up to {iso_time(max(ends_s), site.zone)}. "
             f"Active alarms: {active}."
         )

@@ -22,6 +22,7 @@ def run(
     district: Annotated[str | None, typer.Option(metavar="NAME", help="One district.")] = None,
 ) -> None:
     """Write readings or results to standard output, as CSV."""
+    from analytics.store.latest import district_names
     from api import exports
     from core.errors import NotFoundError
     from core.meters.list_file import load_meters
@@ -53,5 +54,5 @@ def run(
             "repairs": lambda: exports.repairs_table(site, state, scope),
         }
         write_csv(sys.stdout, *tables[what]())
-        if state.row("SELECT 1 FROM districts") is None:
+        if not district_names(state):
             print("There are no results yet; `nightflow compute` makes them.", file=sys.stderr)

@@ -25,7 +25,7 @@ def run(
 
     If the figures have changed since the last issue, this makes a numbered revision.
     """
-    from analytics.savings.daily import district_names
+    from analytics.store.latest import district_names
     from api.reports import archive
     from core.site import load_site
     from core.storage.database import open_state

@@ -2,7 +2,7 @@
 
 from analytics.audit.indicators import ili_in_tenths
 from analytics.audit.period import Audit, SiteAudit
-from analytics.audit.volumes import Source
+from analytics.audit.water_balance import Source
 from api.reports.blocks import LISTED_ROWS, Beside, Block, Heading, Pairs, Row, Table, Text
 from api.reports.words import Wording
 from core.i18n import UNKNOWN

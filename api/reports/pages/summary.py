@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import date, timedelta
 
 from analytics.advice.records import SEASONAL, Advice
-from analytics.audit.volumes import Source
+from analytics.audit.water_balance import Source
 from analytics.savings.avoided import Method
 from analytics.savings.repairs import Standing
 from analytics.savings.tariffs import cost_per_m3

@@ -4,8 +4,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from analytics.advice.advise import advise
 from analytics.advice.records import Measure
+from analytics.jobs.advice import advise
 from tests.support.command import nightflow
 from tests.support.ledger import (
     COST_PER_M3,

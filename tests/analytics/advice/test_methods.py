@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from analytics.advice import turbines
 from analytics.advice.investment import appraise
 from analytics.advice.leakage import survey_interval_days
-from analytics.advice.meter_range import Range, judge_range
+from analytics.advice.meter_range import Range, range_fit
 
 OSIMO = [9811.21 - 8300] + [11520.33 - 7500] * 19
 
@@ -83,6 +83,6 @@ def test_no_machine_yields_more_than_its_efficiency_allows(flows, head_m):
     [(Range(40, 80), True, False), (Range(10, 160), False, False), (Range(2.5, 100), False, True)],
 )
 def test_meter_range(meter, too_large, too_small):
-    fit = judge_range(meter, np.array([0.3] * 6 + [3.0] * 18), np.array([0.3]))
+    fit = range_fit(meter, np.array([0.3] * 6 + [3.0] * 18), np.array([0.3]))
     assert (fit.too_large, fit.too_small, fit.better) == (too_large, too_small, Range(6.3, 100))
     assert fit.unseen_m3_per_year == pytest.approx(0.2 * 6 * 365 * too_large)

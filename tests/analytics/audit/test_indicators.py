@@ -1,7 +1,7 @@
 import pytest
 
 from analytics.audit import indicators
-from analytics.audit.volumes import iwa_balance
+from analytics.audit.water_balance import iwa_balance
 from analytics.night_flow import allowance_m3h
 from core.settings.balance import DistrictBalance, NightSettings
 from core.settings.savings import AuditSettings

@@ -4,9 +4,9 @@ from datetime import date
 
 import pytest
 
-from analytics.audit.period import audit_period
-from analytics.audit.volumes import Source
-from analytics.savings.period import period_savings
+from analytics.audit.water_balance import Source
+from analytics.jobs.audit import audit_period
+from analytics.jobs.savings import period_savings
 from core.errors import InputError
 from tests.support.command import nightflow
 from tests.support.ledger import COST_PER_M3, make_site, store_days

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from analytics.savings.exclusions import miscounts
+from analytics.store.exclusions import miscounts
 from analytics.store.leaks import expected, night_baselines
 from analytics.volumes.supply_points import Installation
 from core.alarms import NETWORK_LEAKS, Kind, Severity

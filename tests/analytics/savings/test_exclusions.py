@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from analytics.advice.advise import advise
-from analytics.audit.period import audit_period
-from analytics.savings.daily import newest_day
-from analytics.savings.period import period_savings
+from analytics.jobs.advice import advise
+from analytics.jobs.audit import audit_period
+from analytics.jobs.savings import period_savings
+from analytics.store.daily import newest_day
 from analytics.store.leaks import repairs, trend
 from analytics.store.planned_work import cancel_work, mark_work
 from api.reports.archive import draft

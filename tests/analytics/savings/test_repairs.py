@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analytics.savings.repairs import Claim, Standing, repair_credits, share_out
+from analytics.jobs.savings import repair_credits
+from analytics.savings.repairs import Claim, Standing, share_out
 from tests.support.ledger import (
     COST_PER_M3,
     PRICES,

@@ -37,7 +37,7 @@ def test_osimos_pelton_unit_in_toe_and_carbon():
     ],
 )
 def test_the_cost_of_water_is_unknown_unless_it_is_set(savings, cost):
-    assert water_cost_per_m3(make_site(savings), DAY) == pytest.approx(cost)
+    assert water_cost_per_m3(make_site(savings).savings, DAY) == pytest.approx(cost)
 
 
 def test_changes_build_on_each_other_in_date_order():
@@ -47,7 +47,9 @@ def test_changes_build_on_each_other_in_date_order():
     ]
     site = make_site(PRICES | {"changes": changes})
     days = [date(2020, 9, 30), date(2020, 10, 1), date(2021, 1, 1)]
-    assert [water_cost_per_m3(site, day) for day in days] == pytest.approx([0.33424, 1.4422, 1.319])
+    assert [water_cost_per_m3(site.savings, day) for day in days] == pytest.approx(
+        [0.33424, 1.4422, 1.319]
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,6 +81,8 @@ def test_the_night_day_factor_is_24_only_at_constant_pressure():
 
 def test_a_districts_factor_comes_from_its_profile():
     site = make_site(districts={"A": {"pressure_profile_m": [50] * 6 + [32] * 18, "n1": 0.5}})
-    assert district_night_day_factor(site, "A") == pytest.approx(6 + 18 * 0.8)
+    assert district_night_day_factor(site.savings, site.district("A")) == pytest.approx(
+        6 + 18 * 0.8
+    )
     assert site.district("A").mean_pressure_m == 36.5
-    assert district_night_day_factor(site, "B") == 24
+    assert district_night_day_factor(site.savings, site.district("B")) == 24

@@ -4,11 +4,11 @@ from datetime import date
 
 import pytest
 
-from analytics.advice.advise import advise
 from analytics.advice.records import Measure
 from analytics.alarms import actions
 from analytics.alarms.reconcile import reconcile
-from analytics.audit.period import audit_period
+from analytics.jobs.advice import advise
+from analytics.jobs.audit import audit_period
 from api.reports.archive import draft
 from core.alarms import Cause, Finding, Kind, Severity
 from core.messages import Message

@@ -253,7 +253,7 @@ def test_only_a_network_leak_is_promised_a_confirmation(console):
         assert ("will confirm the repair" in operator.get(f"/alarms/{alarm}").text) is promised
 
 
-def test_districts_are_listed_as_people_count(new_console):
+def test_districts_are_listed_natural_sort_key(new_console):
     names = ["DMA 1", "DMA 2", "DMA 10"]
     for name in names:
         store_days(new_console.state, name, "2025-11-01", [2.0])

@@ -1,23 +1,19 @@
 """One district's IWA water balance over a period, from the best source of customers' use."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from enum import StrEnum
 from statistics import fmean
 
-from analytics.joined import unions
 from analytics.savings.avoided import days_between
-from analytics.savings.daily import Day, measured_days, measured_nights
-from analytics.savings.pressure import district_night_day_factor
+from analytics.savings.daily import Day, Night
 from analytics.savings.tariffs import product
 from core.billed_file import Billed
 from core.settings.savings import AuditSettings
-from core.site import Site
-from core.storage.database import Database
 
-_ENOUGH = 0.5  # a source of use must cover this share of the days with a known inflow
+_MIN_DAYS_SHARE = 0.5  # assumed: a source of use must cover this share of the days with an inflow
 
 
 class Source(StrEnum):
@@ -69,11 +65,13 @@ def iwa_balance(input_m3: float, billed_m3: float, shares: AuditSettings) -> Vol
     )
 
 
-def measure(
-    site: Site, state: Database, district: str, first: date, last: date, billed: Iterable[Billed]
-) -> Measured:
-    """Nothing is extrapolated: a day without a known inflow and use is left out of every volume."""
-    days = measured_days(site, state, district, first, last)
+def balance_from_use(
+    days: Mapping[date, Day], billed: Iterable[Billed], shares: AuditSettings
+) -> Measured | None:
+    """From bills, or else from customers' meters. None if neither covers enough of the days.
+
+    Nothing is extrapolated: a day without a known inflow and use is left out of every volume.
+    """
     if not days:
         return Measured((), None, Volumes())
     metered = {
@@ -82,18 +80,24 @@ def measure(
         if day.loss_m3h is not None
     }
     for source, use_m3 in ((Source.BILLED, _spread(billed, days)), (Source.METERS, metered)):
-        if len(use_m3) >= _ENOUGH * len(days):
-            volumes = iwa_balance(_input_m3(days, use_m3), sum(use_m3.values()), site.audit)
+        if len(use_m3) >= _MIN_DAYS_SHARE * len(days):
+            volumes = iwa_balance(_input_m3(days, use_m3), sum(use_m3.values()), shares)
             return Measured(tuple(sorted(use_m3)), source, volumes)
+    return None
+
+
+def balance_from_nights(
+    days: Mapping[date, Day], members: Iterable[tuple[Collection[Night], float]]
+) -> Measured:
+    """Real losses, bottom up, from the nights and the night-day factor of each member district."""
     volumes = Volumes(input_m3=_input_m3(days, days))
     real_m3, source = 0.0, Source.NIGHT_FLOW
-    for member in unions(site.districts).get(district, (district,)):
-        nights = measured_nights(state, member, first, last).values()
+    for nights, night_day_factor in members:
         leakage_m3h = [night.leakage_m3h for night in nights if night.leakage_m3h is not None]
-        # An allowance that swallows the whole night flow is wrong, and proves nothing.
-        if len(leakage_m3h) < _ENOUGH * len(days) or fmean(leakage_m3h) <= 0:
+        # A night use as large as the whole night flow is wrong, so the leakage is unknown.
+        if len(leakage_m3h) < _MIN_DAYS_SHARE * len(days) or fmean(leakage_m3h) <= 0:
             return Measured(tuple(days), None, volumes)
-        real_m3 += fmean(leakage_m3h) * district_night_day_factor(site, member) * len(days)
+        real_m3 += fmean(leakage_m3h) * night_day_factor * len(days)
         if any(night.guessed for night in nights):
             source = Source.ROUGH_NIGHT_FLOW
     return Measured(tuple(days), source, replace(volumes, real_m3=real_m3))

@@ -1,0 +1,75 @@
+"""Load each district's results, and give the site's advice as the data stood on a day."""
+
+from datetime import date, timedelta
+
+from analytics.advice.inlet import inlet_advice
+from analytics.advice.leakage import leakage_advice
+from analytics.advice.monitoring import monitoring_advice
+from analytics.advice.night_trend import recent_trend
+from analytics.advice.records import Advice, Facts, rank
+from analytics.jobs.savings import period_savings
+from analytics.leaks.trends import YEAR_DAYS
+from analytics.savings.exclusions import is_miscounted
+from analytics.store.alarms import Selection, list_alarms
+from analytics.store.daily import inlet_flows, measured_nights
+from analytics.store.exclusions import miscounts
+from analytics.store.latest import district_names
+from analytics.store.leaks import repairs
+from core.alarms import NETWORK_LEAKS, Finding
+from core.localtime import DAY_S, span_s
+from core.site import Site
+from core.storage.database import Database
+
+_YEAR = timedelta(days=YEAR_DAYS - 1)
+_AFTER_REPAIR_S = 2 * DAY_S  # the median of the last three nights still shows the leak
+
+
+def advise(
+    site: Site,
+    state: Database,
+    day: date,
+    *,
+    district: str | None = None,
+    reduction_m: float | None = None,
+) -> list[Advice]:
+    """Recommended work comes first, ordered by what it gains.
+
+    `reduction_m` tries that fall in pressure instead of each district's target.
+    """
+    names = [name for name in district_names(state) if district in (None, name)]
+    advice = [one for name in names for one in _for_district(site, state, name, day, reduction_m)]
+    if district is None and (costs := site.advice.monitoring):
+        saved = [] if costs.benefits else period_savings(site, state, day - _YEAR, day)
+        advice += monitoring_advice(costs, saved, site.advice.discount_rate, site.savings.currency)
+    return sorted(advice, key=rank)
+
+
+def _for_district(
+    site: Site, state: Database, name: str, day: date, reduction_m: float | None
+) -> list[Advice]:
+    wrong = miscounts(state, name, site.zone)
+    found = recent_trend(name, day, measured_nights(state, name, day - _YEAR, day), wrong)
+    if found is None:
+        return []
+    facts = Facts(name, day, site.district(name), site.savings, site.advice, *found)
+    start_s, end_s = span_s(day - _YEAR, day, site.zone)
+    advice = leakage_advice(
+        facts,
+        _open_leaks(state, name, end_s),
+        reduction_m,
+        meters_disagree=is_miscounted(day, wrong),
+        just_repaired=bool(repairs(state, name, end_s - _AFTER_REPAIR_S, end_s)),
+    )
+    if facts.settings.spare_head_m or facts.settings.inlet_q3_m3h:
+        advice += inlet_advice(facts, *inlet_flows(state, name, (start_s, end_s)))
+    return advice
+
+
+def _open_leaks(state: Database, district: str, time_s: float) -> list[Finding]:
+    selection = Selection(district=district, kinds=NETWORK_LEAKS, start_s=time_s, end_s=time_s)
+    return [
+        alarm.finding
+        for alarm in list_alarms(state, selection)
+        if alarm.finding.flow_m3h
+        and all(done_s is None or done_s >= time_s for done_s in (alarm.closed_s, alarm.repaired_s))
+    ]

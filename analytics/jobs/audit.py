@@ -1,0 +1,46 @@
+"""Load each district's results and bills, and audit them."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from analytics.audit.period import SiteAudit, audited_area, site_audit
+from analytics.audit.water_balance import balance_from_nights, balance_from_use
+from analytics.joined import unions
+from analytics.savings.pressure import district_night_day_factor
+from analytics.savings.tariffs import sum_of_all
+from analytics.store.daily import measured_days, measured_nights
+from analytics.store.exclusions import miscounts
+from analytics.store.latest import district_names
+from core.billed_file import Billed, read_billed
+from core.errors import InputError
+from core.site import Site
+from core.storage.database import Database
+
+
+def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAudit:
+    """Districts that are joined for part of the day are audited as one."""
+    joined = unions(site.districts)
+    union_of = {member: union for union, members in joined.items() for member in members}
+    billed = _billed(site, {name: union_of.get(name, name) for name in district_names(state)})
+    areas = {}
+    for area in sorted(billed):
+        members = {name: site.district(name) for name in joined.get(area, (area,))}
+        days = measured_days(site, state, area, first, last)
+        measured = balance_from_use(days, billed[area], site.audit)
+        if measured is None:
+            nights = (measured_nights(state, name, first, last).values() for name in members)
+            factors = (district_night_day_factor(site.savings, one) for one in members.values())
+            measured = balance_from_nights(days, zip(nights, factors, strict=True))
+        wrong = [one for name in {area, *members} for one in miscounts(state, name, site.zone)]
+        connections = sum_of_all(one.connections for one in members.values())
+        areas[area] = audited_area(measured, [*members.values()], connections, wrong, site.savings)
+    return site_audit(areas, first, last, union_of)
+
+
+def _billed(site: Site, audited_as: Mapping[str, str]) -> dict[str, list[Billed]]:
+    billed: dict[str, list[Billed]] = {name: [] for name in audited_as.values()}
+    for bill in read_billed(site.audit.billed) if site.audit.billed and billed else ():
+        if bill.district not in audited_as:
+            raise InputError(f"{site.audit.billed}: there is no district {bill.district!r}")
+        billed[audited_as[bill.district]].append(bill)
+    return billed
