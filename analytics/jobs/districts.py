@@ -86,7 +86,7 @@ class Updater:
         grid, available, before = self._grid, self.available, stored_extent(self.state, district)
         flows = self._flows(district, min(since_s, before[1] if before else -math.inf))
         flows_end_s = min((flows[0] + flows[1]).max(initial=-math.inf), available.last_s)
-        setup = Setup(grid, self.site.night, self.inputs[district].points, joined)
+        setup = Setup(grid, self.site.night, self.inputs[district].points, not joined)
         tallied = retally(self.state, self.series, district, setup, available, since_s, flows_end_s)
 
         first_s = min(tallied.first_s, flows[0].min(initial=math.inf))

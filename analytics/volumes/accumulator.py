@@ -55,7 +55,8 @@ class Setup(NamedTuple):
     grid: Grid
     night: NightSettings
     points: SupplyPoints
-    joined: bool  # for part of the day, so that its inflow says nothing about its customers
+    # False if water crosses the boundary unmetered: the inflow then says nothing about use.
+    pattern_from_inflow: bool
 
 
 class Day(NamedTuple):
@@ -84,11 +85,14 @@ class Accumulator:
         self._boundary = boundary_meters.BoundaryChecks(points, meters)
 
     @classmethod
-    def start(cls, setup: Setup, time_s: float) -> Self:
-        accumulator = cls(
-            setup, _Span(setup.grid.day_start_s(time_s)), _new_rows(setup.points), Pattern()
-        )
-        accumulator._allocator.open_day(accumulator.span.day_s)
+    def start(
+        cls, setup: Setup, time_s: float, listener: allocation.Listener | None = None
+    ) -> Self:
+        """`listener` is told of everything that is added to the sums."""
+        day_s = setup.grid.day_start_s(time_s)
+        accumulator = cls(setup, _Span(day_s), _new_rows(setup.points), Pattern())
+        accumulator._allocator.listener = listener
+        accumulator._allocator.open_day(day_s)
         return accumulator
 
     def feed(self, readings: Readings) -> Iterator[Day]:
@@ -214,7 +218,9 @@ class Accumulator:
         well_heard = lately.sum() > _LEAST_HEARD * recent.rows[Sum.CUSTOMERS, -1]
         calendar = self._setup.grid.calendar(start_s, until_s)
         self._pattern.learn(
-            recent.hours(), calendar, from_inflow=bool(well_heard) and not self._setup.joined
+            recent.hours(),
+            calendar,
+            from_inflow=bool(well_heard) and self._setup.pattern_from_inflow,
         )
         self._earlier = HourlySums.total([day.sums], until_s, end_s)
         self._validator.events, self.span.day_s = [], end_s

@@ -1,5 +1,8 @@
 """Booking intervals on a day's sums, and learning each meter's usual flow from them."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from analytics.hours import MEASURED_S, Flags, Floats, Grid, Integers, spread
@@ -27,6 +30,20 @@ _LONGEST_BOUNDARY_ESTIMATE_S = 3 * HOUR_S
 _LARGE_CUSTOMER = 5  # times the median, plus a little for districts of empty homes
 
 
+class Allocation(NamedTuple):
+    """Spans of time, each with the amounts per hour that it adds to some of the sums."""
+
+    origin_s: int  # the time from which the hours are counted
+    point: Integers
+    start_h: Floats
+    end_h: Floats
+    heights: dict[Sum, np.ndarray]
+    weights: Floats | None  # a factor for each hour
+
+
+Listener = Callable[[Allocation], None]
+
+
 class Allocator:
     """Works on `meters`, a table with a row per point and FIELDS."""
 
@@ -43,13 +60,14 @@ class Allocator:
         self._meters = meters
         self._pattern = pattern
         self.sums = sums
+        self.listener: Listener | None = None
 
     def open_day(self, day_s: int) -> None:
         points = self._points
         self.sums = HourlySums.empty(day_s, day_s + DAY_S)
         start_s, end_s = np.clip((points.start_s, points.end_s), day_s, day_s + DAY_S)
         counts = {Sum.BOUNDARY: ~points.customer, Sum.INLETS: points.sign > 0}
-        self._add(start_s, end_s, counts | {Sum.CUSTOMERS: points.customer})
+        self._add(np.arange(len(points)), start_s, end_s, counts | {Sum.CUSTOMERS: points.customer})
         self.sums.rows[Sum.PATTERN] = self._weights()[Of.CUSTOMERS]
         usual_m3h = self._meters["usual_m3h"][points.customer & (end_s > start_s)]
         if len(usual_m3h := usual_m3h[~np.isnan(usual_m3h)]):
@@ -97,7 +115,7 @@ class Allocator:
             meters["estimate_until_s"][due], meters["estimate_m3h"][due] = end_s[due], flow_m3h[due]
             self._extend_back_to(start_s[due].min())
             estimates = {Sum.ESTIMATED: np.ones(due.sum()), Sum.ESTIMATED_USUAL_M3H: flow_m3h[due]}
-            self._add(start_s[due], end_s[due], estimates)
+            self._add(np.flatnonzero(due), start_s[due], end_s[due], estimates)
 
     def learn_usual_flows(self) -> None:
         """A mean over about the last week in which each meter was heard."""
@@ -125,7 +143,7 @@ class Allocator:
             Sum.MEASURED_USUAL_M3H: np.where(np.isnan(usual_m3h), typical_m3h, usual_m3h),
             Sum.MEASURED_VARIANCE: straddling + resolution_m3**2 / 6,
         }
-        self._add(start_s, end_s, heights)
+        self._add(point, start_s, end_s, heights)
 
     def _allocate_other_use(
         self, intervals: Intervals, weighted_h: Floats, weights: Floats
@@ -139,8 +157,9 @@ class Allocator:
             Sum.ESTIMATED: estimated,
             Sum.ESTIMATED_USUAL_M3H: np.where(estimated, usual_m3h, 0),
         }
-        self._add(start_s, end_s, heights)
-        self._add(start_s, end_s, {Sum.SPREAD_M3: volume_m3 / weighted_h}, weights[Of.CUSTOMERS])
+        self._add(point, start_s, end_s, heights)
+        shaped = {Sum.SPREAD_M3: volume_m3 / weighted_h}
+        self._add(point, start_s, end_s, shaped, weights[Of.CUSTOMERS])
 
     def _allocate_boundary(
         self, intervals: Intervals, measured: Flags, weighted_h: Floats, weights: Floats
@@ -158,11 +177,11 @@ class Allocator:
             Sum.SUPPLIED_M3: flow_m3h * inlet,
             Sum.EXPORTED_M3: flow_m3h * ~inlet,
         }
-        self._add(start_s, end_s, heights)
+        self._add(point, start_s, end_s, heights)
         if not measured.all():
             flow_m3h = np.where(estimated, usual_m3h, volume_m3 / weighted_h) * ~measured
             shaped = {Sum.SUPPLIED_M3: flow_m3h * inlet, Sum.EXPORTED_M3: flow_m3h * ~inlet}
-            self._add(start_s, end_s, shaped, weights[Of.BOUNDARY])
+            self._add(point, start_s, end_s, shaped, weights[Of.BOUNDARY])
 
     def _withdraw_estimates(self, heard: Integers) -> None:
         meters = self._meters
@@ -173,11 +192,8 @@ class Allocator:
             start_s, end_s = meters["estimate_from_s"][due], meters["estimate_until_s"][due]
             self._extend_back_to(start_s.min())
             flow_m3h = meters["estimate_m3h"][due]
-            self._add(
-                start_s,
-                end_s,
-                {Sum.ESTIMATED: -np.ones(due.sum()), Sum.ESTIMATED_USUAL_M3H: -flow_m3h},
-            )
+            heights = {Sum.ESTIMATED: -np.ones(due.sum()), Sum.ESTIMATED_USUAL_M3H: -flow_m3h}
+            self._add(np.flatnonzero(due), start_s, end_s, heights)
             meters["estimate_m3h"][due] = np.nan
 
     def _while_in_service(self, intervals: Intervals) -> Intervals:
@@ -215,12 +231,15 @@ class Allocator:
 
     def _add(
         self,
+        point: Integers,
         start_s: Floats,
         end_s: Floats,
         heights: dict[Sum, np.ndarray],
-        weights: Floats | float = 1.0,
+        weights: Floats | None = None,
     ) -> None:
         sums = self.sums
         start_h, end_h = (start_s - sums.start_s) / HOUR_S, (end_s - sums.start_s) / HOUR_S
         added = spread(start_h, end_h, list(heights.values()), sums.rows.shape[1])
-        sums.rows[list(heights)] += added * weights
+        sums.rows[list(heights)] += added if weights is None else added * weights
+        if self.listener:
+            self.listener(Allocation(sums.start_s, point, start_h, end_h, heights, weights))

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from analytics.balance import Hours
-from analytics.hours import Floats
+from analytics.hours import Flags, Floats
 from core.localtime import HOUR_S
 
 # Variance of unmeasured use: a shared error of the daily pattern, and the chance of single draws.
@@ -19,11 +19,12 @@ DRAW_M3 = 0.05
 _SIGMAS_95 = 1.96
 
 _PEER_PRIOR_M3 = 0.75  # measured use at which neighbours count as much as the usual pattern
+_MOST_PEER_FACTOR = 2  # how far measured neighbours may move an estimate, up or down
 _LEAST_KNOWN_SHARE, _ENOUGH_KNOWN = 0.2, 20
 _MOST_UNMEASURED = 0.02  # of one inlet's hour
 COARSEST_STEP = 0.5  # of the hour's supply
 _FINE_RESOLUTION_M3 = 0.02
-_TINY = 1e-6
+TINY = 1e-6
 
 
 class Sum(IntEnum):
@@ -88,11 +89,15 @@ class HourlySums:
     def during(self, start_s: int, end_s: int) -> Floats:
         return self.rows[:, (start_s - self.start_s) // HOUR_S : (end_s - self.start_s) // HOUR_S]
 
+    def rounded(self) -> Floats:
+        """The rows, without the noise that depends on the order of summing."""
+        return np.round(self.rows, 9)
+
     def hours(self) -> Hours:
         """The balance, for a sums that is the total of every day that touches its hours."""
-        sums = np.round(self.rows, 9)
-        known = (sums[Sum.INLETS] > 1 - _TINY) & (
-            sums[Sum.BOUNDARY] - sums[Sum.BOUNDARY_KNOWN] < _TINY
+        sums = self.rounded()
+        known = (sums[Sum.INLETS] > 1 - TINY) & (
+            sums[Sum.BOUNDARY] - sums[Sum.BOUNDARY_KNOWN] < TINY
         )
         supplied_m3 = np.where(known, sums[Sum.SUPPLIED_M3], np.nan)
         resolution_m3 = np.where(
@@ -125,21 +130,31 @@ class HourlySums:
         )
 
 
-def _consumption_m3(sums: Floats) -> Floats:
-    """Counted use, plus the usual use of silent customers and a typical use for the others."""
-    counted_m3 = sums[Sum.MEASURED_M3] + sums[Sum.SPREAD_M3]
+def missing_use(sums: Floats) -> tuple[Floats, Floats, Flags]:
+    """For each hour, what is needed to estimate the customers whose registers say nothing.
+
+    These are the factor on a silent customer's usual flow, the use in m³ of a customer who was
+    never heard, and whether enough customers are known for any estimate.
+    """
     counted = sums[Sum.MEASURED] + sums[Sum.SPREAD]
-    known = counted + sums[Sum.ESTIMATED]
     # On a hot day the silent customers use more than usual, as their measured neighbours do.
     expected_m3 = sums[Sum.MEASURED_USUAL_M3H] * sums[Sum.PATTERN]
     today = (sums[Sum.MEASURED_M3] + _PEER_PRIOR_M3) / (expected_m3 + _PEER_PRIOR_M3)
-    factor = sums[Sum.PATTERN] * np.clip(today, 0.5, 2)
-    each_m3 = np.where(
+    factor = sums[Sum.PATTERN] * np.clip(today, 1 / _MOST_PEER_FACTOR, _MOST_PEER_FACTOR)
+    typical_m3 = np.where(
         sums[Sum.TYPICAL_M3H] > 0,
         sums[Sum.TYPICAL_M3H] * factor,
-        counted_m3 / np.maximum(counted, _TINY),
+        (sums[Sum.MEASURED_M3] + sums[Sum.SPREAD_M3]) / np.maximum(counted, TINY),
     )
-    others = np.maximum(sums[Sum.CUSTOMERS] - known, 0)
-    enough = known > np.clip(_LEAST_KNOWN_SHARE * sums[Sum.CUSTOMERS] - _TINY, _TINY, _ENOUGH_KNOWN)
-    total_m3 = counted_m3 + sums[Sum.ESTIMATED_USUAL_M3H] * factor + others * each_m3
+    needed = np.clip(_LEAST_KNOWN_SHARE * sums[Sum.CUSTOMERS] - TINY, TINY, _ENOUGH_KNOWN)
+    return factor, typical_m3, counted + sums[Sum.ESTIMATED] > needed
+
+
+def _consumption_m3(sums: Floats) -> Floats:
+    """Counted use, plus the usual use of silent customers and a typical use for the others."""
+    factor, typical_m3, enough = missing_use(sums)
+    counted_m3 = sums[Sum.MEASURED_M3] + sums[Sum.SPREAD_M3]
+    known = sums[Sum.MEASURED] + sums[Sum.SPREAD] + sums[Sum.ESTIMATED]
+    unheard = np.maximum(sums[Sum.CUSTOMERS] - known, 0)
+    total_m3 = counted_m3 + sums[Sum.ESTIMATED_USUAL_M3H] * factor + unheard * typical_m3
     return np.where(enough, total_m3, np.nan)

@@ -21,7 +21,7 @@ from core.meters.meter_list import MeterList, Role
 # Readings this far outside a installation still close its first and last hour.
 MARGIN_S = DAY_S
 
-_SIGNS = {Role.INLET: 1, Role.OUTLET: -1, Role.CUSTOMER: 0}
+SIGNS = {Role.INLET: 1, Role.OUTLET: -1, Role.CUSTOMER: 0}
 
 
 class Installation(NamedTuple):
@@ -31,14 +31,14 @@ class Installation(NamedTuple):
     meter_id: str
     point: str
     sign: int  # 1 brings water in, -1 takes it out, 0 is a customer
-    manufacturer: str
-    own: bool  # False for the inlet of a district that this one feeds
-    register_m3: float | None
-    max_flow_m3h: float | None
-    opening_m3: float | None
-    removed_s: float
-    closing_m3: float | None
-    moves: bool  # the meter also serves another district at another time
+    manufacturer: str = ""
+    own: bool = True  # False for the inlet of a district that this one feeds
+    register_m3: float | None = None
+    max_flow_m3h: float | None = None
+    opening_m3: float | None = None
+    removed_s: float = math.inf
+    closing_m3: float | None = None
+    moves: bool = False  # the meter also serves another district at another time
 
 
 class Readings(NamedTuple):
@@ -60,7 +60,6 @@ class SupplyPoints:
     """Made anew for every run, so what an ordinary run does not need is left until asked for."""
 
     def __init__(self, installations: Sequence[Installation]) -> None:
-        self.installations: list[Installation]
         self.installations, firsts = _by_point(installations)
         self.first_installation = np.array(firsts, dtype=int)
         lengths = np.diff(self.first_installation, append=len(installations))
@@ -106,7 +105,7 @@ class SupplyPoints:
                 float(m.installed_s),
                 m.meter_id,
                 m.point,
-                _SIGNS[m.role] if m.district == district else -1,
+                SIGNS[m.role] if m.district == district else -1,
                 m.manufacturer,
                 m.district == district,
                 m.register_m3,
@@ -141,7 +140,7 @@ class SupplyPoints:
         )
 
     def name(self, point: int) -> str:
-        return self.installations[self.first_installation[point]].point
+        return self.installations[int(self.first_installation[point])].point
 
     def __len__(self) -> int:
         return len(self.first_installation)

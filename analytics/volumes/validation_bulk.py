@@ -21,7 +21,7 @@ FIELDS = validation.STATE_FIELDS | dict.fromkeys(_NEXT, np.nan) | {"swaps": 0.0}
 
 _LARGE_FROM_M3H = 0.25
 _TIMES_USUAL = 10
-_PLAUSIBLE_M3H = {"customer": 15.0, "boundary": 60.0}
+PLAUSIBLE_M3H = {"customer": 15.0, "boundary": 60.0}
 _POSSIBLE_M3H = {"customer": 200.0, "boundary": 20_000.0}
 
 
@@ -153,9 +153,7 @@ class Validator:
 
     def _plausible_m3h(self) -> Floats:
         points = self._points
-        least_m3h = np.where(
-            points.customer, _PLAUSIBLE_M3H["customer"], _PLAUSIBLE_M3H["boundary"]
-        )
+        least_m3h = np.where(points.customer, PLAUSIBLE_M3H["customer"], PLAUSIBLE_M3H["boundary"])
         assumed_m3h = np.fmax(least_m3h, _TIMES_USUAL * self._meters["usual_m3h"])
         stated_m3h = points.max_flow_m3h[self._installations()]
         return np.where(np.isnan(stated_m3h), assumed_m3h, stated_m3h)
@@ -212,7 +210,7 @@ class Validator:
         )
         kind = "boundary" if row.sign else "customer"
         # With an unknown usual flow the comparison fails, and the least value installations.
-        plausible_m3h = max(_PLAUSIBLE_M3H[kind], _TIMES_USUAL * usual_m3h)
+        plausible_m3h = max(PLAUSIBLE_M3H[kind], _TIMES_USUAL * usual_m3h)
         return Limits(
             boundary=bool(row.sign),
             large=bool(row.sign) or usual_m3h >= _LARGE_FROM_M3H,
