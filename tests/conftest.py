@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,20 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+_MEMORY_DISK, _ROOM_BYTES = Path("/dev/shm"), 2 << 30
+
+
+def pytest_configure():
+    # Hundreds of commands are started: none should compile the source or start a thread per core.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Every commit to a database waits for the disk, unless that is in memory.
+    if os.access(_MEMORY_DISK, os.W_OK):
+        disk = os.statvfs(_MEMORY_DISK)
+        if disk.f_bavail * disk.f_frsize > _ROOM_BYTES and not disk.f_flag & os.ST_NOEXEC:
+            os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(_MEMORY_DISK))
 
 
 @pytest.fixture(scope="session")
