@@ -56,16 +56,14 @@ def main() -> None:
         output = open_output(broker.url)
         site = write_site(town, Path(folder), output.receiver_settings)
         token = nightflow("token", "add", "soak", "--role", "administrator", "--site", site).stdout
-        with served(site, stderr=subprocess.DEVNULL) as (_, client), output:
+        with served(site, stderr=subprocess.DEVNULL) as (_, client), output.sending as send:
             client.headers["Authorization"] = f"Bearer {token.split()[0]}"
             wait_for(lambda: _metric(client, "nightflow_job_success_timestamp_seconds", "compute"))
             print("day  telegrams  resident MiB  open files")
             sent = 0
             for day in range(1, days + 1):
                 end_s = town.start_s + day * DAY_S
-                sent += send_history(
-                    town, radio, end_s - DAY_S, end_s, output.send, lambda *_: None
-                )
+                sent += send_history(town, radio, end_s - DAY_S, end_s, send, lambda *_: None)
                 _finish_day(client, sent)
                 if day == 1 or day % 7 == 0:
                     resident_mib = _metric(client, "process_resident_memory_bytes") / 2**20

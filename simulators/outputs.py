@@ -3,17 +3,17 @@
 import gzip
 import json
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from threading import Event
-from typing import Self
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from core.errors import InputError
 from core.localtime import HOUR_S
-from core.mqtt import broker_at
+from core.mqtt import BrokerSettings, broker_at
 from core.records import Reception
 from simulators.radio import Radio, log_line
 from simulators.receivers.publisher import Publisher
@@ -27,80 +27,42 @@ Send = Callable[[Sequence[Reception]], None]
 _LIVE_STEP_S = 1
 
 
-class Output(ABC):
-    """Open within a `with` block."""
-
-    carries_time = True
-    receiver_settings = ""  # the section of site.toml that hears this output
-
-    def __init__(self) -> None:
-        self._opened = ExitStack()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *failure: object) -> None:
-        self._opened.__exit__(*failure)  # type: ignore[arg-type]
-
-    @abstractmethod
-    def send(self, receptions: Sequence[Reception]) -> None: ...
+class Output(NamedTuple):
+    sending: AbstractContextManager[Send]  # opens the output, and gives the function that sends
+    receiver_settings: str = ""  # the section of site.toml that receives this output
+    carries_time: bool = True
 
 
-class _Log(Output):
-    def __init__(self, path: Path) -> None:
-        super().__init__()
-        self._path = path
-
-    def __enter__(self) -> Self:
-        self._file = self._opened.enter_context(self._path.open("w", encoding="ascii"))
-        return self
-
-    def send(self, receptions: Sequence[Reception]) -> None:
-        self._file.write(_lines(receptions))
-        self._file.flush()
+@contextmanager
+def _to_log(path: Path) -> Iterator[Send]:
+    with path.open("w", encoding="ascii") as file:
+        yield lambda receptions: print(_lines(receptions), end="", file=file, flush=True)
 
 
-class _Broker(Output):
-    def __init__(self, url: str) -> None:
-        super().__init__()
-        self._broker = broker_at(url)
-        self.receiver_settings = _receiver(name="broker", type="mqtt", url=url, topic="wmbus/#")
-
-    def __enter__(self) -> Self:
-        self._publisher = self._opened.enter_context(Publisher(self._broker))
-        return self
-
-    def send(self, receptions: Sequence[Reception]) -> None:
+@contextmanager
+def _to_broker(broker: BrokerSettings) -> Iterator[Send]:
+    def send(receptions: Sequence[Reception]) -> None:
         for reception in receptions:
-            self._publisher.publish(f"wmbus/{reception.receiver}", log_line(reception))
+            publisher.publish(f"wmbus/{reception.receiver}", log_line(reception))
+
+    with Publisher(broker) as publisher:
+        yield send
 
 
-class _Uploads(Output):
-    def __init__(self, url: str) -> None:
-        super().__init__()
-        self._url = url
+@contextmanager
+def _to_stick(kind: str, path: Path) -> Iterator[Send]:
+    def send(receptions: Sequence[Reception]) -> None:
+        # Like a real stick, it receives nothing until its host has set it up.
+        for reception in receptions if plugged.stick.ready else ():
+            plugged.hear(reception.frame, reception.rssi_dbm)
 
-    def send(self, receptions: Sequence[Reception]) -> None:
-        name = f"telegrams-{receptions[0].time_s:.0f}.log.gz"
-        upload(self._url, name, gzip.compress(_lines(receptions).encode()))
+    with PluggedStick(STICKS[kind](), path) as plugged:
+        yield send
 
 
-class _Stick(Output):
-    carries_time = False
-
-    def __init__(self, kind: str, path: Path) -> None:
-        super().__init__()
-        self._stick = PluggedStick(STICKS[kind](), path)
-        self.receiver_settings = _receiver(name="stick", type=kind, port=str(path.absolute()))
-
-    def __enter__(self) -> Self:
-        self._opened.enter_context(self._stick)
-        return self
-
-    def send(self, receptions: Sequence[Reception]) -> None:
-        # Like a real stick, it hears nothing until its host has set it up.
-        for reception in receptions if self._stick.stick.ready else ():
-            self._stick.hear(reception.frame, reception.rssi_dbm)
+def _upload(url: str, receptions: Sequence[Reception]) -> None:
+    name = f"telegrams-{receptions[0].time_s:.0f}.log.gz"
+    upload(url, name, gzip.compress(_lines(receptions).encode()))
 
 
 def open_output(target: str) -> Output:
@@ -108,13 +70,15 @@ def open_output(target: str) -> Output:
     if kind in STICKS:
         if not path:
             raise InputError(f"name the path to plug the stick in at, as in {kind}:/tmp/stick")
-        return _Stick(kind, Path(path))
+        settings = _receiver(name="stick", type=kind, port=str(Path(path).absolute()))
+        return Output(_to_stick(kind, Path(path)), settings, carries_time=False)
     if "://" not in target:
-        return _Log(Path(target))
+        return Output(_to_log(Path(target)))
     if (scheme := urlsplit(target).scheme) in ("mqtt", "mqtts"):
-        return _Broker(target)
+        settings = _receiver(name="broker", type="mqtt", url=target, topic="wmbus/#")
+        return Output(_to_broker(broker_at(target)), settings)
     if scheme in ("ftp", "ftps", "http", "https"):
-        return _Uploads(target)
+        return Output(nullcontext(partial(_upload, target)))
     raise InputError(f"cannot send to {scheme}://; use mqtt, ftp or http, with or without TLS")
 
 

@@ -7,7 +7,6 @@ import csv
 import hashlib
 import io
 import json
-import os
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -17,6 +16,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from core.errors import InputError
+from core.files import sync, write_synced
 from core.meters.meter_list import Meter, Role
 
 FOLDER = "lists"
@@ -101,14 +101,6 @@ def _write(path: Path, content: bytes) -> None:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     with TemporaryDirectory(prefix=".partial-", dir=path.parent.parent) as scratch:
         draft = Path(scratch, path.name)
-        draft.touch(mode=0o600)
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+        write_synced(draft, content)
         draft.replace(path)
-    descriptor = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    sync(path.parent)

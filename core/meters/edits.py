@@ -2,7 +2,6 @@
 
 import io
 import math
-import os
 import shutil
 import threading
 from collections import defaultdict
@@ -15,6 +14,7 @@ from zoneinfo import ZoneInfo
 import xlsxwriter
 
 from core.errors import InputError, NotFoundError, StorageError
+from core.files import write_synced
 from core.localtime import iso_time
 from core.messages import N_, Message
 from core.meters.key_transfer import KnownKeys
@@ -269,11 +269,7 @@ def _save(site: Site, lines: Iterable[_Line], known: KnownKeys) -> None:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, path.name)
-            draft.touch(mode=0o600)
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
+            write_synced(draft, content)
             if errors := read_sheet(draft, zone, path.name).errors:
                 raise InputError("\n".join(errors))
             own_cells = (cell for _, own in lines for cell in own.values())

@@ -1,7 +1,6 @@
 """A site's data in one zip file, made while the service runs, and its way back."""
 
 import json
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -12,6 +11,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from core.errors import InputError, StorageError
+from core.files import sync
 from core.meters import archive
 from core.meters.list_file import meters_path
 from core.site import Site
@@ -53,9 +53,9 @@ def back_up(site: Site, site_file: Path, archive: Path, progress: _Progress = No
                     (scratch / name).unlink()
             _add_files(bundle, {"site.toml": site_file} | _lists(site))
             _add_files(bundle, _files_in(site, *_DATA_FOLDERS))
-        _sync(part)
+        sync(part)
         part.rename(archive)
-    _sync(archive.parent)
+    sync(archive.parent)
 
 
 def restore(site: Site, archive: Path, progress: _Progress = None) -> None:
@@ -83,8 +83,8 @@ def restore(site: Site, archive: Path, progress: _Progress = None) -> None:
                 place.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
                 source.chmod(0o600)
                 shutil.move(source, place)
-                _sync(place)
-        _sync(site.data_dir)
+                sync(place)
+        sync(site.data_dir)
 
 
 def _lists(site: Site) -> dict[str, Path]:
@@ -158,11 +158,3 @@ def _scratch(parent: Path) -> Iterator[Path]:
     except OSError as error:
         error.filename = error.filename or str(parent)  # a failed write does not say which disk
         raise
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

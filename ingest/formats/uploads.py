@@ -11,7 +11,7 @@ from ingest.formats.izar import parse_izar
 from ingest.formats.lines import parse_log, why_unreadable
 from ingest.formats.times import UNDATED_S
 from ingest.formats.unpacking import GZIP_MAGIC, encoding_of
-from ingest.receivers.base import ReceptionWriter
+from ingest.receivers.link import ReceptionWriter
 from ingest.wmbus.link import is_wired
 
 MAX_UPLOAD_BYTES = 16 * 1024 * 1024

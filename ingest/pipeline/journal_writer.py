@@ -40,7 +40,7 @@ class JournalWriter:
         if not receptions:
             return
         now_s = self._clock()
-        with self._watching():
+        with self._tracking_problem():
             if new := self._not_in_journal(receptions) if redelivered else receptions:
                 self._journal.append(new, now_s)
         names = {one.receiver for one in receptions if one.content in _VALID}
@@ -48,9 +48,9 @@ class JournalWriter:
             self._heard.update(dict.fromkeys(names | set(map(configured_name, names)), now_s))
 
     def quarantine_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
-        upload = quarantine.Upload(receiver, name, content, problem, self._clock())
-        with self._watching():
-            quarantine.keep(self._state, self._data_dir, upload)
+        now_s = self._clock()
+        with self._tracking_problem():
+            quarantine.add(self._state, self._data_dir, receiver, name, content, problem, now_s)
 
     def report(self, receiver: str, problem: str | None) -> None:
         with self._lock:
@@ -96,7 +96,7 @@ class JournalWriter:
                 return
 
     @contextmanager
-    def _watching(self) -> Iterator[None]:
+    def _tracking_problem(self) -> Iterator[None]:
         try:
             yield
         except StorageError as error:

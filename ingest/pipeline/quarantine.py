@@ -4,7 +4,6 @@ import gzip
 import hashlib
 import io
 import lzma
-import os
 import re
 import zipfile
 import zlib
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from core.errors import StorageError
+from core.files import sync, write_synced
 from core.storage.database import Database
 
 MAX_QUARANTINE_BYTES = 1024**3
@@ -20,13 +20,20 @@ _FOLDER = "kept"
 _BLOCK_BYTES = 4096  # what even the smallest file takes
 _LONGEST_TEXT = 500
 
+_MOST_UNPACKED = 64 * 1024 * 1024
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\3\4"
+_OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+_DEEPEST = 3
+_UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile)
 
-class Upload(NamedTuple):
-    receiver: str
-    name: str
-    content: bytes
-    problem: str
-    arrived_s: float
+# Exactly 16 bytes: telegrams are longer.
+_KEY = re.compile(
+    rb"(?<![\da-f])(?:[\da-f]{32}|(?<!\b[\da-f]{2}[ :-])(?:[\da-f]{2}[ :-]){15}[\da-f]{2}"
+    rb"(?![ :-][\da-f]{2}\b))(?![\da-f])"
+)
+# Where keys are spoken of, a PRIOS key, a mistyped one or one in groups is enough.
+_KEY_WORD = re.compile(rb"key|aes|chiave|\bdek\b")
+_LIKE_A_KEY = re.compile(rb"(?:[\da-f](?:[ :'-]|0x){0,2}){16}")
 
 
 class QuarantinedUpload(NamedTuple):
@@ -39,24 +46,29 @@ class QuarantinedUpload(NamedTuple):
     arrived_s: float
 
 
-def keep(state: Database, data_dir: Path, upload: Upload) -> None:
-    """On disk when it returns. A file that is sent again is kept once."""
-    digest = hashlib.sha256(upload.content).hexdigest()
+def add(
+    state: Database,
+    data_dir: Path,
+    receiver: str,
+    name: str,
+    content: bytes,
+    problem: str,
+    arrived_s: float,
+) -> None:
+    """Write an upload to the disk. A file that is sent again is kept only once."""
+    digest = hashlib.sha256(content).hexdigest()
     if state.row("SELECT 1 FROM kept_uploads WHERE digest = ?", (digest,)):
         return
-    if not _has_room(state, len(upload.content)):
+    if not _has_room(state, len(content)):
         forget_deleted(state, data_dir)
-    if not _has_room(state, len(upload.content)):
+    if not _has_room(state, len(content)):
         raise StorageError(f"{data_dir / _FOLDER} is full; import or delete the files in it")
     name, problem = (
-        text[:_LONGEST_TEXT].encode(errors="replace").decode()
-        for text in (upload.name, upload.problem)
+        text[:_LONGEST_TEXT].encode(errors="replace").decode() for text in (name, problem)
     )
     file = f"{digest[:12]}-{re.sub(r'[^A-Za-z0-9.-]', '_', name)[-80:]}"
-    row = QuarantinedUpload(
-        digest, upload.receiver, name, file, len(upload.content), problem, upload.arrived_s
-    )
-    _write_durably(upload_path(data_dir, row), upload.content)
+    row = QuarantinedUpload(digest, receiver, name, file, len(content), problem, arrived_s)
+    _write_durably(upload_path(data_dir, row), content)
     with state.transaction() as connection:
         connection.execute("INSERT OR IGNORE INTO kept_uploads VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
@@ -69,9 +81,8 @@ def quarantined_uploads(
         "SELECT * FROM kept_uploads ORDER BY arrived_s DESC, digest LIMIT ? OFFSET ?",
         (limit, offset),
     )
-    return [QuarantinedUpload(*row) for row in rows], state.rows(
-        "SELECT count(*) FROM kept_uploads"
-    )[0][0]
+    total = state.rows("SELECT count(*) FROM kept_uploads")[0][0]
+    return [QuarantinedUpload(*row) for row in rows], total
 
 
 def upload_path(data_dir: Path, upload: QuarantinedUpload) -> Path:
@@ -111,36 +122,12 @@ def _has_room(state: Database, size: int) -> bool:
 def _write_durably(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(exist_ok=True, mode=0o700)
-        path.touch(mode=0o600)  # it may be a list of keys
-        with path.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        write_synced(path, content)
+        sync(path.parent)
     except OSError as error:
         if path.is_file():
             path.unlink()
         raise StorageError(f"{path}: {error.strerror}") from None
-
-
-_MOST_UNPACKED = 64 * 1024 * 1024
-_GZIP, _ZIP = b"\x1f\x8b", b"PK\3\4"
-_OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
-_DEEPEST = 3
-_UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile)
-
-# Exactly 16 bytes: telegrams are longer.
-_KEY = re.compile(
-    rb"(?<![\da-f])(?:[\da-f]{32}|(?<!\b[\da-f]{2}[ :-])(?:[\da-f]{2}[ :-]){15}[\da-f]{2}"
-    rb"(?![ :-][\da-f]{2}\b))(?![\da-f])"
-)
-# Where keys are spoken of, a PRIOS key, a mistyped one or one in groups is enough.
-_KEY_WORD = re.compile(rb"key|aes|chiave|\bdek\b")
-_LIKE_A_KEY = re.compile(rb"(?:[\da-f](?:[ :'-]|0x){0,2}){16}")
 
 
 def may_hold_keys(content: bytes) -> bool:

@@ -17,6 +17,47 @@ SILENT_AFTER_S = 2 * DAY_S  # fixed networks upload once a day, and may miss a d
 UNREAD_AFTER_S = DAY_S  # many meters also send telegrams that hold no total
 
 _Row = tuple[Any, ...]  # METER_COLUMNS
+METER_COLUMNS = (
+    "meter_id, manufacturer, heard_s, status, receiver, rssi_dbm,"
+    " read_s, volume_m3, flags, battery_days, battery_v, battery_percent"
+)
+
+
+def _newer_wins(time: str, *columns: str) -> str:
+    newer = f"excluded.{time} >= coalesce({time}, excluded.{time})"
+    return ", ".join(f"{name} = iif({newer}, excluded.{name}, {name})" for name in (time, *columns))
+
+
+# Late uploads, replays and workers' notes come in any order.
+_RECORD_METER = f"""
+    INSERT INTO meter_status ({METER_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+    ON CONFLICT DO UPDATE SET {_newer_wins("heard_s", "status", "receiver", "rssi_dbm")},
+    {_newer_wins("read_s", "volume_m3", "flags", "battery_days", "battery_v", "battery_percent")}
+"""
+_RECORD_COUNTER = """
+    INSERT INTO meter_counters VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+    SET counter = excluded.counter, time_s = excluded.time_s, key_tag = excluded.key_tag
+    WHERE excluded.counter > counter OR excluded.key_tag != key_tag
+"""
+_ADD_OUTCOME = """
+    INSERT INTO outcomes VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+    SET count = count + excluded.count, last_s = max(last_s, excluded.last_s)
+"""
+_RECORD_HEARD = """
+    INSERT INTO receiver_status (receiver, heard_s) VALUES (?, ?) ON CONFLICT DO UPDATE
+    SET heard_s = max(coalesce(heard_s, excluded.heard_s), excluded.heard_s)
+"""
+_RECORD_PROBLEM = """
+    INSERT INTO receiver_status (receiver, problem, problem_s) VALUES (?, ?, ?)
+    ON CONFLICT DO UPDATE SET problem = excluded.problem, problem_s = excluded.problem_s
+    WHERE problem IS NOT excluded.problem
+"""
+
+
+class HighestCounter(NamedTuple):
+    counter: int
+    time_s: float
+    key_tag: int
 
 
 class MeterView(StrEnum):
@@ -218,49 +259,6 @@ def _matches(entry: _Entry, words: list[str]) -> bool:
     if meter:
         text = f"{text} {meter.serial} {meter.address} {meter.point} {meter.district}"
     return all(map(text.casefold().__contains__, words))
-
-
-METER_COLUMNS = (
-    "meter_id, manufacturer, heard_s, status, receiver, rssi_dbm,"
-    " read_s, volume_m3, flags, battery_days, battery_v, battery_percent"
-)
-
-
-def _newer_wins(time: str, *columns: str) -> str:
-    newer = f"excluded.{time} >= coalesce({time}, excluded.{time})"
-    return ", ".join(f"{name} = iif({newer}, excluded.{name}, {name})" for name in (time, *columns))
-
-
-# Late uploads, replays and workers' notes come in any order.
-_RECORD_METER = f"""
-    INSERT INTO meter_status ({METER_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
-    ON CONFLICT DO UPDATE SET {_newer_wins("heard_s", "status", "receiver", "rssi_dbm")},
-    {_newer_wins("read_s", "volume_m3", "flags", "battery_days", "battery_v", "battery_percent")}
-"""
-_RECORD_COUNTER = """
-    INSERT INTO meter_counters VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
-    SET counter = excluded.counter, time_s = excluded.time_s, key_tag = excluded.key_tag
-    WHERE excluded.counter > counter OR excluded.key_tag != key_tag
-"""
-_ADD_OUTCOME = """
-    INSERT INTO outcomes VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
-    SET count = count + excluded.count, last_s = max(last_s, excluded.last_s)
-"""
-_RECORD_HEARD = """
-    INSERT INTO receiver_status (receiver, heard_s) VALUES (?, ?) ON CONFLICT DO UPDATE
-    SET heard_s = max(coalesce(heard_s, excluded.heard_s), excluded.heard_s)
-"""
-_RECORD_PROBLEM = """
-    INSERT INTO receiver_status (receiver, problem, problem_s) VALUES (?, ?, ?)
-    ON CONFLICT DO UPDATE SET problem = excluded.problem, problem_s = excluded.problem_s
-    WHERE problem IS NOT excluded.problem
-"""
-
-
-class HighestCounter(NamedTuple):
-    counter: int
-    time_s: float
-    key_tag: int
 
 
 def record_meters(state: Database, rows: Iterable[Sequence[object]]) -> None:

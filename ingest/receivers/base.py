@@ -1,25 +1,39 @@
-"""The interface between a receiver and the journal."""
+"""The base class of receiver drivers. A driver passes one receiver's telegrams to the journal."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from pathlib import Path
 from threading import Event
-from typing import Protocol
+from typing import Generic, TypeVar
+from urllib.parse import quote
 
-from core.records import Reception
+from core.localtime import Clock
+from core.settings.receivers import ReceiverSettings
+from core.site import Site
+from ingest.receivers.link import Link, ReceptionWriter
 
-
-class ReceptionWriter(Protocol):
-    """Each call returns once its data is on disk, or raises StorageError. Thread-safe."""
-
-    def deliver(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> None:
-        """`redelivered`: the sender tries again, so these may be here under an earlier time."""
-
-    def quarantine_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
-        """Keep a file that was not understood, to be shown and imported later."""
-
-    def report(self, receiver: str, problem: str | None) -> None:
-        """Say what is wrong with the link to a receiver, or None when it works. Never raises."""
+Settings = TypeVar("Settings", bound=ReceiverSettings)
 
 
-class Driver(Protocol):
+class Driver(ABC, Generic[Settings]):
+    def __init__(self, settings: Settings, site: Site, clock: Clock, timer: Clock) -> None:
+        self.settings = settings
+        self.zone = getattr(settings, "timezone", None) or site.zone  # sticks send no times
+        self.clock = clock  # gives the time of a telegram
+        self.timer = timer  # measures long waits
+        self._folder = site.data_dir / "receivers"
+        self._prepare()
+
     def run(self, writer: ReceptionWriter, stop: Event) -> None:
-        """Deliver until told to stop, reconnecting as needed."""
+        """Deliver telegrams until `stop` is set, and connect again after each failure."""
+        link = Link(writer, self.settings.name)
+        link.keep_running(lambda: self._serve(link, stop), stop)
+
+    def _prepare(self) -> None:
+        """Set up the state that must outlast one connection."""
+
+    @abstractmethod
+    def _serve(self, link: Link, stop: Event) -> None:
+        """Connect once, and deliver telegrams. Raise LinkError if the connection fails."""
+
+    def _own_path(self, name: str) -> Path:
+        return self._folder / quote(name, safe="")

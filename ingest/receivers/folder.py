@@ -4,10 +4,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 from threading import Event
-from zoneinfo import ZoneInfo
 
 from core.errors import StorageError
-from core.localtime import Clock
 from core.settings.receivers import FolderReceiver
 from ingest.formats.uploads import (
     MAX_UPLOAD_BYTES,
@@ -17,7 +15,7 @@ from ingest.formats.uploads import (
     check_size,
     is_ready_mark,
 )
-from ingest.receivers.base import ReceptionWriter
+from ingest.receivers.base import Driver
 from ingest.receivers.link import Link, LinkError
 from ingest.receivers.saved_state import load_state, save_state
 
@@ -37,21 +35,12 @@ def printable(name: str) -> str:
     return os.fsencode(name).decode(errors="replace")
 
 
-class FolderDriver:
-    def __init__(
-        self, settings: FolderReceiver, zone: ZoneInfo, state_file: Path, timer: Clock
-    ) -> None:
-        self._settings = settings
-        self._zone = zone
-        self._state_file = state_file
-        self._timer = timer
-        self._taken: dict[str, str] = {}  # the version of each file that is on disk with us
+class FolderDriver(Driver[FolderReceiver]):
+    def _prepare(self) -> None:
+        self._state_file = self._own_path(f"folder-{self.settings.name}.json")
+        self._taken: dict[str, str] = {}  # the version of each file that has been stored
         self._first_seen: dict[tuple[str, str], float] = {}  # by name and version
         self._broken_off: set[tuple[str, str]] = set()
-
-    def run(self, writer: ReceptionWriter, stop: Event) -> None:
-        link = Link(writer, self._settings.name)
-        link.keep_running(lambda: self._serve(link, stop), stop)
 
     def _serve(self, link: Link, stop: Event) -> None:
         self._taken = load_state(self._state_file)
@@ -66,7 +55,7 @@ class FolderDriver:
     def _scan(self, link: Link, stop: Event) -> str | None:
         """Take what is ready. Gives the problem of a file that can be neither read nor kept."""
         files = dict(self._versions())
-        before, now_s = self._taken, self._timer()
+        before, now_s = self._taken, self.timer()
         self._taken = {name: known for name, known in before.items() if name in files}
         self._first_seen = {
             file: self._first_seen.get(file, now_s)
@@ -92,7 +81,7 @@ class FolderDriver:
         return problem
 
     def _take(self, link: Link, name: str, version: str, unchanged_s: float) -> None:
-        settings = self._settings
+        settings = self.settings
         path = settings.path / name
         may_grow = unchanged_s < ABANDONED_S
         if may_grow and (name, version) in self._broken_off:
@@ -109,7 +98,7 @@ class FolderDriver:
                 link.name,
                 printable(name),
                 content,
-                self._zone,
+                self.zone,
                 trust_plaintext=settings.trust_plaintext,
                 may_grow=may_grow,
             )
@@ -119,7 +108,7 @@ class FolderDriver:
             self._taken[name] = version
 
     def _versions(self) -> Iterator[tuple[str, str]]:
-        root = self._settings.path
+        root = self.settings.path
         if not root.is_dir():
             raise LinkError(f"{root}: not a folder")
         folders = [str(root)]

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from threading import Event
-from zoneinfo import ZoneInfo
 
 from OpenSSL import SSL
 from pyftpdlib.authorizers import DummyAuthorizer
@@ -15,7 +14,6 @@ from pyftpdlib.ioloop import IOLoop
 from pyftpdlib.servers import FTPServer
 
 from core.errors import StorageError
-from core.localtime import Clock
 from core.settings.receivers import FtpReceiver
 from ingest.formats.uploads import (
     MAX_UPLOAD_BYTES,
@@ -23,7 +21,7 @@ from ingest.formats.uploads import (
     OversizeUploadError,
     accept_upload,
 )
-from ingest.receivers.base import ReceptionWriter
+from ingest.receivers.base import Driver
 from ingest.receivers.folder import ABANDONED_S, printable, read_upload
 from ingest.receivers.link import POLL_S, Link, LinkError
 
@@ -38,25 +36,18 @@ _TOO_LARGE = f"552 Larger than {MAX_UPLOAD_BYTES >> 20} MiB."
 _log = logging.getLogger(__name__)
 
 
-class FtpDriver:
+class FtpDriver(Driver[FtpReceiver]):
     """Files stay in a spool for an hour, so that senders can resume, check and rename them."""
 
-    def __init__(self, settings: FtpReceiver, zone: ZoneInfo, spool: Path, clock: Clock) -> None:
-        self._settings = settings
-        self._zone = zone
-        self._spool = spool
-        self._clock = clock
+    def _prepare(self) -> None:
+        self._spool = self._own_path(f"ftp-{self.settings.name}")
         self._confirmed: set[tuple[int, int]] = set()
-
-    def run(self, writer: ReceptionWriter, stop: Event) -> None:
-        # Left alone, pyftpdlib logs every session and sets up a log of its own.
+        # By default, pyftpdlib logs every session and sets up a log of its own.
         logging.getLogger("pyftpdlib").setLevel(logging.WARNING)
         logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
-        link = Link(writer, self._settings.name)
-        link.keep_running(lambda: self._serve(link, stop), stop)
 
     def _serve(self, link: Link, stop: Event) -> None:
-        settings = self._settings
+        settings = self.settings
         self._spool.mkdir(parents=True, exist_ok=True)
         handler = _handler(settings, self._spool, link, lambda path: self._take(link, path))
         with IOLoop() as loop:
@@ -71,7 +62,7 @@ class FtpDriver:
             empty_at_s = 0.0
             while not stop.is_set():
                 loop.loop(POLL_S, blocking=False)
-                if (now_s := self._clock()) >= empty_at_s:
+                if (now_s := self.clock()) >= empty_at_s:
                     self._empty_spool(link, now_s)
                     empty_at_s = now_s + _EMPTY_SPOOL_EVERY_S
 
@@ -84,8 +75,8 @@ class FtpDriver:
                 link.name,
                 printable(path.name),
                 content,
-                self._zone,
-                trust_plaintext=self._settings.trust_plaintext,
+                self.zone,
+                trust_plaintext=self.settings.trust_plaintext,
                 may_grow=may_grow and bool(content),  # an empty file is often a test
             )
             self._confirmed.add(_identity(path))

@@ -5,11 +5,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from threading import Event
+from typing import Protocol
 
 from core.errors import NightflowError, StorageError
 from core.localtime import Clock
 from core.records import Reception
-from ingest.receivers.base import ReceptionWriter
 
 POLL_S = 0.25  # the longest that a gateway waits without looking at its stop signal
 STORE_RETRY_S = 2.0
@@ -18,6 +18,19 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 30.0
 _MAX_TIMEOUT_FACTOR = 16
 
 _log = logging.getLogger(__name__)
+
+
+class ReceptionWriter(Protocol):
+    """Each call returns once its data is on disk, or raises StorageError. Thread-safe."""
+
+    def deliver(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> None:
+        """`redelivered`: the sender tries again, so these may be here under an earlier time."""
+
+    def quarantine_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
+        """Keep a file that was not understood, to be shown and imported later."""
+
+    def report(self, receiver: str, problem: str | None) -> None:
+        """Say what is wrong with the link to a receiver, or None when it works. Never raises."""
 
 
 class LinkError(NightflowError):

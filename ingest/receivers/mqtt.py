@@ -4,20 +4,17 @@ import math
 import secrets
 import time
 from contextlib import suppress
-from pathlib import Path
 from threading import Event
-from zoneinfo import ZoneInfo
 
 from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
-from core.localtime import Clock
 from core.mqtt import IN_FLIGHT
 from core.records import Content, Reception
 from core.settings.receivers import MqttReceiver
 from ingest.formats.lines import parse_message, trusted
 from ingest.formats.times import UNDATED_S
-from ingest.receivers.base import ReceptionWriter
+from ingest.receivers.base import Driver
 from ingest.receivers.link import MAX_HELD, POLL_S, STORE_RETRY_S, Link
 from ingest.receivers.mqtt_connection import Connection
 from ingest.receivers.mqtt_delay import BrokerDelay
@@ -30,29 +27,21 @@ _GATHER_S = 0.2
 _GAP_S = 0.002  # a pause this long ends a batch: the broker may be waiting for us
 
 
-class MqttDriver:
-    def __init__(
-        self, settings: MqttReceiver, zone: ZoneInfo, state_file: Path, clock: Clock
-    ) -> None:
-        self._settings = settings
-        self._zone = zone
-        self._state_file = state_file
-        self._clock = clock
-
-    def run(self, writer: ReceptionWriter, stop: Event) -> None:
-        link = Link(writer, self._settings.name)
-        link.keep_running(lambda: self._serve(link, stop), stop)
+class MqttDriver(Driver[MqttReceiver]):
+    def _prepare(self) -> None:
+        name = self.settings.client_id or self.settings.name
+        self._state_file = self._own_path(f"mqtt-{name}.json")
 
     def _serve(self, link: Link, stop: Event) -> None:
-        settings = self._settings
+        settings = self.settings
         session = load_state(self._state_file)
         if not settings.client_id and "client_id" not in session:
             # At most 23 letters and digits, which every broker must accept.
             session["client_id"] = f"nightflow{secrets.token_hex(7)}"
             save_state(self._state_file, session)
         with Connection(settings, settings.client_id or session["client_id"]) as connection:
-            delay = BrokerDelay(float(session.get("current_s", self._clock())))
-            subscription = _Subscription(connection, link, settings, self._zone, self._clock, delay)
+            delay = BrokerDelay(float(session.get("current_s", self.clock())))
+            subscription = _Subscription(self, connection, link, delay)
             connection.open(stop)
             if session.get("topic") not in (None, settings.subscription):
                 connection.client.unsubscribe(session["topic"])  # or it would stay for ever
@@ -71,20 +60,12 @@ class _Subscription:
     """The messages of one connection, from their arrival to their acknowledgement."""
 
     def __init__(
-        self,
-        connection: Connection,
-        link: Link,
-        settings: MqttReceiver,
-        zone: ZoneInfo,
-        clock: Clock,
-        delay: BrokerDelay,
+        self, driver: MqttDriver, connection: Connection, link: Link, delay: BrokerDelay
     ) -> None:
-        self._delay = delay
+        self._driver = driver
         self._connection = connection
         self._link = link
-        self._settings = settings
-        self._zone = zone
-        self._clock = clock
+        self._delay = delay
         self._new: list[Reception] = []
         self._repeats: list[Reception] = []
         self._unacknowledged: list[int] = []
@@ -107,7 +88,7 @@ class _Subscription:
         if self._refusal:
             raise self._connection.failure(self._refusal)
         if self.granted and not self._count:
-            self._delay.note(self._clock(), idle=quiet and not arrived)
+            self._delay.note(self._driver.clock(), idle=quiet and not arrived)
 
     def _gather(self) -> None:
         connection = self._connection
@@ -120,7 +101,7 @@ class _Subscription:
 
     def _store(self) -> None:
         for receptions, redelivered in ((self._repeats, True), (self._new, False)):
-            batch = trusted(receptions) if self._settings.trust_plaintext else receptions[:]
+            batch = trusted(receptions) if self._driver.settings.trust_plaintext else receptions[:]
             if not self._link.store(batch, redelivered=redelivered):
                 self._retry_at = time.monotonic() + STORE_RETRY_S
                 return
@@ -138,7 +119,7 @@ class _Subscription:
         name = self._link.name
         if retained:
             # Of any age: only a time of its own can date it.
-            dated = parse_message(payload, name, None, self._zone)
+            dated = parse_message(payload, name, None, self._driver.zone)
             self._repeats += (
                 reception._replace(plaintext_allowed=False)
                 for reception in dated
@@ -147,18 +128,17 @@ class _Subscription:
             return
         # A broker that was restarted sends what was in flight again without marking it.
         is_repeat = repeat or (self._connection.resumed and not self.granted)
-        now_s = self._clock()
+        now_s = self._driver.clock()
         arrival_s = UNDATED_S if self._delay.is_late(now_s) else now_s
-        receptions = parse_message(payload, name, arrival_s, self._zone)
+        receptions = parse_message(payload, name, arrival_s, self._driver.zone)
         (self._repeats if is_repeat else self._new).extend(receptions)
 
     def _on_subscribe(
         self, _client: Client, _data: object, _id: int, reasons: list[ReasonCode], *_: object
     ) -> None:
         if reasons[0].is_failure:
-            self._refusal = (
-                f"the subscription to {self._settings.subscription} was refused: {reasons[0]}"
-            )
+            topic = self._driver.settings.subscription
+            self._refusal = f"the subscription to {topic} was refused: {reasons[0]}"
         else:
             self.granted = True
             self._link.report(None)

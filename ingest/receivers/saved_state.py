@@ -1,10 +1,10 @@
 """The little that a gateway remembers between runs, as a JSON object of texts."""
 
 import json
-import os
 from pathlib import Path
 
 from core.errors import StorageError
+from core.files import write_synced
 
 
 def load_state(path: Path) -> dict[str, str]:
@@ -22,8 +22,5 @@ def load_state(path: Path) -> dict[str, str]:
 def save_state(path: Path, known: dict[str, str]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".new")
-    with draft.open("w") as stream:
-        json.dump(known, stream)
-        stream.flush()
-        os.fsync(stream.fileno())
+    write_synced(draft, json.dumps(known).encode(), 0o666)
     draft.replace(path)

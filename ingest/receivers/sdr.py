@@ -12,11 +12,10 @@ from pathlib import Path
 from threading import Event
 from zoneinfo import ZoneInfo
 
-from core.localtime import Clock
 from core.records import Content
 from core.settings.receivers import SdrReceiver
 from ingest.formats.lines import LineSplitter, parse_line, trusted
-from ingest.receivers.base import ReceptionWriter
+from ingest.receivers.base import Driver
 from ingest.receivers.link import POLL_S, Link, LinkError, Watchdog
 
 _READ_BYTES = 64 * 1024
@@ -26,21 +25,13 @@ _EXIT_S = 3.0
 _log = logging.getLogger(__name__)
 
 
-class SdrDriver:
-    def __init__(self, settings: SdrReceiver, zone: ZoneInfo, clock: Clock, timer: Clock) -> None:
-        self._settings = settings
-        self._zone = zone
-        self._clock = clock
-        # Minutes, so it is also ample for a stick that is slow to start.
-        self._watchdog = Watchdog(settings.reset_after_minutes * 60, timer)
-
-    def run(self, writer: ReceptionWriter, stop: Event) -> None:
-        link = Link(writer, self._settings.name)
-        link.keep_running(lambda: self._serve(link, stop), stop)
+class SdrDriver(Driver[SdrReceiver]):
+    def _prepare(self) -> None:
+        self._watchdog = Watchdog(self.settings.reset_after_minutes * 60, self.timer)
 
     def _serve(self, link: Link, stop: Event) -> None:
-        if command := self._settings.command:
-            with _child(command.get_secret_value(), self._settings.folder, self._zone) as child:
+        if command := self.settings.command:
+            with _child(command.get_secret_value(), self.settings.folder, self.zone) as child:
                 assert child.stdout and child.stderr
                 complaint = self._listen(link, stop, child.stdout.fileno(), child.stderr.fileno())
                 if complaint is None:
@@ -48,8 +39,8 @@ class SdrDriver:
                 with suppress(subprocess.TimeoutExpired):
                     child.wait(_EXIT_S)
             raise LinkError(f"the command ended with status {child.returncode}: {complaint}")
-        assert self._settings.pipe
-        with _pipe(self._settings.pipe) as pipe:
+        assert self.settings.pipe
+        with _pipe(self.settings.pipe) as pipe:
             link.report(None)
             self._listen(link, stop, pipe, None)
 
@@ -78,16 +69,16 @@ class SdrDriver:
         return None
 
     def _pass_on(self, link: Link, lines: list[str]) -> None:
-        now_s = self._clock()
+        now_s = self.clock()
         receptions = [
             reception
             for line in lines
-            for reception in parse_line(line, link.name, now_s, self._zone)
+            for reception in parse_line(line, link.name, now_s, self.zone)
         ]
         if any(one.content in (Content.FRAME, Content.DECODED_JSON) for one in receptions):
             self._watchdog.note_telegram()
             link.report(None)
-        link.offer(trusted(receptions) if self._settings.trust_plaintext else receptions)
+        link.offer(trusted(receptions) if self.settings.trust_plaintext else receptions)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from dataclasses import dataclass
 from threading import Event
 
 import serial
@@ -10,7 +11,7 @@ import serial
 from core.localtime import Clock
 from core.records import Content, Reception
 from core.settings.receivers import SerialReceiver
-from ingest.receivers.base import ReceptionWriter
+from ingest.receivers.base import Driver
 from ingest.receivers.link import POLL_S, Link, LinkError, Watchdog
 from ingest.receivers.sticks.amber import Amb8465
 from ingest.receivers.sticks.base import Dialogue, Output, Reply, Request, StickProtocol
@@ -35,19 +36,12 @@ _SET_UP_AGAIN_S = 30.0
 _log = logging.getLogger(__name__)
 
 
-class SerialDriver:
-    def __init__(self, settings: SerialReceiver, clock: Clock, timer: Clock) -> None:
-        self._settings = settings
-        self._clock = clock
-        self._timer = timer
+class SerialDriver(Driver[SerialReceiver]):
+    def _prepare(self) -> None:
+        self._watchdog = Watchdog(self.settings.reset_after_minutes * 60, self.timer)
 
-    def run(self, writer: ReceptionWriter, stop: Event) -> None:
-        link = Link(writer, self._settings.name)
-        watchdog = Watchdog(self._settings.reset_after_minutes * 60, self._timer)
-        link.keep_running(lambda: self._serve(link, watchdog, stop), stop)
-
-    def _serve(self, link: Link, watchdog: Watchdog, stop: Event) -> None:
-        settings = self._settings
+    def _serve(self, link: Link, stop: Event) -> None:
+        settings = self.settings
         protocol = PROTOCOLS[settings.type]()
         try:
             # The path is resolved anew each time: replugged, a stick may be another device.
@@ -58,7 +52,7 @@ class SerialDriver:
                 write_timeout=_REPLY_LIMIT_S,
                 exclusive=True,
             ) as port:
-                _Session(port, protocol, link, watchdog, self._clock, stop).run(settings)
+                _Session(port, protocol, link, self._watchdog, self.clock, stop).run(settings)
         except OSError as error:
             raise LinkError(f"{settings.port}: {_cause(error)}") from None
 
@@ -69,26 +63,18 @@ def _cause(error: OSError) -> str:
     return os.strerror(error.errno) if error.errno else "unplugged, or not a serial port"
 
 
+@dataclass
 class _Session:
-    """One opening of the port."""
+    """The exchange with a stick, from opening its port to closing it."""
 
-    def __init__(
-        self,
-        port: serial.Serial,
-        protocol: StickProtocol,
-        link: Link,
-        watchdog: Watchdog,
-        clock: Clock,
-        stop: Event,
-    ) -> None:
-        self._port = port
-        self._protocol = protocol
-        self._link = link
-        self._watchdog = watchdog
-        self._clock = clock
-        self._stop = stop
-        self._empty_reads = 0
-        self._heard = False
+    _port: serial.Serial
+    _protocol: StickProtocol
+    _link: Link
+    _watchdog: Watchdog
+    _clock: Clock
+    _stop: Event
+    _empty_reads: int = 0
+    _heard: bool = False
 
     def run(self, settings: SerialReceiver) -> None:
         """A stick that ignores its set-up is listened to all the same: it may be set already."""

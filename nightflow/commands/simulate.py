@@ -60,20 +60,14 @@ def run(
         print(f"Wrote {site}, for {len(town.meters):,} meters.", flush=True)
     every_s = 60 * minutes
     receivers = Radio.receivers if output.carries_time else ("stick",)
-    with output:
+    with output.sending as send:
         if history_s:
             radio = Radio(receivers, loss, every_s, every_s)
             with progress_bar("Simulating") as progress:
-                count = send_history(
-                    town,
-                    radio,
-                    max(start_s, end_s - history_s),
-                    after_s,
-                    output.send,
-                    progress,
-                )
+                first_s = max(start_s, end_s - history_s)
+                count = send_history(town, radio, first_s, after_s, send, progress)
             print(f"Sent {count:,} telegrams, up to {iso_time(end_s, ZONE)}.", flush=True)
         if live:
             print("Sending in real time; Ctrl-C stops.", flush=True)
             radio = Radio(receivers, loss, every_s, every_s, slots=every_s)
-            send_live(town, radio, after_s, output.send, stop_on_signal())
+            send_live(town, radio, after_s, send, stop_on_signal())

@@ -3,6 +3,7 @@
 import shutil
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from api.notify.service import Notifier
@@ -29,24 +30,17 @@ _CRASH_SHOWN_S = 5 * 60
 _CLOCK_SHOWN_S = 26 * 60 * 60  # from one daily upload to the next
 
 
+@dataclass
 class HealthCheck:
     """Every page asks, and so may anyone through /healthz, so an answer serves for a moment."""
 
-    def __init__(
-        self,
-        intake: Intake,
-        meters: MeterSource,
-        notifier: Notifier,
-        schedule: Schedule,
-        threads: tuple[Threads, ...],
-    ) -> None:
-        self._intake = intake
-        self._meters = meters
-        self._notifier = notifier
-        self._schedule = schedule
-        self._threads = threads
-        self._latest = Health()
-        self._due_s = 0.0
+    _intake: Intake
+    _meters: MeterSource
+    _notifier: Notifier
+    _schedule: Schedule
+    _threads: tuple[Threads, ...]
+    _latest: Health = field(default_factory=Health)
+    _due_s: float = 0.0
 
     def __call__(self) -> Health:
         if time.monotonic() >= self._due_s:
