@@ -42,7 +42,7 @@ class State(StrEnum):
 
 
 class Job(StrEnum):
-    """How far the crew has come."""
+    """The progress of a crew's work on an alarm."""
 
     SENT = "sent"
     ACCEPTED = "accepted"

@@ -1,4 +1,4 @@
-"""Between stored time (Unix seconds) and the site's calendar."""
+"""Converts between stored times (Unix seconds) and the site's local calendar."""
 
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta

@@ -38,12 +38,12 @@ class BrokerSettings(Section):
     def _is_broker_url(cls, url: SecretStr) -> SecretStr:
         try:
             parts = urlsplit(url.get_secret_value())
-            sound = parts.scheme in _PORTS and parts.hostname and parts.port != 0
-            sound = sound and parts.path in ("", "/") and not parts.query and not parts.fragment
+            valid = parts.scheme in _PORTS and parts.hostname and parts.port != 0
+            valid = valid and parts.path in ("", "/") and not parts.query and not parts.fragment
             (parts.hostname or "").encode("idna")
         except ValueError:  # its text may quote the password
-            sound = False
-        if not sound:
+            valid = False
+        if not valid:
             raise ValueError("write the broker as mqtt://host:port or mqtts://host:port")
         return url
 
@@ -72,10 +72,10 @@ def broker_at(url: str) -> BrokerSettings:
 def make_client(
     broker: BrokerSettings, session_id: str | None = None, kind: type[Client] = Client
 ) -> Client:
-    """A client that knows its broker; `loop_start()` or `reconnect()` connects it.
+    """Build a client for the broker. `loop_start()` or `reconnect()` connects it.
 
-    Under a `session_id` the broker keeps messages while we are away, and each one received
-    must be acknowledged with `ack`.
+    With a `session_id`, the broker keeps messages while the client is away, and each received
+    message must be acknowledged.
     """
     url = urlsplit(broker.url.get_secret_value())
     version_5 = broker.mqtt_version == "5"

@@ -64,7 +64,7 @@ class FlowSample(NamedTuple):
 
 
 class Change(NamedTuple):
-    """New data for a district: its results over this span, and after it, are out of date."""
+    """Marks new data for a district. Its results from `first_s` on must be computed again."""
 
     district: str
     first_s: float

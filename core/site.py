@@ -65,7 +65,7 @@ class Site(Section):
 
 @dataclass(frozen=True)
 class SiteReading:
-    """The sections of a site file that are sound, and what is wrong with the others."""
+    """The valid sections of a site file, and the errors in the others."""
 
     site: Site
     errors: list[str]
@@ -88,6 +88,6 @@ def read_site(path: Path) -> SiteReading:
     except ValidationError as error:
         document.add_faults(error, Site)
         faulty = {fault["loc"][0] for fault in error.errors()}
-        sound = {name: value for name, value in document.values.items() if name not in faulty}
-        site = Site.model_validate({"timezone": "UTC"} | sound, context=context)
+        valid = {name: value for name, value in document.values.items() if name not in faulty}
+        site = Site.model_validate({"timezone": "UTC"} | valid, context=context)
     return SiteReading(site, document.errors, document)

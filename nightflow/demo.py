@@ -1,4 +1,4 @@
-"""The demo's past: the town's story through the real pipeline, with a crew that answers alarms."""
+"""Builds the demo's history: simulated telegrams go through the real pipeline and alarms."""
 
 import math
 from bisect import bisect_right
@@ -37,14 +37,14 @@ _CONFIRMING_S = 3 * DAY_S
 _MINUTE_S = 60
 
 
-def live_through(
+def build_history(
     site: Site, town: Town, end_s: float, progress: Callable[[float, float], None]
 ) -> None:
-    """Store and analyse all until `end_s`, pausing during each leak that a crew then repairs."""
+    """Store and analyse all data up to `end_s`. It pauses at each leak so that a crew can act."""
     meters = MeterList(town.meters)
 
     def radio(time_s: float) -> Radio:
-        """Coarse, to be ready within a minute; data quality is judged on the last seven nights."""
+        """Sample old days coarsely, to start within a minute. Data quality uses seven nights."""
         age_days = (end_s - time_s) / DAY_S
         is_night = (time_s - town.start_s) % DAY_S < _STEP_S
         if age_days <= (7.5 if is_night else 2):
@@ -87,7 +87,7 @@ def live_through(
 
 
 def _send_crew(state: Database, leak: Leak, now_s: float) -> bool:
-    """False while there is no alarm to answer."""
+    """Let a crew answer the leak's alarm. Return False if there is no alarm yet."""
     new = Selection(leak.district, NETWORK_LEAKS, states=[State.UNACKNOWLEDGED], now_s=now_s)
     for alarm in list_alarms(state, new, limit=1):
         actions.acknowledge(state, alarm.id, OPERATOR, now_s + 9 * _MINUTE_S)

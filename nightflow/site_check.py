@@ -25,7 +25,7 @@ _Remark = tuple[Place, str]
 @dataclass(frozen=True)
 class CheckReport:
     errors: list[str]
-    warnings: list[str]  # what may be right, but is more often a slip
+    warnings: list[str]  # things that may be intended, but are more often mistakes
     summary: str
 
 
@@ -52,7 +52,7 @@ def check_site(path: Path) -> CheckReport:
 
 
 def _unusable_routes(routes: object) -> Iterator[_Remark]:
-    """From the file's own values, so that one faulty route does not hide another's URL."""
+    """Check the raw settings, so that one faulty route does not hide a bad URL in another."""
     for index, route in enumerate(routes if isinstance(routes, list) else ()):
         from api.notify.targets import UNUSABLE_URL, services  # Apprise is slow to load
 
@@ -62,7 +62,7 @@ def _unusable_routes(routes: object) -> Iterator[_Remark]:
 
 
 def _missing_files(section: BaseModel, place: Place) -> Iterator[_Remark]:
-    """Certificates and their keys: every path whose setting ends in _file."""
+    """Report missing certificates and their keys: every setting whose name ends in _file."""
     for name, value in section:
         if isinstance(value, Path) and name.endswith("_file") and not os.access(value, os.R_OK):
             yield (*place, name), f"{value} is missing or cannot be read"

@@ -90,7 +90,7 @@ def send_history(
     send: Send,
     progress: Callable[[float, float], None],
 ) -> int:
-    """As fast as it goes, an hour at a time. Returns the number of receptions."""
+    """Send at full speed, an hour at a time. Return the number of receptions."""
     count, time_s = 0, start_s
     while time_s < end_s:
         until_s = min(time_s + HOUR_S, end_s)

@@ -1,4 +1,4 @@
-"""The air between a town's meters and its receivers: schedules, loss and duplicates."""
+"""Simulates the radio between meters and receivers: schedules, losses and duplicates."""
 
 import math
 from collections.abc import Iterator
@@ -24,9 +24,9 @@ class Radio:
     loss: float = 0.0
     inlet_every_s: int = HOUR_S
     customer_every_s: int = HOUR_S
-    # Real meters do not send in step: each then keeps to one of this many places in its interval.
+    # Real meters do not all send at once. Each uses one of this many slots in its interval.
     slots: int = 1
-    # As in any town: one meter has a flat battery, one another key, and one was swapped unrecorded.
+    # If set, one meter has a flat battery, one a wrong key, and one an unrecorded replacement.
     flawed: bool = False
 
     def receptions(self, town: Town, start_s: float, end_s: float) -> Iterator[Reception]:
@@ -70,7 +70,7 @@ class Radio:
 
 @lru_cache(maxsize=1)
 def _flaws(town: Town) -> dict[int, Transmitter | None]:
-    """What sends in place of the last three meters that have keys."""
+    """Give the last three meters with keys a fault each. None stands for a flat battery."""
     flat, rekeyed, replaced = [n for n, meter in enumerate(town.meters) if meter.key][-3:]
     return {
         flat: None,

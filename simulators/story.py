@@ -1,4 +1,4 @@
-"""What goes wrong in the simulated town, and the site files that describe the town."""
+"""The leaks of the simulated town, and the site files that describe the town."""
 
 import csv
 from datetime import timedelta
@@ -21,7 +21,7 @@ def story(start_s: float, share: float = 1) -> list[Leak]:
         return start_s + day * DAY_S + hour * HOUR_S
 
     return [
-        # There from the start, so a figure and not an alarm, until a survey finds it.
+        # This leak is there from the start, so it raises no alarm. A survey finds it.
         Leak("M2", 1.3 * share, repaired_s=at(41, 11)),
         # The pilot's reference event: a leak grows, and its repair also ends an older one.
         Leak("M4", 0.6 * share, repaired_s=at(67, 18)),

@@ -1,6 +1,7 @@
-"""A town's water: what each home uses, what leaks, and what every register then shows.
+"""Simulates a town's consumption and leaks, and the register that each meter then shows.
 
-Each hour's volumes are whole litres and flow evenly through the hour, so the truth is exact.
+Each hour's volumes are whole litres and flow evenly through the hour, so the true balance is known
+exactly.
 """
 
 import math
@@ -51,7 +52,7 @@ PILOT = (
 
 @dataclass(frozen=True)
 class Leak:
-    """A burst if it has no time to grow. With `customer`, it runs behind that home's meter."""
+    """A leak without `growth_s` is a burst. With `customer`, it is behind that customer's meter."""
 
     district: str
     flow_m3h: float

@@ -24,7 +24,7 @@ from core.records import MeterFlag
 from ingest.pipeline import reception_status
 from ingest.pipeline.outcomes import OK, explain
 from ingest.pipeline.reception_status import MeterView
-from ingest.pipeline.swap_check import doubt_about_swap
+from ingest.pipeline.swap_check import swap_warning
 
 router = APIRouter(tags=["Meters and receivers"])
 
@@ -137,7 +137,7 @@ def swap_meter(ctx: Administrator, request: Request, meter_id: str, body: Swap) 
         raise InputError(N_("The time of the swap is more than a day ahead. Check the date."))
 
     def check(old: ListedMeter, new: ListedMeter) -> None:
-        if doubt := doubt_about_swap(ctx.services.intake, old, new):
+        if doubt := swap_warning(ctx.services.intake, old, new):
             raise InputError(ctx.t.say(doubt))
 
     details = body.model_dump(exclude={"new_id", "time", "insist"})

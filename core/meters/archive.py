@@ -1,6 +1,6 @@
-"""What outlives the meter list's file: the last good list, retired keys and replaced lists.
+"""Keeps the last good meter list, the keys of removed meters, and replaced lists.
 
-All of it holds keys, so it lies in a folder of the data that only its owner can read.
+These files hold keys, so they are in a folder that only its owner can read.
 """
 
 import csv
@@ -44,7 +44,7 @@ def save_last_good(data_dir: Path, good: GoodList) -> None:
 
 
 def last_good(data_dir: Path) -> GoodList | None:
-    """None if there has been none, or its copy is damaged."""
+    """Return the last good list, or None if there is none or its copy is damaged."""
     try:
         document = json.loads((data_dir / FOLDER / _LAST_GOOD).read_bytes())
         rows = (dict(zip(document["fields"], row, strict=True)) for row in document["meters"])
@@ -55,7 +55,7 @@ def last_good(data_dir: Path) -> GoodList | None:
 
 
 def retired_keys(data_dir: Path) -> Keys:
-    """The last key of each meter that has lost one."""
+    """Return the last key of each meter whose key has left the list."""
     path = data_dir / FOLDER / _RETIRED
     try:
         rows = list(csv.reader(_retired_text(path).splitlines()))[1:]
@@ -65,7 +65,7 @@ def retired_keys(data_dir: Path) -> Keys:
 
 
 def retire_keys(data_dir: Path, keys: Keys) -> None:
-    """Rows are only ever added."""
+    """Append keys to the file of retired keys. No row is ever removed."""
     if keys:
         path, text = data_dir / FOLDER / _RETIRED, io.StringIO()
         now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
@@ -78,7 +78,7 @@ def retire_keys(data_dir: Path, keys: Keys) -> None:
 
 
 def keep_replaced(data_dir: Path, path: Path) -> None:
-    """Keep the file as it is, for good. The digest keeps two of one day apart."""
+    """Keep a permanent copy. The digest in its name separates two lists of the same day."""
     content = path.read_bytes()
     day, digest = time.strftime("%Y-%m-%d"), hashlib.sha256(content).hexdigest()[:12]
     _write(data_dir / FOLDER / f"replaced-{day}-{digest}{path.suffix}", content)
@@ -94,7 +94,7 @@ def _retired_text(path: Path) -> str:
 
 
 def _write(path: Path, content: bytes) -> None:
-    """Whole or not at all, and on disk before anything that relies on it is replaced."""
+    """Replace the file in one step, and return only when it is on the disk."""
     if path.exists() and path.read_bytes() == content:
         return
     for folder in (path.parent.parent, path.parent):

@@ -36,8 +36,8 @@ def conflicts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
     yield from _cycles(meters)
 
 
-def doubts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
-    """What is right only if a district's flows are imported, and else a slip of the pen."""
+def missing_inlets(meters: Mapping[int, Meter]) -> Iterator[Fault]:
+    """Warn of districts without an inlet. That is a mistake, unless their flows are imported."""
     supplied = {meter.district for meter in meters.values() if meter.role == Role.INLET}
     for row, meter in meters.items():
         for district in meter.districts:
@@ -49,7 +49,7 @@ def doubts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
 def _rows_of_one_meter(
     meters: Mapping[int, Meter], by_id: Mapping[str, list[int]]
 ) -> Iterator[list[int]]:
-    """An id is shared only by meters whose rows all name their makers."""
+    """Group rows by meter. Two meters can share an id only if all their rows name the maker."""
     for rows in by_id.values():
         if len(rows) > 1:
             makers = {meters[row].manufacturer for row in rows}
@@ -75,19 +75,19 @@ def _listed_twice(meter: Meter, other: Meter, other_row: int) -> str:
 
 
 def _cycles(meters: Mapping[int, Meter]) -> Iterator[Fault]:
-    """Districts that feed each other at one time. A flow that was reversed on a date is fine."""
+    """Find districts that supply each other at the same time. A reversal on a date is allowed."""
     links = {row: m for row, m in meters.items() if m.from_district not in ("", m.district)}
     for time_s in sorted({meter.installed_s for meter in links.values()}):
-        while circle := _cycle([meter for meter in links.values() if meter.in_service(time_s)]):
+        while cycle := _cycle([meter for meter in links.values() if meter.in_service(time_s)]):
             row = max(
                 row
                 for row, meter in links.items()
                 if meter.in_service(time_s)
-                and (meter.from_district, meter.district) in pairwise(circle)
+                and (meter.from_district, meter.district) in pairwise(cycle)
             )
             del links[row]
             remedy = "list a two-way boundary in one direction only"
-            yield row, f"districts feed each other in a cycle, {' → '.join(circle)}; {remedy}"
+            yield row, f"districts feed each other in a cycle, {' → '.join(cycle)}; {remedy}"
 
 
 def _cycle(links: list[Meter]) -> list[str]:

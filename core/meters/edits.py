@@ -50,7 +50,7 @@ def preview_meters(site: Site, upload: Path, name: str) -> Preview:
 
 
 def install_meters(site: Site, upload: Path, name: str) -> Preview:
-    """Put the upload in the list's place. Call `MeterSource.reload` afterwards."""
+    """Replace the meter list with the upload. Call `MeterSource.reload` afterwards."""
     with _editing:
         known = KnownKeys(site, read_site_sheet(site))
         preview, sheet = _examine(site, upload, name, known)
@@ -72,10 +72,10 @@ def record_swap(
     opening_m3: float | None = None,
     check: Callable[[Meter, Meter], None] | None = None,
 ) -> Meter:
-    """End the old meter's stay and start the new one's at the same point. Returns the new one.
+    """Remove the old meter and install the new one at the same point. Return the new one.
 
-    A swap that is recorded again is corrected, and keeps what is not given anew. `check` sees the
-    old and the new row before they are saved, and may raise.
+    Recording a swap again corrects it, and keeps the values that are not given again. `check` gets
+    the old and the new row before they are saved, and may raise an error.
     """
     try:
         old_id, new_id = parse_meter_id(old_id), parse_meter_id(new_id)
@@ -132,19 +132,23 @@ def _in_place_of(old: Meter, new_id: str) -> Meter:
 
 
 def _rows_of_swap(sheet: MeterSheet, old_id: str, new_id: str, time_s: float) -> tuple[int, int]:
-    """The old meter's row, and the new one's: a further row, unless the swap has one already."""
-    stays = {row: meter for row, meter in sheet.meters.items() if meter.meter_id == old_id}
-    if not stays:
+    """Return the row numbers of both meters. The new one gets a new row, unless it has one."""
+    installations = {row: meter for row, meter in sheet.meters.items() if meter.meter_id == old_id}
+    if not installations:
         raise NotFoundError(f"meter {shown(old_id)} is not in the meter list")
-    successors = {row: successor(sheet.meters.values(), stay) for row, stay in stays.items()}
+    successors = {row: successor(sheet.meters.values(), one) for row, one in installations.items()}
     for row, new in successors.items():
-        if new and new.meter_id == new_id and stays[row].installed_s < time_s < new.removed_s:
+        if (
+            new
+            and new.meter_id == new_id
+            and installations[row].installed_s < time_s < new.removed_s
+        ):
             return row, next(at for at, meter in sheet.meters.items() if meter is new)
-    rows = [row for row, stay in stays.items() if stay.installed_s < time_s < stay.removed_s]
+    rows = [row for row, one in installations.items() if one.installed_s < time_s < one.removed_s]
     if not rows:
         raise InputError(f"meter {shown(old_id)} was not in service at that time")
     if len(rows) > 1 or any(
-        stay.installed_s == stays[rows[0]].removed_s for stay in stays.values()
+        one.installed_s == installations[rows[0]].removed_s for one in installations.values()
     ):
         raise InputError(
             f"meter {shown(old_id)} has further rows; record this swap in the list itself"
@@ -163,7 +167,7 @@ def _examine(site: Site, upload: Path, name: str, known: KnownKeys) -> tuple[Pre
         sheet.errors.append(f"{name}: the list has no meters")
     if sheet.errors:
         return Preview(sheet.errors, sheet.warnings), sheet
-    # Lists are passed round without their keys, and a lost key makes a meter unreadable.
+    # Lists are often shared without their keys, and a meter cannot be read if its key is lost.
     uploaded = MeterList(sheet.meters.values())
     for row, meter in sheet.meters.items():
         if not meter.key:
@@ -175,7 +179,7 @@ def _examine(site: Site, upload: Path, name: str, known: KnownKeys) -> tuple[Pre
 
 
 def _losses(before: MeterList, after: MeterList) -> Iterator[Message]:
-    """What takes a district's balance with it, which a count of removed rows does not show."""
+    """Warn of removed districts, inlets and outlets, because they change a district's balance."""
     for district in before.districts:
         if not after.of_district(district):
             text = N_(
@@ -257,7 +261,7 @@ def _cell(meter: Meter, column: str, zone: ZoneInfo) -> _Cell:
 
 
 def _save(site: Site, lines: Iterable[_Line], known: KnownKeys) -> None:
-    """Write the list in its plain form, check it, and swap it in whole. The last one is kept."""
+    """Write the list in standard form, check it, and replace the file. The last one is kept."""
     path, zone, lines = meters_path(site).resolve(), site.zone, list(lines)
     header = [*COLUMN_NAMES, *lines[0][1]]
     rows: list[list[_Cell]] = [

@@ -1,4 +1,4 @@
-"""Key files from meter makers. Light on imports, because `decode` must start quickly."""
+"""Reads key files from meter makers. It imports little, so that `decode` starts quickly."""
 
 import re
 from dataclasses import replace
@@ -13,7 +13,7 @@ _BARE_ROW = re.compile(r"[0-9A-Fa-f]{1,8} [0-9A-Fa-f]{32}")
 
 
 def read_keys(path: Path) -> dict[str, bytes]:
-    """Keys by meter id. The error lists every faulty row, and never a key."""
+    """Return keys by meter id. An error lists every faulty row, but never shows a key."""
     table = _open(path)
     columns = table.columns({"meter_id": ID_NAMES, "key": KEY_NAMES})
     keys: dict[str, bytes] = {}

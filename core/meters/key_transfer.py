@@ -14,13 +14,13 @@ from core.tabular.identifiers import parse_key, parse_maker, parse_meter_id
 
 
 class KnownKeys:
-    """Those of the list that is about to be replaced, and those of meters that left earlier."""
+    """The keys in the list that is about to be replaced, and those of meters removed earlier."""
 
     def __init__(self, site: Site, sheet: MeterSheet) -> None:
         self._site, self._sheet = site, sheet
         self._retired = archive.retired_keys(site.data_dir)
         self._listed = _keys_of(sheet.meters.values())
-        # What the service goes by: the file's meters, unless the file has a mistake.
+        # The service uses the file's meters, or the last good list if the file has a mistake.
         self.meters_in_use = list(sheet.meters.values())
         if sheet.errors:
             if good := archive.last_good(site.data_dir):
@@ -34,12 +34,12 @@ class KnownKeys:
                 self._by_id[meter_id].append((maker, key))
 
     def key(self, meter: Meter) -> bytes | None:
-        """The latest that is known of the meter, which may be that it needs none."""
+        """Return the meter's latest known key, or None if it has none."""
         known = reversed(self._by_id.get(meter.meter_id, ()))
         return next((key for maker, key in known if meter.made_by(maker)), None)
 
     def save_leaving_keys(self, after: MeterList, own_cells: Iterable[str]) -> None:
-        """Save every key that the next list, with these cells in its own columns, will lack."""
+        """Archive each key that is in neither the next list nor `own_cells`, its extra columns."""
         data_dir, path = self._site.data_dir, meters_path(self._site)
         leaving = {
             name: key
@@ -47,7 +47,7 @@ class KnownKeys:
             if key != self._retired.get(name) and not (key and key == after.key(*name))
         }
         archive.retire_keys(data_dir, leaving)
-        # Whose key stands in a faulty row or in some other column, only a person can tell.
+        # Keep the whole file if a faulty row or another column may hold a key.
         if path.exists() and (self._sheet.errors or _stray_keys(self._sheet) - set(own_cells)):
             archive.keep_replaced(data_dir, path)
 
@@ -62,7 +62,7 @@ def _keys_of(meters: Iterable[Meter]) -> Keys:
 
 
 def _legible_keys(sheet: MeterSheet) -> Keys:
-    """Of every row whose id, maker and key can be read, whatever else is wrong with it."""
+    """Return the key of each row whose id, maker and key are readable, even if it has errors."""
     keys: Keys = {}
     for cells in sheet.cells.values():
         row = defaultdict(str, {column: cells[at] for column, at in sheet.columns.items()})

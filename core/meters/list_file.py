@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 
 from core.errors import InputError
 from core.meters.archive import GoodList, last_good, save_last_good
-from core.meters.checks import Fault, conflicts, doubts
+from core.meters.checks import Fault, conflicts, missing_inlets
 from core.meters.key_file import read_keys
 from core.meters.meter_list import Meter, MeterList
 from core.meters.rows import COLUMN_NAMES, NUMBER_COLUMNS, RowParser
@@ -29,7 +29,7 @@ MAX_METER_ROWS = 2_000_000
 
 _REQUIRED = ("meter_id", "district", "role")
 _LOOK_EVERY_S = 1.0
-_STILL_S = 2.0  # some file systems note times no finer
+_STILL_S = 2.0  # some file systems store times in steps of two seconds
 _log = logging.getLogger(__name__)
 
 
@@ -51,7 +51,7 @@ def meters_path(site: Site) -> Path:
 
 
 def read_sheet(path: Path, zone: ZoneInfo, name: str = "") -> MeterSheet:
-    """Never raises for a faulty file. `name` stands for the path in messages."""
+    """Return a faulty file's errors in the sheet. Messages show `name` in place of the path."""
     try:
         table = open_table(path, _find_header, "the columns meter_id, district and role", name=name)
         return _parse(table, zone)
@@ -66,13 +66,13 @@ def read_site_sheet(site: Site) -> MeterSheet:
 
 
 def with_keys(site: Site, sheet: MeterSheet) -> tuple[MeterList, list[str]]:
-    """The meters, given the keys of the site's key files, and the faults of those files."""
+    """Return the meters with the keys from the site's key files, and the errors in those files."""
     keys, errors = filed_keys(site)
     return _joined(GoodList(list(sheet.meters.values()), keys)), errors
 
 
 def load_meters(site: Site) -> MeterList:
-    """The error lists every mistake."""
+    """Load the site's meters with their keys. An error lists every mistake."""
     return _joined(_read_good(site))
 
 
@@ -107,9 +107,9 @@ def _joined(good: GoodList) -> MeterList:
 
 
 class MeterSource:
-    """Call it for the current list: the same object until a file changes.
+    """Call it to get the current list. It returns the same object until a file changes.
 
-    After a faulty edit the last good list stays in use, through a restart too, and `problem` says
+    After a faulty edit, the last good list stays in use, even after a restart. `problem` then says
     what is wrong.
     """
 
@@ -133,7 +133,7 @@ class MeterSource:
             if (good := last_good(site.data_dir)) is None:
                 raise
             self._meters = _joined(good)
-            self._complain(error)
+            self._report_problem(error)
 
     def __call__(self) -> MeterList:
         """Waits for a changed list, because the old one would refuse a new meter's telegrams."""
@@ -155,7 +155,7 @@ class MeterSource:
             self()
 
     def _catch_up(self) -> None:
-        """A file that is still being written would read as a shorter list."""
+        """Load the files once they stop changing, as a half-written list would lack meters."""
         wait_s = self._look()
         if wait_s > 0 and not self._has_waited:
             self._has_waited = True  # once, so that a slow copy does not hold up every call
@@ -165,11 +165,11 @@ class MeterSource:
             self._load()
 
     def _look(self) -> float:
-        """Seconds until the changed files will have been still for long enough."""
+        """Return the seconds to wait until the files have been unchanged for long enough."""
         versions, now_s = self._versions(), self._clock()
         if versions != self._seen or now_s < self._seen_s:
             self._seen, self._seen_s = versions, now_s
-        # A file that is gone, or dated by a clock that is ahead, counts from when it was seen so.
+        # If a file is missing or dated in the future, count from when that was first seen.
         changed_s = (
             min(version.modified_s, self._seen_s) if version else self._seen_s
             for version, loaded in zip(versions, self._loaded, strict=True)
@@ -185,7 +185,7 @@ class MeterSource:
             self._use(good)
             _log.info("The meter list now has %d rows", len(self._meters))
         except (InputError, OSError) as error:
-            self._complain(error)
+            self._report_problem(error)
         self._loaded, self._has_waited = self._seen, False
 
     def _use(self, good: GoodList) -> None:
@@ -196,7 +196,7 @@ class MeterSource:
         except OSError as error:
             _log.warning("No copy of the meter list could be kept for a restart: %s", error)
 
-    def _complain(self, error: Exception) -> None:
+    def _report_problem(self, error: Exception) -> None:
         self.problem = str(error)
         _log.error("The meter list has mistakes, so the last good one stays in use:\n%s", error)
 
@@ -252,7 +252,7 @@ def _parse(table: Table, zone: ZoneInfo) -> MeterSheet:
             meters[number] = meter
     _name_points(meters)
     faults += conflicts(meters)
-    warnings = [*_misspelt_columns(table, columns), *([] if faults else doubts(meters))]
+    warnings = [*_misspelt_columns(table, columns), *([] if faults else missing_inlets(meters))]
     if table.other_sheets:
         faults.append((table.header_row, "several worksheets hold meters; put them all in one"))
     return MeterSheet(
@@ -284,7 +284,7 @@ def _row_parser(
 
 
 def _name_points(meters: dict[int, Meter]) -> None:
-    """A point that is named after a meter follows the id's spelling, and tells makers apart."""
+    """If a point is named after a meter id, spell it like the id and add the maker if needed."""
     makers: dict[str, set[str]] = defaultdict(set)
     for meter in meters.values():
         makers[meter.meter_id].add(meter.manufacturer)

@@ -15,7 +15,7 @@ class Role(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Meter:
-    """One row of the list. A meter that moves between districts has a row for each stay."""
+    """One row of the list. A meter that is moved has a row for each installation."""
 
     meter_id: str  # upper case, with leading zeros; empty for a customer without radio
     district: str

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
 
 class Section(BaseModel):
-    """Frozen, and strict about names: a misspelt setting is an error, not a silent default."""
+    """A read-only section. A misspelt setting is an error, so it cannot be ignored by accident."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True

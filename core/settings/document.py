@@ -1,4 +1,4 @@
-"""The text of the site file, and its mistakes by line. No message repeats a setting's value."""
+"""Reads the site file and reports its mistakes by line. No message shows a setting's value."""
 
 import os
 import re

@@ -31,16 +31,16 @@ class _Receiver(Section):
         return name
 
 
-class _Feed(_Receiver):
+class _TextReceiver(_Receiver):
     """A receiver whose telegrams come as text, perhaps with times of their own."""
 
     timezone: ZoneInfo | None = None  # of times that name no zone; the site's by default
-    # The source has already decrypted, so plain text from a meter with a key is believed.
+    # Set this if the source decrypts. Plain text is then accepted from meters that have a key.
     trust_plaintext: bool = False
 
 
 class _Radio(_Receiver):
-    reset_after_minutes: float = Field(30, gt=0)  # without a sound frame; doubles each time
+    reset_after_minutes: float = Field(30, gt=0)  # without a valid frame; doubles each time
 
 
 class SerialReceiver(_Radio):
@@ -56,7 +56,7 @@ class SerialReceiver(_Radio):
         return self
 
 
-class SdrReceiver(_Feed, _Radio):
+class SdrReceiver(_TextReceiver, _Radio):
     type: Literal["sdr"]
     command: SecretStr | None = None  # a shell pipeline that prints rtl_wmbus or rtl_433 lines
     pipe: SitePath | None = None  # a named pipe that such lines are written to, or /dev/stdin
@@ -77,7 +77,7 @@ class SdrReceiver(_Feed, _Radio):
         return self
 
 
-class MqttReceiver(_Feed, BrokerSettings):
+class MqttReceiver(_TextReceiver, BrokerSettings):
     type: Literal["mqtt"]
     topic: str = "wmbus/#"
     # Processes in one group get a share of the messages each.
@@ -98,7 +98,7 @@ class MqttReceiver(_Feed, BrokerSettings):
         return self.topic
 
 
-class _Uploads(_Feed):
+class _Uploads(_TextReceiver):
     silent_after_minutes: float = Field(_DAILY_UPLOAD_MINUTES, gt=0)
 
 

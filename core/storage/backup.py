@@ -1,4 +1,4 @@
-"""A site's data in one zip file, made while the service runs, and its way back."""
+"""Backs up a site's data to one zip file while the service runs, and restores it."""
 
 import json
 import shutil
@@ -25,16 +25,17 @@ FORMAT_VERSION = 1
 
 _MANIFEST = "nightflow-backup.json"
 _STATE_FILE = "state.db"
-# Each is derived from those after it. Copied in this order, none claims work that the next lacks.
+# Each database is computed from the later ones. If they are copied in this order, none refers to
+# data that a later copy lacks.
 _DATABASES = (_STATE_FILE, SERIES_FILE, JOURNAL_FILE)
-_RECEIVERS = "receivers"  # they remember what they have delivered, so they go before the journal
+_RECEIVERS = "receivers"  # it records what was delivered, so it is copied before the journal
 _DATA_FOLDERS = ("kept", archive.FOLDER)
 
 _Progress = Callable[[float, float], None] | None
 
 
 def back_up(site: Site, site_file: Path, archive: Path, progress: _Progress = None) -> None:
-    """The archive appears whole or not at all, readable by its owner alone: it holds keys."""
+    """Write the whole archive or nothing. Only its owner can read it, because it holds keys."""
     if not any((site.data_dir / name).exists() for name in _DATABASES):
         raise InputError(f"{site.data_dir}: there is no data to back up")
     if archive.exists():
@@ -59,7 +60,7 @@ def back_up(site: Site, site_file: Path, archive: Path, progress: _Progress = No
 
 
 def restore(site: Site, archive: Path, progress: _Progress = None) -> None:
-    """Into a site without data. The meter list and key files come back only where missing."""
+    """Restore into a site without data. An existing meter list or key file is not replaced."""
     with _scratch(site.data_dir) as scratch:
         if present := [name for name in _DATABASES if (site.data_dir / name).exists()]:
             raise InputError(
@@ -150,7 +151,7 @@ def _unpack(archive: Path, folder: Path) -> None:
 
 @contextmanager
 def _scratch(parent: Path) -> Iterator[Path]:
-    """Beside the result, as a temporary folder elsewhere may be small or on another disk."""
+    """Make a temporary folder beside the result, as /tmp may be small or on another disk."""
     parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     try:
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=parent) as folder:

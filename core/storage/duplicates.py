@@ -1,8 +1,7 @@
-"""Which stored rows are copies of one telegram.
+"""Finds stored rows that are duplicates of one telegram.
 
-Copies reach the store through different files, receivers and workers that know nothing of each
-other, so they are merged when read. The outcome depends neither on the order of arrival nor on
-the span that is read.
+Duplicates arrive through separate files, receivers and workers, so they are merged when they are
+read. The result does not depend on the order of arrival, or on the period that is read.
 """
 
 import numpy as np

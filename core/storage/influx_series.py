@@ -41,7 +41,7 @@ _ALL_DATA = "*"  # a tag cannot be empty
 
 
 class InfluxSeries(SeriesStore):
-    """Opens while the server is down, and then checks the format at the first use."""
+    """It can be opened while the server is down. The format is then checked at the first use."""
 
     def __init__(self, settings: InfluxSettings) -> None:
         self._unchecked = InfluxClient(settings)
@@ -58,7 +58,7 @@ class InfluxSeries(SeriesStore):
     def claim(self, owner: str) -> str | None:
         if (other := self._other_holder(owner)) is None:
             self.link.write_all([f"leases,owner={tag(owner)} held=true"])
-            # Two that start together both give way.
+            # If two processes claim the lease at once, both release it.
             if (other := self._other_holder(owner)) is not None:
                 self.release(owner)
         return other
@@ -219,7 +219,7 @@ class InfluxSeries(SeriesStore):
             self.link.query(f"DELETE FROM {measurement} WHERE time < {time_ms * _MS}")
 
     def _extents(self) -> list[Change]:
-        # Asked alone, a selector gives the time of its point, and reads one block per shard.
+        # A query with one selector returns that point's time, and reads only one block per shard.
         firsts, lasts = (
             {
                 tags["district"]: rows[0][0] // _MS / 1000
@@ -248,7 +248,7 @@ class InfluxSeries(SeriesStore):
         return int(rows[0][0]) if rows else 0
 
     def _cursor(self, measurement: str, field: str, time: int) -> str:
-        """A time, with the number of points just before it, which shows if one appears late."""
+        """Build a cursor: a time, and a count of the points before it that reveals late points."""
         rows = self.link.rows(
             f"SELECT count({field}) FROM {measurement}"
             f" WHERE time > {time - _VISIBLE_WITHIN} AND time <= {time}"
@@ -268,7 +268,7 @@ class InfluxSeries(SeriesStore):
 
 
 def _reading_lines(readings: Sequence[Reading]) -> list[str]:
-    """A point is known by its time, so telegrams of one millisecond differ in the nanoseconds."""
+    """InfluxDB identifies a point by its time, so equal times are made to differ in nanoseconds."""
     lines = []
     owners: dict[tuple[str, int], int] = {}
     for meter_id, maker, time_s, volume, step, flags, flow, reverse, heat, mark in readings:
@@ -297,7 +297,7 @@ def _series_key(meter_id: str, manufacturer: str) -> str:
 
 
 def _district_tag(district: str) -> str:
-    """Puts a star before a name that is empty or could be taken for one that was."""
+    """Put a star before a name that is empty or begins with a star, as a tag cannot be empty."""
     return tag(_ALL_DATA + district if district[:1] in ("", _ALL_DATA) else district)
 
 

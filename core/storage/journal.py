@@ -48,7 +48,7 @@ class Journal:
         self._insert(arrived_s, len(receptions), None, _pack(receptions))
 
     def append_imported(self, receptions: Sequence[Reception], arrived_s: float) -> bool:
-        """Keep a part of a file. False if it is here already, under whatever name."""
+        """Store a part of a file. Return False if the same content was imported before."""
         packed = _pack(receptions)
         digest = hashlib.sha256(packed.partition(b"\n")[2]).digest()[:16]
         return self._insert(arrived_s, len(receptions), digest, packed)
@@ -66,7 +66,7 @@ class Journal:
             before = batches[-1].id
 
     def history(self, since_s: float, enough: int) -> Iterator[list[Batch]]:
-        """All batches that had arrived, from a time until the call, in groups."""
+        """Yield, in groups, the batches that arrived between `since_s` and this call."""
         after, last = 0, self.last_id()
         condition = "id > ? AND id <= ? AND arrived_s >= ? ORDER BY id"
         while batches := self._read(condition, (after, last, since_s), enough):

@@ -12,7 +12,7 @@ _NAME = "import.lock"
 
 @contextmanager
 def lock_data_dir(data_dir: Path) -> Iterator[None]:
-    """For one process. The system drops the lock when that ends, however it ends."""
+    """Lock the folder for one process. The system releases the lock when that process ends."""
     data_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
     with (data_dir / "serve.lock").open("a") as file:
         try:
@@ -26,7 +26,7 @@ def lock_data_dir(data_dir: Path) -> Iterator[None]:
 
 @contextmanager
 def importing(data_dir: Path) -> Iterator[None]:
-    """Any number may hold it at once."""
+    """Show that an import is running. Several imports may hold this lock at once."""
     with (data_dir / _NAME).open("a") as file:
         fcntl.flock(file, fcntl.LOCK_SH)
         yield

@@ -1,4 +1,4 @@
-"""The series store, which holds readings and imported flows: what both of its kinds share."""
+"""The series store holds readings and imported flows. This is the base for SQLite and InfluxDB."""
 
 import math
 from abc import ABC, abstractmethod
@@ -39,9 +39,9 @@ class Appended(NamedTuple):
 
 
 class SeriesStore(ABC):
-    """Idempotent and safe to share between threads.
+    """Storing the same data twice changes nothing. Threads may share one store.
 
-    Spans include their start and exclude their end, and either may be infinite. A store that is
+    A period includes its start and excludes its end, and either may be infinite. A store that is
     down raises StorageError.
     """
 
@@ -78,7 +78,7 @@ class SeriesStore(ABC):
         ]
 
     def stored(self, meter_ids: Collection[str], start_s: float, end_s: float) -> list[Reading]:
-        """The rows as they were appended, copies included, in no order. For moving them."""
+        """Return the rows as stored, unsorted and with duplicates, for copying to another store."""
         values = Reading._fields[3:]
         meters, rows = self._readings(
             sorted(meter_ids), _milliseconds(start_s), _milliseconds(end_s), values
@@ -116,14 +116,14 @@ class SeriesStore(ABC):
         return self._visible(self._extents() if changes is None else changes), next_cursor
 
     def claim(self, owner: str) -> str | None:
-        """Take or renew the place of the main process, or name the other machine that holds it.
+        """Take or renew the main process's lease, or return the other machine that holds it.
 
-        Renew it every minute. Only a store that several machines reach has anything to do.
+        Renew it every minute. Only a store that several machines can reach needs a lease.
         """
         return None
 
     def release(self, owner: str) -> None:  # noqa: B027 - as for `claim`
-        """Give up the place at once, instead of letting it lapse."""
+        """Release the lease at once, without waiting for it to expire."""
 
     @abstractmethod
     def meter_ids(self) -> list[str]:
@@ -142,7 +142,7 @@ class SeriesStore(ABC):
 
     @abstractmethod
     def keep_since(self, time_s: float) -> None:
-        """Move that time forward, without removing anything yet."""
+        """Move `kept_since_s` forward, without removing anything yet."""
 
     def remove_before(self, time_s: float) -> None:
         """Remove older readings and flows for good."""
@@ -190,7 +190,7 @@ class SeriesStore(ABC):
 
     @abstractmethod
     def _changes(self, cursor: str | None) -> tuple[list[Change] | None, str]:
-        """None in place of the changes if the cursor means nothing here."""
+        """Return None in place of the changes if the cursor is not from this store."""
 
     def _telegrams(
         self, meter_ids: Collection[str], start_s: float, end_s: float, values: Sequence[str]

@@ -24,8 +24,8 @@ def copy_series(
     target: SeriesStore,
     progress: Callable[[float, float], None] | None = None,
 ) -> Copied:
-    """Every part is read back and compared. A copy that was cut short can simply be run again."""
-    # Taken first: data that arrives during the copy need not be in it, but its mark must not be.
+    """Read every part back and compare it. An interrupted copy can simply be run again."""
+    # Read the extents first, so that they never cover data that arrived too late to be copied.
     extents = [Change(district, *span) for district, span in source.extents().items()]
     first_s, last_s = source.span() or (0, -1)
     meter_ids = source.meter_ids()

@@ -1,1 +1,1 @@
-"""Parsers of the lines, messages and files that receivers send. Free of I/O and clocks."""
+"""Parsers for the lines, messages and files that receivers send. They read no clock."""

@@ -15,7 +15,7 @@ def is_telegram(line: str) -> bool:
 
 
 def parse_telegram(line: str) -> ParsedTelegram:
-    """The firmware cuts long lines short without a sign, so only the CRCs vouch for one."""
+    """Check the CRCs, because the firmware cuts long lines short without any warning."""
     format_b = line[:2] == "bY"
     digits = line[2 if format_b else 1 :]
     data = bytes.fromhex(digits[: len(digits) // 2 * 2])
@@ -30,5 +30,5 @@ def parse_telegram(line: str) -> ParsedTelegram:
 
 
 def cc1101_dbm(level: int) -> float:
-    """The RSSI byte of the radio chip in CUL and Amber sticks: signed half decibels."""
+    """Convert the RSSI byte of CUL and Amber sticks, which counts signed half decibels."""
     return (level - 256 if level > 127 else level) / 2 - 74

@@ -1,4 +1,4 @@
-"""Values that wmbusmeters, or ESPHome with its drivers, decoded."""
+"""Reads JSON values that wmbusmeters, or ESPHome with its drivers, has already decoded."""
 
 import json
 import re
@@ -28,7 +28,7 @@ _ALARM_WORDS = {
 
 
 class Decoded(NamedTuple):
-    """The message's other values are left out: they may stem from earlier telegrams."""
+    """Other values in the message are ignored, as they may come from earlier telegrams."""
 
     meter_id: str
     volume_m3: float | None  # None unless it gives the current total of a water meter
@@ -36,7 +36,7 @@ class Decoded(NamedTuple):
 
 
 def parse_decoded(payload: bytes) -> Decoded | None:
-    """None if the payload names no meter. Never raises."""
+    """Return None if the payload names no meter. This never raises an error."""
     try:
         message = json.loads(payload)
     except (ValueError, RecursionError):

@@ -12,7 +12,7 @@ from defusedxml.ElementTree import iterparse
 
 from core.records import Content, Reception
 from ingest.formats.parsed_telegram import ParsedTelegram
-from ingest.formats.repeated_hour import Record, settled
+from ingest.formats.repeated_hour import Record, with_final_times
 from ingest.formats.times import UNDATED_S, stamp_s
 from ingest.wmbus.link import is_wired, wired_content
 from ingest.wmbus.telegram import RefusedError
@@ -30,7 +30,7 @@ _ENDS_EARLY = {
 
 
 def parse_izar(text: str, receiver: str, zone: tzinfo) -> list[Reception]:
-    """EOFError if the document breaks off; ValueError if it is anything else but HC2XML."""
+    """Raise EOFError if the document is incomplete, and ValueError if it is not HC2XML."""
     try:
         records = [_record(element) for element in _record_elements(text)]
     except ParseError as error:
@@ -48,11 +48,13 @@ def parse_izar(text: str, receiver: str, zone: tzinfo) -> list[Reception]:
             first_s, again_s, content = UNDATED_S, UNDATED_S, Content.UNREADABLE
         reception = Reception(first_s, receiver, frame, None, content, True)
         dated.append(Record(number, reception, again_s))
-    return [reception for _, reception in settled(reversed(dated))]  # the file has the newest first
+    return [
+        reception for _, reception in with_final_times(reversed(dated))
+    ]  # the file has the newest first
 
 
 def _record_elements(text: str) -> Iterator[Element]:
-    """The children of MEM, whatever their names: they are numbered in hexadecimal."""
+    """Yield every child of MEM. Their names vary, because they are numbered."""
     path: list[str] = []
     count = 0
     for event, element in iterparse(io.StringIO(text), ("start", "end"), forbid_dtd=True):

@@ -18,7 +18,7 @@ _LAST_SINGLE_BLOCK_B = 129
 
 
 def parse_json(text: str) -> list[ParsedTelegram]:
-    """ValueError if the text is in no known form."""
+    """Raise ValueError if the text is in no known format."""
     try:
         message = json.loads(text)
         if "frame" in message:
@@ -40,7 +40,7 @@ def parse_json(text: str) -> list[ParsedTelegram]:
 
 
 def format_message(reception: Reception) -> bytes:
-    """What `nightflow gateway` publishes."""
+    """Build the message that `nightflow gateway` publishes."""
     message: dict[str, object] = {
         "time": datetime.fromtimestamp(reception.time_s, UTC).isoformat(timespec="milliseconds"),
         "receiver": reception.receiver.rpartition("/")[2],
@@ -65,7 +65,7 @@ def _frame_message(message: dict[str, Any]) -> ParsedTelegram:
 
 
 def _rtl_433(message: dict[str, Any]) -> ParsedTelegram:
-    """Only `data` is sound, and each release has misstated its length in its own way."""
+    """Use only `data`, and correct its length byte, which differs between rtl_433 releases."""
     data, stamp = frame_from_hex(message["data"]), parse_stamp(message.get("time"))
     surplus = len(data) - data[0]
     # Releases before 20.02 start at CI, and later ones garble long frames of format B.
@@ -78,13 +78,13 @@ def _rtl_433(message: dict[str, Any]) -> ParsedTelegram:
 
 
 def _lobaro(content: dict[str, Any]) -> list[ParsedTelegram]:
-    """Status messages have neither a batch nor a telegram."""
+    """Return nothing for a status message, which has neither a batch nor a telegram."""
     entries = content.get("batch", [content] if "telegram" in content else [])
     return [_lobaro_entry(entry) for entry in entries]
 
 
 def _lobaro_entry(entry: dict[str, Any]) -> ParsedTelegram:
-    """A bad entry must not cost the others in its batch."""
+    """Mark a bad entry as UNREADABLE, so that the rest of its batch is still used."""
     try:
         text = entry["telegram"]
         frame = bytes.fromhex(text) if _HEX.fullmatch(text) else base64.b64decode(text, None, True)

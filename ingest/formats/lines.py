@@ -1,4 +1,4 @@
-"""Lines and messages in any known form, as receptions."""
+"""Turns lines and messages of any known format into receptions."""
 
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
@@ -6,7 +6,7 @@ from datetime import tzinfo
 from core.records import Content, Reception
 from ingest.formats.json_lines import parse_json
 from ingest.formats.parsed_telegram import ParsedTelegram
-from ingest.formats.repeated_hour import Record, settled
+from ingest.formats.repeated_hour import Record, with_final_times
 from ingest.formats.text_lines import parse_text, split_time
 from ingest.formats.times import UNDATED_S, stamp_s
 from ingest.formats.wmbusmeters_log import with_times
@@ -23,9 +23,9 @@ def parse_line(
     zone: tzinfo,
     fold: int | None = None,
 ) -> list[Reception]:
-    """The telegrams of one line; none for a blank line or a comment. Never raises.
+    """Return the telegrams of one line, or none for a blank line or a comment. It never raises.
 
-    `now_s` dates a line that has no time of its own. It is None for a file, where such a line is
+    `now_s` is the time given to a line that has none. For a file it is None, and such a line is
     UNREADABLE. For `fold`, see `stamp_s`.
     """
     line = text.strip(" \t\r\n\0\ufeff")
@@ -49,8 +49,8 @@ def parse_line(
 
 
 def parse_log(lines: Iterable[str], receiver: str, zone: tzinfo) -> Iterator[tuple[int, Reception]]:
-    """A file's receptions, each with its line number. Bad lines take the last known time."""
-    return settled(_records(with_times(lines, zone), receiver, zone))
+    """Yield a file's receptions with their line numbers. Bad lines get the last known time."""
+    return with_final_times(_records(with_times(lines, zone), receiver, zone))
 
 
 def _records(lines: Iterable[str], receiver: str, zone: tzinfo) -> Iterator[Record]:
@@ -65,7 +65,7 @@ def _records(lines: Iterable[str], receiver: str, zone: tzinfo) -> Iterator[Reco
 def parse_message(
     payload: bytes, receiver: str, now_s: float | None, zone: tzinfo
 ) -> list[Reception]:
-    """One JSON document, which may be indented, or any number of lines. Never raises."""
+    """Parse one JSON document, which may be indented, or any number of lines. It never raises."""
     if len(payload) > MAX_MESSAGE:
         kept = payload[:_KEPT_OF_OVERSIZE]
         return [Reception(now_s or UNDATED_S, receiver, kept, None, Content.UNREADABLE)]
@@ -83,12 +83,12 @@ def parse_message(
 
 
 def trusted(receptions: Iterable[Reception]) -> list[Reception]:
-    """For a live source that has already decrypted."""
+    """Allow plain text, for a live source that has already decrypted its telegrams."""
     return [reception._replace(plaintext_allowed=True) for reception in receptions]
 
 
 class LineSplitter:
-    """Cuts a stream into lines. Of one that is too long it keeps enough to refuse it."""
+    """Splits a stream into lines. A line that is too long is cut, but can still be refused."""
 
     def __init__(self) -> None:
         self._rest = b""
@@ -100,7 +100,7 @@ class LineSplitter:
 
 
 def why_unreadable(reception: Reception) -> str:
-    """The cause, for a message about an UNREADABLE line."""
+    """Explain why a line is UNREADABLE."""
     try:
         telegrams = _telegrams(reception.frame.decode(errors="replace"))
     except ValueError:

@@ -1,4 +1,4 @@
-"""What every parser of a receiver's output gives."""
+"""The record that every parser of a receiver's output returns."""
 
 from datetime import datetime
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from core.records import Content
 
 
 class ParsedTelegram(NamedTuple):
-    """A telegram as its receiver told it, before it has a place in time."""
+    """A telegram as its receiver reported it, before its time is converted to Unix seconds."""
 
     frame: bytes
     rssi_dbm: float | None = None
@@ -17,7 +17,7 @@ class ParsedTelegram(NamedTuple):
 
 
 def dbm(level: object) -> float | None:
-    """SDR programs put a relative level, which is positive, where others put dBm."""
+    """Return a level only if it is in dBm. SDR programs give a positive, relative level."""
     if isinstance(level, int | float) and -200 < level < 0:
         return float(level)
     return None

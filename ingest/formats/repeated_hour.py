@@ -1,7 +1,8 @@
-"""A file's records in the hour that a local clock shows twice, when summer time ends.
+"""Dates a file's records in the hour that a local clock shows twice when summer time ends.
 
-That hour lies in the night window, so a guess would bend the night flow. What the file's order
-does not settle stays undated: it is kept, and each meter's next reading spans the gap.
+That hour is in the night window, so a wrong guess would distort the night flow. A record stays
+undated if the order of the file does not decide its time. It is kept, and the meter's next reading
+covers the gap.
 """
 
 from collections import defaultdict
@@ -18,17 +19,17 @@ _ADJACENT_S = HOUR_S / 2
 
 
 class Record(NamedTuple):
-    number: int  # of its line
-    reception: Reception  # at the earlier of its times
-    again_s: float  # the later one; the same for most
+    number: int  # the line number
+    reception: Reception  # with the earlier of its two possible times
+    again_s: float  # the later possible time; outside the repeated hour, both are equal
 
     @property
     def first_s(self) -> float:
         return self.reception.time_s
 
 
-def settled(records: Iterable[Record]) -> Iterator[tuple[int, Reception]]:
-    """Only the repeated hour is held back. Unreadable records take the last known time."""
+def with_final_times(records: Iterable[Record]) -> Iterator[tuple[int, Reception]]:
+    """Yield the records with their final times. Unreadable records get the last known time."""
     run: list[Record] = []
     before_s = None
     for record in records:
@@ -95,7 +96,7 @@ def _follows(time_s: float | None, later_s: float | None, within_s: float) -> bo
 
 
 def _two_readouts(run: list[Record]) -> list[float]:
-    """Read hourly, the clock shows no step back. But each meter then gives its telegrams twice."""
+    """Date hourly readouts. Their times never step back, but each meter appears twice."""
     places = defaultdict(list)
     for place, (_, reception, _) in enumerate(run):
         if reception.content is Content.FRAME:
@@ -107,12 +108,12 @@ def _two_readouts(run: list[Record]) -> list[float]:
     for own in places.values():
         halves = own[: len(own) // 2], own[len(own) // 2 :]
         early, late = ([run[place].reception.frame for place in half] for half in halves)
-        # Equal frames may be copies, and frames of other sizes the parts of one readout.
+        # Equal frames may be duplicates. Frames of different sizes may be parts of one readout.
         if list(map(len, early)) == list(map(len, late)) and set(early).isdisjoint(late):
             firsts.update(halves[0])
             seconds.update(halves[1])
             meters += 1
-    # If one readout follows the other whole, it also dates meters that were idle or heard once.
+    # If the two readouts do not overlap, position also dates meters that were idle or heard once.
     if meters > 1 and max(firsts) < min(seconds):
         firsts.update(range(max(firsts)))
         seconds.update(range(min(seconds), len(run)))

@@ -20,7 +20,7 @@ _SHORTEST_FRAME = 10  # L, C and the address
 
 
 def parse_text(line: str) -> list[ParsedTelegram]:
-    """ValueError if the line is in no known form."""
+    """Raise ValueError if the line is in no known format."""
     fields = line.split(";")
     if len(fields) >= 8 and fields[0] in _MODES:
         return _rtl_wmbus(fields)
@@ -32,7 +32,7 @@ def parse_text(line: str) -> list[ParsedTelegram]:
 
 
 def split_time(line: str) -> tuple[datetime | None, str]:
-    """The time that a logger put before a line, and the rest. ValueError if it is no real time."""
+    """Split off the time that a logger put first. Raise ValueError if that time is impossible."""
     match = _LEADING_TIME.match(line)
     if match is None or (match["unix"] and _is_whole_frame(line)):
         return None, line
@@ -67,7 +67,7 @@ def _untimed(line: str) -> ParsedTelegram:
 
 
 def _rtl_wmbus(fields: list[str]) -> list[ParsedTelegram]:
-    """Mode; CRC good; coding good; time; level; noise; id; one frame or more."""
+    """The fields are: mode, CRC good, coding good, time, level, noise, id and the frames."""
     stamp = parse_stamp(fields[3])
     rssi_dbm = dbm(float(fields[4])) if fields[4][:1] == "-" else None
     content = Content.FRAME if fields[1] == "1" == fields[2] else Content.BAD_CRC
@@ -78,7 +78,7 @@ def _rtl_wmbus(fields: list[str]) -> list[ParsedTelegram]:
 
 
 def _elvaco(fields: list[str]) -> ParsedTelegram:
-    """Gateway; meter; time; telegram number; a wired frame from C on, without its wrapping."""
+    """The fields are: gateway, meter, time, telegram number and a wired frame from its C field."""
     _, meter, time, _, data = (field.strip('" ') for field in fields)
     body = frame_from_hex("".join(data.split()))
     # The report has no checksum, but it does give the meter's number twice.

@@ -1,8 +1,8 @@
-"""From a receiver's time stamp to Unix seconds."""
+"""Converts a receiver's time stamp to Unix seconds."""
 
 from datetime import UTC, datetime, tzinfo
 
-UNDATED_S = 0.0  # the time of a reception that nothing dates; it never yields a reading
+UNDATED_S = 0.0  # marks a reception without a known time, which never gives a reading
 CLOCK_SLACK_S = 300
 
 # A clock that was never set starts in 1970 or 2000.
@@ -11,7 +11,7 @@ _LARGEST_SECONDS = 1e11  # a larger number counts milliseconds
 
 
 def parse_stamp(value: object) -> datetime | None:
-    """ISO 8601 or Unix time; None where the sender has no clock. ValueError if damaged."""
+    """Parse ISO 8601 or Unix time. Return None for no time, and raise ValueError for a bad one."""
     if isinstance(value, str):
         if not value or value[0] == "@":  # rtl_433 reading a recording
             return None
@@ -30,11 +30,12 @@ def parse_stamp(value: object) -> datetime | None:
 def stamp_s(
     stamp: datetime | None, zone: tzinfo, now_s: float | None, fold: int | None = None
 ) -> float | None:
-    """The moment of a stamp, or None if it tells none.
+    """Return a stamp in Unix seconds, or None if it is missing or its clock was not set.
 
-    A local time occurs twice when clocks go back. Live, it is the later one that is not in the
-    future. Otherwise it is UNDATED_S, unless `fold` asks for the earlier (0) or the later (1).
-    So is a time that clocks skip in spring: the receiver keeps another zone than we were told.
+    A local time occurs twice when clocks go back. For live data, the later one is used unless it is
+    in the future. For a file the result is UNDATED_S, unless `fold` asks for the earlier (0) or the
+    later (1). A time that clocks skip in spring is also UNDATED_S, because it shows that the
+    receiver uses another time zone.
     """
     if stamp is None or not _FIRST_YEAR <= stamp.year <= _LAST_YEAR:
         return None

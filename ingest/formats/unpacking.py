@@ -1,4 +1,4 @@
-"""The text of a log or upload, however it was packed and encoded."""
+"""Unpacks a compressed log or upload, and finds its text encoding."""
 
 import gzip
 import io
@@ -23,5 +23,5 @@ def unpacking(file: io.BufferedReader, name: str) -> Iterator[Stream]:
 
 
 def encoding_of(start: bytes) -> str:
-    """All that is read of these files is ASCII, so a code page makes no difference."""
+    """Find the encoding. The code page does not matter, because only ASCII is parsed."""
     return codec(start[:512])[0]

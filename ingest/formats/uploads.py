@@ -22,7 +22,7 @@ _LARGEST_MARK = 1024
 
 
 class IncompleteUploadError(InputError):
-    """The file breaks off, so more of it may yet come."""
+    """The file is incomplete. The rest of it may still arrive."""
 
 
 class OversizeUploadError(InputError):
@@ -30,7 +30,7 @@ class OversizeUploadError(InputError):
 
 
 def is_ready_mark(name: str) -> bool:
-    """An IZAR CENTER follows each file with one of this kind, to say that it is complete."""
+    """An IZAR CENTER sends a .rdy file after each upload, to say that the upload is complete."""
     return name.lower().endswith(".rdy")
 
 
@@ -40,7 +40,7 @@ def check_size(name: str, size: int) -> None:
 
 
 def parse_upload(name: str, content: bytes, receiver: str, zone: tzinfo) -> list[Reception]:
-    """The content decides how a file is read, never the name. InputError if not understood."""
+    """Parse a file by its content, never by its name. Raise InputError if it is not understood."""
     check_size(name, len(content))
     try:
         content = _unpacked(content)
@@ -66,10 +66,10 @@ def accept_upload(
     trust_plaintext: bool = False,
     may_grow: bool = False,
 ) -> str | None:
-    """Deliver a file, or keep it and return why. On return the sender may be told it is safe.
+    """Deliver a file's receptions, or quarantine the file and return the reason.
 
-    Otherwise raises StorageError, OversizeUploadError or, only for a file that `may_grow`,
-    IncompleteUploadError.
+    After a return, the sender may be told that the file is safe. Otherwise this raises
+    StorageError, OversizeUploadError or, only if `may_grow` is set, IncompleteUploadError.
     """
     if (is_ready_mark(name) and len(content) <= _LARGEST_MARK) or not (content or may_grow):
         return None
@@ -84,7 +84,7 @@ def accept_upload(
         writer.quarantine_upload(receiver, name, content, problem)
         return problem
     if not trust_plaintext:
-        # Anyone can put a plain-text frame on the air; not so on a wire.
+        # Anyone can send a plain-text frame by radio, so only wired frames are trusted.
         receptions = [one._replace(plaintext_allowed=is_wired(one.frame)) for one in receptions]
     writer.deliver(receptions)
     return None
@@ -127,7 +127,7 @@ def _log(text: str, receiver: str, zone: tzinfo) -> list[Reception]:
 
 
 def _all_dated(receptions: list[Reception]) -> list[Reception]:
-    """Unreadable records at the start of a file are filed under its first known time."""
+    """Give unreadable records at the start of a file its first known time."""
     if receptions and all(one.content is Content.UNREADABLE for one in receptions):
         raise ValueError("no record has a valid time")
     first_s = next((one.time_s for one in receptions if one.time_s != UNDATED_S), UNDATED_S)

@@ -1,4 +1,4 @@
-"""The log file of wmbusmeters, whose telegrams count seconds from the line that began the run."""
+"""Reads wmbusmeters log files, whose times are seconds since the program started."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,7 @@ _TIME_LENGTH = len("2026-01-01 00:00:00")
 
 
 def with_times(lines: Iterable[str], zone: tzinfo) -> Iterator[str]:
-    """Line for line. In such a log, telegrams get their time in front and remarks become blank."""
+    """Put the time before each telegram, and blank other log lines. Line numbers do not change."""
     in_log, start_s, last_offset_s = False, None, 0
     for line in lines:
         if line.startswith(_STARTED):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ingest.pipeline.outcomes import DUPLICATE, OK, STORE_REJECTED
 from ingest.pipeline.screening import ScreenedBatch
 
-RECEIVER = "import"  # stands for every file, in counts and lists
+RECEIVER = "import"  # the receiver name under which all imported files are counted
 NAMED_AT_MOST = 5
 
 Progress = Callable[[float, float], None]  # the work done, and the work in all

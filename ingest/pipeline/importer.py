@@ -26,7 +26,7 @@ def import_file(
     progress: Progress | None = None,
     dry_run: bool = False,
 ) -> ImportSummary:
-    """The content decides how a file is read."""
+    """Import one file. Its content decides how it is read, and its name does not."""
     progress = progress or (lambda _done, _total: None)
     if not path.is_file():
         raise InputError(f"{path}: {'not a plain file' if path.exists() else 'no such file'}")
@@ -62,7 +62,7 @@ def _import(
 def import_receptions(
     intake: Intake, receptions: Iterable[Reception], dry_run: bool = False
 ) -> ImportSummary:
-    """Journal, decode and store, a part at a time. The service may be running, or not."""
+    """Journal, decode and store receptions in parts. The service may run meanwhile."""
     summary = ImportSummary()
     reception_filter = ReceptionFilter(intake.meters)
     with importing(intake.site.data_dir):
@@ -76,7 +76,7 @@ def import_receptions(
 
 
 def _store(intake: Intake, batch: Batch, screened: ScreenedBatch) -> None:
-    """A part that the journal has is stored again, as a key may be new, but not counted again."""
+    """A part that was imported before is stored again, as a key may be new, but not counted."""
     intake.store(screened)
     is_new = intake.journal.append_imported(batch.receptions, batch.arrived_s)
     with intake.state.transaction():

@@ -24,7 +24,7 @@ from ingest.pipeline.screening import ReceptionFilter, ScreenedBatch
 _log = logging.getLogger(__name__)
 
 RECEPTIONS_PER_ROUND = 50_000
-_PAUSE_S = 0.5  # lets receptions gather, as a round costs much the same for one or a thousand
+_PAUSE_S = 0.5  # lets receptions gather: a round of a thousand costs little more than one
 _LONGEST_PAUSE_S = 8
 _SHARE_STATUS_EVERY_S = 10
 
@@ -32,9 +32,10 @@ _Item = TypeVar("_Item")
 
 
 class Intake:
-    """A round stores its readings first, and then moves the cursor together with its counts.
+    """Works in rounds: it stores readings, then saves the counts and its place in the journal.
 
-    After a crash the round is repeated, which the series store does not notice.
+    After a crash the last round is repeated. That is safe, because storing a reading twice changes
+    nothing.
     """
 
     def __init__(
@@ -70,19 +71,19 @@ class Intake:
         return self.journal.backlog(self.drained_id())
 
     def clock_errors(self) -> dict[str, ClockError]:
-        """Of the receivers whose clocks were wrong when last heard."""
+        """Return the receivers whose clocks were wrong at their last delivery."""
         return dict(self._filter.clocks.errors)
 
     def drained_id(self) -> int:
         return int(reception_status.cursor(self.state, self.journal.identity) or 0)
 
     def drain(self) -> None:
-        """Store all that was delivered before the call."""
+        """Store everything that was delivered before this call."""
         while self._round():
             pass
 
     def run(self, stop: threading.Event) -> None:
-        """Drain until told to stop. While a store is down, the journal grows."""
+        """Store receptions until `stop` is set. While a store is down, they wait in the journal."""
         pause_s, share_due_s = 0.0, 0.0
         while not stop.wait(pause_s):
             try:
@@ -106,7 +107,7 @@ class Intake:
                 self._share_status()
 
     def store(self, screened: ScreenedBatch) -> None:
-        """Rejected readings are counted. Their frames stay in the journal, for `replay`."""
+        """Store the readings, and count rejected ones. Their frames stay in the journal."""
         rejected, reason = self.series.append(screened.readings, changes=screened.changes())
         if rejected:
             _log.warning("The store rejected %d readings: %s", rejected, reason)
@@ -116,7 +117,7 @@ class Intake:
         self.journal.close()
 
     def _round(self) -> bool:
-        """True if more is waiting."""
+        """Store the next receptions. Return True if more are waiting."""
         with self._draining:
             self.writer.save_receivers()
             after, last = self.drained_id(), self.journal.last_id()
@@ -136,7 +137,7 @@ class Intake:
                         )
                         reception_status.set_cursor(self.state, identity, str(batches[-1].id))
             except BaseException:
-                self._filter.forget()  # or the next try would take all these for copies
+                self._filter.forget()  # or the next try would take these for duplicates
                 raise
             return batches[-1].id < last
 

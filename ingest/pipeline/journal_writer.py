@@ -1,4 +1,4 @@
-"""Where receivers leave what they hear."""
+"""Writes what receivers deliver to the journal, before it is acknowledged."""
 
 import logging
 import threading
@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 _VALID = (Content.FRAME, Content.DECODED_JSON)
 
-# A sender repeats only what was in flight, which is among the last that it sent.
+# A sender repeats only unacknowledged messages, and those are among its most recent ones.
 _IN_FLIGHT = 10_000
 _SEARCHED_AT_MOST = 1_000_000
 
@@ -57,7 +57,7 @@ class JournalWriter:
             self._reports[receiver] = problem, self._clock()
 
     def save_receivers(self) -> None:
-        """Write down who was heard. This needs no series store, so an outage silences nobody."""
+        """Save the receivers' status. This works even while the series store is down."""
         with self._lock:
             heard, reports = dict(self._heard), dict(self._reports)
         if not (heard or reports):
@@ -68,7 +68,7 @@ class JournalWriter:
             self._reports = dict(self._reports.items() - reports.items())
 
     def _not_in_journal(self, receptions: Sequence[Reception]) -> list[Reception]:
-        """Bare hex gets a new time when it is sent again, which would make it a new reading."""
+        """Drop repeats. A resent frame without a time would otherwise become a new reading."""
         frames = {one.frame for one in receptions}
         earlier: dict[tuple[str, bytes], list[tuple[float, float]]] = defaultdict(list)
         for one, arrived_s in self._last_from(
@@ -110,5 +110,5 @@ class JournalWriter:
 
 
 def configured_name(receiver: str) -> str:
-    """A gateway behind the receiver `city` is named like `city/tower`."""
+    """Return `city` for `city/tower`, which is the gateway `tower` behind the receiver `city`."""
     return receiver.partition("/")[0]

@@ -1,4 +1,4 @@
-"""What can become of a reception. The words are stored: never change them."""
+"""The possible outcomes of a reception. These words are stored, so never change them."""
 
 from core.messages import N_
 from ingest.wmbus.telegram import Status
@@ -6,7 +6,7 @@ from ingest.wmbus.telegram import Status
 OK = Status.OK.value
 DUPLICATE = "duplicate"
 
-# Beside the decoder's statuses.
+# These outcomes are in addition to the decoder's statuses.
 UNREADABLE = "unreadable"
 BAD_TIME = "bad_time"
 UNKNOWN_METER = "unknown_meter"
@@ -43,5 +43,5 @@ _EXPLANATIONS: dict[str, str] = {
 
 
 def explain(reason: str) -> str:
-    """An English sentence, which the catalogues translate."""
+    """Explain an outcome in an English sentence that can be translated."""
     return _EXPLANATIONS.get(reason, reason)

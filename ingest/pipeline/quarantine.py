@@ -17,21 +17,21 @@ from core.storage.database import Database
 
 MAX_QUARANTINE_BYTES = 1024**3
 _FOLDER = "kept"
-_BLOCK_BYTES = 4096  # what even the smallest file takes
-_LONGEST_TEXT = 500
+_BLOCK_BYTES = 4096  # the disk space that even the smallest file takes
+_MAX_TEXT_LENGTH = 500
 
-_MOST_UNPACKED = 64 * 1024 * 1024
+_MAX_UNPACKED_BYTES = 64 * 1024 * 1024
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\3\4"
 _OTHER_ARCHIVES = (b"7z\xbc\xaf", b"Rar!", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
-_DEEPEST = 3
+_MAX_ARCHIVE_DEPTH = 3
 _UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile)
 
-# Exactly 16 bytes: telegrams are longer.
+# A key is exactly 16 bytes in hexadecimal. Telegrams are longer.
 _KEY = re.compile(
     rb"(?<![\da-f])(?:[\da-f]{32}|(?<!\b[\da-f]{2}[ :-])(?:[\da-f]{2}[ :-]){15}[\da-f]{2}"
     rb"(?![ :-][\da-f]{2}\b))(?![\da-f])"
 )
-# Where keys are spoken of, a PRIOS key, a mistyped one or one in groups is enough.
+# If the file mentions keys, 16 digits are enough: a PRIOS key, or a mistyped or grouped one.
 _KEY_WORD = re.compile(rb"key|aes|chiave|\bdek\b")
 _LIKE_A_KEY = re.compile(rb"(?:[\da-f](?:[ :'-]|0x){0,2}){16}")
 
@@ -64,7 +64,7 @@ def add(
     if not _has_room(state, len(content)):
         raise StorageError(f"{data_dir / _FOLDER} is full; import or delete the files in it")
     name, problem = (
-        text[:_LONGEST_TEXT].encode(errors="replace").decode() for text in (name, problem)
+        text[:_MAX_TEXT_LENGTH].encode(errors="replace").decode() for text in (name, problem)
     )
     file = f"{digest[:12]}-{re.sub(r'[^A-Za-z0-9.-]', '_', name)[-80:]}"
     row = QuarantinedUpload(digest, receiver, name, file, len(content), problem, arrived_s)
@@ -76,7 +76,7 @@ def add(
 def quarantined_uploads(
     state: Database, offset: int = 0, limit: int = 50
 ) -> tuple[list[QuarantinedUpload], int]:
-    """A page, newest first, and how many there are."""
+    """Return a page of uploads, newest first, and their total number."""
     rows = state.rows(
         "SELECT * FROM kept_uploads ORDER BY arrived_s DESC, digest LIMIT ? OFFSET ?",
         (limit, offset),
@@ -91,12 +91,12 @@ def upload_path(data_dir: Path, upload: QuarantinedUpload) -> Path:
 
 @lru_cache(maxsize=1024)
 def is_secret(path: Path) -> bool:
-    """Whether a kept file may hold keys. Its name stands for its content, so the answer lasts."""
+    """Tell whether a file may hold keys. Its name holds its digest, so the answer is cached."""
     return may_hold_keys(path.read_bytes())
 
 
 def release_imported(state: Database, data_dir: Path, imported: Path) -> bool:
-    """Stop keeping the upload of which this file is a copy, if there is one."""
+    """Remove the upload that has the same content as this file. Return False if there is none."""
     size = imported.stat().st_size
     for row in state.rows("SELECT * FROM kept_uploads WHERE size = ?", (size,)):
         upload = QuarantinedUpload(*row)
@@ -132,7 +132,7 @@ def _write_durably(path: Path, content: bytes) -> None:
 
 def may_hold_keys(content: bytes) -> bool:
     try:
-        text = _unpacked(content, _DEEPEST, _MOST_UNPACKED)
+        text = _unpacked(content, _MAX_ARCHIVE_DEPTH, _MAX_UNPACKED_BYTES)
     except (*_UNREADABLE, zlib.error, lzma.LZMAError):
         return True
     text = text.replace(b"\0", b"").lower()  # which turns UTF-16 into ASCII
@@ -140,7 +140,7 @@ def may_hold_keys(content: bytes) -> bool:
 
 
 def _unpacked(content: bytes, depth: int, room: int) -> bytes:
-    """All that is in it, a workbook's parts too. Raises if some of it cannot be seen."""
+    """Unpack nested archives and workbooks. Raise an error if a part cannot be read."""
     if len(content) > room or depth < 0 or content.startswith(_OTHER_ARCHIVES):
         raise ValueError("it cannot be searched")
     if content.startswith(_GZIP):

@@ -1,8 +1,8 @@
-"""Noticing receivers whose clocks are wrong. It does no I/O and reads no clock.
+"""Finds receivers whose clocks are wrong. It does no I/O and reads no clock.
 
-A lag is how long before its arrival a reception is dated. It alone proves nothing, as deliveries
-may be late. A clock is wrong if it runs ahead of arrival, or lags where another receiver delivers
-the same new telegram at the same moment, on time.
+The lag of a reception is its arrival time minus the time that it states. A lag alone proves
+nothing, because a delivery may be late. A clock is wrong if it is ahead of the arrival time, or if
+it lags while another receiver delivers the same new telegram on time.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from core.storage.duplicates import COPY_WINDOW_MS
 
 ON_TIME_S = COPY_WINDOW_MS / 1000
 
-_PROOFS = 3
-_STEADY_S = 2 * ON_TIME_S  # the lag of an upload or a backlog does not hold still for so long
-_TOLD_AHEAD_S = 300
+_MIN_LAGS_FOR_PROOF = 3  # receptions with the same lag
+_STEADY_S = 2 * ON_TIME_S  # the lag of an upload or a backlog changes within this time
+_REPORT_AHEAD_S = 300  # a clock this far ahead is reported before it is proven wrong
 
 
 class ClockError(NamedTuple):
@@ -36,7 +36,7 @@ class ReceiverClocks:
         self.suspects: dict[str, _SuspectedLag] = {}
 
     def dated_s(self, receiver: str, time_s: float, arrived_s: float) -> float:
-        """The arrival, if the reception lags just as its receiver's clock is proven to."""
+        """Return the arrival time if a proven clock error explains the lag, else `time_s`."""
         lag_s = arrived_s - time_s
         if abs(lag_s) <= ON_TIME_S:
             self.suspects.pop(receiver, None)
@@ -46,12 +46,12 @@ class ReceiverClocks:
             self._suspect(receiver, lag_s, arrived_s)
         known = self.suspects.get(receiver)
         corrected = known is not None and known.proven and abs(lag_s - known.lag_s) <= ON_TIME_S
-        if corrected or lag_s < -_TOLD_AHEAD_S:
+        if corrected or lag_s < -_REPORT_AHEAD_S:
             self.errors[receiver] = ClockError(lag_s, arrived_s)
         return arrived_s if corrected else time_s
 
     def compare(self, copies: dict[str, float], arrived_s: float) -> str | None:
-        """From two receivers' times for a new telegram that both delivered at once: who is off."""
+        """Name the receiver with the wrong time, of two that delivered a new telegram at once."""
         off = [name for name, time_s in copies.items() if abs(arrived_s - time_s) > ON_TIME_S]
         if len(copies) != 2 or len(off) != 1:
             return None
@@ -63,4 +63,6 @@ class ReceiverClocks:
         if known is None or abs(lag_s - known.lag_s) > ON_TIME_S:
             known = self.suspects[receiver] = _SuspectedLag(lag_s, arrived_s)
         known.count += 1
-        known.proven |= known.count >= _PROOFS and arrived_s - known.since_s >= _STEADY_S
+        known.proven |= (
+            known.count >= _MIN_LAGS_FOR_PROOF and arrived_s - known.since_s >= _STEADY_S
+        )

@@ -61,7 +61,7 @@ class HighestCounter(NamedTuple):
 
 
 class MeterView(StrEnum):
-    """Each meter is in one of the last four, unless it is out of service."""
+    """The lists of meters. A meter in service is in ALL, and in exactly one other list."""
 
     ALL = "all"
     HEARD = "heard"  # listed, and giving readings
@@ -93,7 +93,7 @@ class MeterStatus(NamedTuple):
 
 class ReceiverStatus(NamedTuple):
     receiver: str
-    heard_s: float | None  # when its last sound frame arrived, whatever time that frame carried
+    heard_s: float | None  # the arrival time of its last valid frame
     problem: str | None
     problem_s: float | None  # since when
 
@@ -115,7 +115,7 @@ def list_meters(
     offset: int = 0,
     limit: int | None = 50,
 ) -> tuple[list[MeterStatus], int]:
-    """A page in order of id, and how many match. Every word of the search must occur."""
+    """Return a page in order of id, and the number of matches. All search words must occur."""
     words = search.casefold().split()
     found = [
         entry
@@ -146,18 +146,18 @@ def count_meters(state: Database, meters: MeterList, now_s: float) -> dict[Meter
 def meter_status(
     state: Database, meters: MeterList, meter_id: str, now_s: float
 ) -> list[MeterStatus]:
-    """One entry for each maker that is listed or was heard under this id."""
+    """Return one entry for each manufacturer that is listed or was heard with this id."""
     heard = state.rows(f"SELECT {METER_COLUMNS} FROM meter_status WHERE meter_id = ?", (meter_id,))
     return _statuses(meters.find(meter_id), list(map(tuple, heard)), now_s)
 
 
 def receivers(state: Database) -> list[ReceiverStatus]:
-    """Those that have delivered or reported anything, by name."""
+    """Return the receivers that have delivered or reported anything, in order of name."""
     return [ReceiverStatus(*row) for row in state.rows("SELECT * FROM receiver_status ORDER BY 1")]
 
 
 def refusals(state: Database, since_s: float = 0) -> list[Refusal]:
-    """From the UTC day of `since_s` on, the commonest first."""
+    """Count refused receptions from the UTC day of `since_s` on, the commonest reason first."""
     rows = state.rows(
         "SELECT outcome, receiver, sum(count), max(last_s) FROM outcomes"
         " WHERE day >= ? AND outcome NOT IN (?, ?) GROUP BY 1, 2 ORDER BY 3 DESC, 1, 2",
@@ -167,13 +167,13 @@ def refusals(state: Database, since_s: float = 0) -> list[Refusal]:
 
 
 def outcome_totals(state: Database) -> dict[tuple[str, str], int]:
-    """All receptions ever, by receiver and outcome. These only rise."""
+    """Count all receptions so far by receiver and outcome. The counts never fall."""
     rows = state.rows("SELECT receiver, outcome, sum(count) FROM outcomes GROUP BY 1, 2")
     return {(receiver, outcome): count for receiver, outcome, count in rows}
 
 
 def _all_entries(state: Database, meters: MeterList, now_s: float) -> list[_Entry]:
-    """In order of id. It runs over a whole city for each page, so it builds as little as it can."""
+    """List every meter in order of id. This runs for each page, so it builds few objects."""
     listed_once, others = _index(meters)
     unheard, several_entries = dict(listed_once), set(others)
     entries: dict[str, _Entry] = {}
@@ -203,14 +203,14 @@ def _all_entries(state: Database, meters: MeterList, now_s: float) -> list[_Entr
 
 @lru_cache(maxsize=1)
 def _index(meters: MeterList) -> tuple[dict[str, Meter], set[str]]:
-    """The ids that have one row, with that row, and the other ids."""
+    """Return the ids with one row in the meter list (with that row), and the other ids."""
     counts = Counter(meter.meter_id for meter in meters if meter.meter_id)
     once = {meter.meter_id: meter for meter in meters if counts[meter.meter_id] == 1}
     return once, counts.keys() - once.keys()
 
 
 def _statuses(listed: Sequence[Meter], heard: Sequence[_Row], now_s: float) -> list[MeterStatus]:
-    """For one id."""
+    """Combine the listed rows and the received rows of one meter id."""
     by_relevance = sorted(listed, key=lambda row: (row.in_service(now_s), row.installed_s))
     found = [
         _listed(meter, _merged(meter, [row for row in heard if meter.made_by(row[1])]), now_s)
@@ -241,7 +241,7 @@ def _view(
 
 
 def _merged(meter: Meter, heard: list[_Row]) -> _Row:
-    """A table's rows and the radio's are one meter. Two makers are two, and neither is used."""
+    """Merge one meter's imported and radio status. If two makers share the id, use neither."""
     if not heard:
         return MeterStatus(MeterView.ALL, meter, meter.meter_id, meter.manufacturer)[2:]
     read = [row for row in heard if row[6] is not None]
@@ -262,7 +262,7 @@ def _matches(entry: _Entry, words: list[str]) -> bool:
 
 
 def record_meters(state: Database, rows: Iterable[Sequence[object]]) -> None:
-    """Rows of METER_COLUMNS."""
+    """Store rows of METER_COLUMNS. Newer values replace older ones."""
     # SQLite stores NaN as NULL, and Python binds a float much faster than it binds None.
     values = ([math.nan if value is None else value for value in row] for row in rows)
     with state.transaction() as connection:
@@ -286,7 +286,7 @@ def highest_counter(state: Database, meter_id: str, manufacturer: str) -> Highes
 def add_outcomes(
     state: Database, source: str, counts: Mapping[tuple[str, str], int], now_s: float
 ) -> None:
-    """Counts by receiver and outcome."""
+    """Add to today's counts, which are keyed by receiver and outcome."""
     rows = [(now_s // DAY_S, source, *key, count, now_s) for key, count in counts.items() if count]
     with state.transaction() as connection:
         connection.executemany(_ADD_OUTCOME, rows)

@@ -16,9 +16,9 @@ def replay(
     since_s: float = -math.inf,
     progress: Progress | None = None,
 ) -> ImportSummary:
-    """Readings that are there already stay as they are, and so do the counts of refusals."""
+    """Store readings that were missed. Existing readings and the refusal counts do not change."""
     summary = ImportSummary()
-    # Counters are judged in the order of arrival, as they were live, not against today's.
+    # Message counters are checked in order of arrival, not against the highest one saved.
     reception_filter = ReceptionFilter(intake.meters)
     decrypting = {
         one.name for one in intake.site.receivers if getattr(one, "trust_plaintext", False)

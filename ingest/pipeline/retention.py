@@ -8,7 +8,7 @@ MAX_UNKNOWN_METERS = 200_000
 
 
 def apply_retention(intake: Intake) -> None:
-    """Run it daily, right after a computation, so that no reading goes before it was used."""
+    """Run this daily, just after a computation, so that no reading is removed before its use."""
     site, now_s = intake.site, intake.clock()
     trim_journal(intake)
     intake.series.tidy()
@@ -20,7 +20,7 @@ def apply_retention(intake: Intake) -> None:
 
 
 def trim_journal(intake: Intake) -> None:
-    """The part that concerns this machine's own disk."""
+    """Remove old frames, unknown meters and retired receivers from this machine's disk."""
     before_s = intake.clock() - intake.site.retention.journal_days * DAY_S
     intake.journal.remove_before(before_s, intake.drained_id())
     quarantine.forget_deleted(intake.state, intake.site.data_dir)

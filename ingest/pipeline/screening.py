@@ -24,9 +24,10 @@ from ingest.wmbus.telegram import Status, Telegram
 
 MAX_AHEAD_S = DAY_S  # room for a clock that is set to the wrong zone
 
-_MAX_AGE_S = DAY_S  # of a total that says how long ago it was read
+_MAX_AGE_S = DAY_S  # the oldest total accepted, where a telegram gives its total's age
 _WINDOW_S = COPY_WINDOW_MS / 1000
 _RECENT_TELEGRAMS = 100_000
+_NO_SIGNAL_DBM = -999  # ranks an unknown signal below every real one
 _FRAME, _OK = Content.FRAME, Status.OK
 _NOT_DECODED = {Content.BAD_CRC: Status.BAD_CRC.value, Content.UNREADABLE: UNREADABLE}
 _make = tuple.__new__  # several times faster than calling a NamedTuple
@@ -49,20 +50,20 @@ class ScreenedBatch:
         return [Change(name, *span) for names, span in self.spans.items() for name in names]
 
     def record(self, state: Database) -> None:
-        """All but the counts: doing this twice does no harm."""
+        """Store the meters' status and counters, but no counts, so that a repeat does no harm."""
         with state.transaction():
             reception_status.record_meters(state, self.meters)
             reception_status.record_counters(state, self.counters)
 
 
 def districts_of(rows: Iterable[Meter]) -> tuple[str, ...]:
-    """Whatever the rows' dates: a reading just outside a stay closes its first or last hour."""
+    """Ignore dates: a reading just outside an installation completes its first or last hour."""
     return tuple(sorted({district for row in rows for district in row.districts}))
 
 
 @dataclass(slots=True, eq=False)
 class _ListedMeter:
-    """A meter of the list, under the maker that it was heard with."""
+    """A listed meter, named by the id and manufacturer in its telegrams."""
 
     name: tuple[str, str]
     districts: tuple[str, ...]
@@ -77,7 +78,11 @@ _EarlierCopy = tuple[
 
 
 class ReceptionFilter:
-    """Remembers recent telegrams and each meter's highest counter. For one thread at a time."""
+    """Decodes receptions, and drops duplicates, replayed telegrams and those with a bad time.
+
+    It remembers recent telegrams and each meter's highest counter. Use it from one thread at a
+    time.
+    """
 
     def __init__(
         self,
@@ -91,7 +96,7 @@ class ReceptionFilter:
         self._decoder = Decoder(self._key)
         self._listed: dict[tuple[str, str], _ListedMeter] = {}
         self._decoded: dict[tuple[bytes, bool], Telegram] = {}  # in this call of `screen`
-        # By content, in two generations so that old ones are dropped at no cost.
+        # Recent telegrams by content. Two generations let the old ones be dropped all at once.
         self._recent: dict[tuple[int, float | None], _EarlierCopy] = {}
         self._older: dict[tuple[int, float | None], _EarlierCopy] = {}
 
@@ -154,7 +159,7 @@ class ReceptionFilter:
             before = heard.get(name)
             if outcome is DUPLICATE:
                 # Of the receivers that heard one telegram, name the one that hears it best.
-                if before and (rssi_dbm or -999) > (before[3] or -999):
+                if before and (rssi_dbm or _NO_SIGNAL_DBM) > (before[3] or _NO_SIGNAL_DBM):
                     heard[name] = before[0], before[1], receiver, rssi_dbm
             elif before is None or time_s >= before[0]:
                 heard[name] = time_s, outcome, receiver, rssi_dbm
@@ -168,7 +173,7 @@ class ReceptionFilter:
         batch: Batch,
         screened: ScreenedBatch,
     ) -> tuple[str, bool]:
-        """The outcome, and whether to store it. Reading merges any copy that slips through."""
+        """Return the outcome, and whether to store the reading. The store merges missed copies."""
         if telegram.age_s and not 0 < telegram.age_s <= _MAX_AGE_S:
             return Status.NO_VOLUME.value, False
         content = telegram.fingerprint, telegram.volume_m3
@@ -182,11 +187,11 @@ class ReceptionFilter:
         if seen and abs(time_s - seen[1]) <= _WINDOW_S:
             if time_s >= seen[1]:
                 return DUPLICATE, False
-            outcome = DUPLICATE  # but the earlier one, which dates the reading
+            outcome = DUPLICATE  # stored, because the earlier copy dates the reading
         elif seen and (wrong := self._wrong_clock(seen, receiver, time_s, batch)):
             if wrong == receiver:
                 return DUPLICATE, False
-            outcome = DUPLICATE  # but the one that is dated right
+            outcome = DUPLICATE  # stored, because this copy has the right time
         elif batch.live and telegram.counter is not None:
             outcome = self._by_counter(meter, telegram.counter, time_s, screened)
             if outcome is OLD_COUNTER:
@@ -197,7 +202,10 @@ class ReceptionFilter:
     def _wrong_clock(
         self, seen: _EarlierCopy, receiver: str, time_s: float, batch: Batch
     ) -> str | None:
-        """Only new content tells: an idle meter may repeat itself while a backlog comes in."""
+        """Name the receiver whose clock is wrong, if a new telegram came with two times.
+
+        An older telegram proves nothing: an idle meter may repeat it while a backlog comes in.
+        """
         _, seen_s, seen_by, first_arrived_s = seen
         if not batch.live or batch.arrived_s - first_arrived_s > _WINDOW_S:
             return None
@@ -206,7 +214,7 @@ class ReceptionFilter:
     def _by_counter(
         self, meter: _ListedMeter, counter: int, time_s: float, screened: ScreenedBatch
     ) -> str:
-        """An old counter is right for an old time, as in a late upload, but not for a new one."""
+        """Accept an old counter only with an old time, as in a late upload."""
         if meter.highest is None:
             key_tag = int.from_bytes(hashlib.blake2b(meter.key or b"", digest_size=4).digest())
             saved = self._saved_counter(*meter.name)
@@ -242,7 +250,7 @@ class ReceptionFilter:
         ]
 
     def _look_up(self, name: tuple[str, str]) -> _ListedMeter | None:
-        """Only listed meters are remembered, so strangers cannot fill the memory."""
+        """Only listed meters are cached, so that unknown meters cannot fill the memory."""
         rows = self._meters.find(*name) if name[0] else None
         if not rows:
             return None
@@ -255,7 +263,7 @@ class ReceptionFilter:
         return meter.key if meter else None
 
     def _decode(self, frame: bytes, plaintext_allowed: bool) -> Telegram:
-        """Most frames are heard more than once. A refusal may not hold the next time."""
+        """Cache good frames, as most arrive several times. A refused one may succeed later."""
         if (telegram := self._decoded.get(key := (frame, plaintext_allowed))) is None:
             telegram = self._decoder.decode(frame, plaintext_allowed=plaintext_allowed)
             if telegram.status is _OK:
@@ -270,14 +278,14 @@ class ReceptionFilter:
             return Telegram(Status.PLAINTEXT_REFUSED, meter_id)
         if volume_m3 is None:
             return Telegram(Status.NO_VOLUME, meter_id)
-        # Each program adds its own time and signal, so only the values can show a copy.
+        # Each program adds its own time and signal, so duplicates are found by the values alone.
         fingerprint = zlib.crc32(repr(decoded).encode())
         return Telegram(_OK, meter_id, fingerprint=fingerprint, flags=flags, volume_m3=volume_m3)
 
 
 def _why_not_listed(telegram: Telegram) -> str:
-    nobodys = not telegram.meter_id or telegram.status is Status.NOT_WATER
-    return telegram.status.value if nobodys else UNKNOWN_METER
+    says_why = not telegram.meter_id or telegram.status is Status.NOT_WATER
+    return telegram.status.value if says_why else UNKNOWN_METER
 
 
 def _reading(time_s: float, telegram: Telegram) -> Reading:

@@ -1,6 +1,7 @@
-"""Checks the time of a meter swap against what was heard of both meters.
+"""Checks the time of a meter swap against the readings of both meters.
 
-A reading outside a meter's stay is not booked, so a wrong time makes water vanish.
+Readings outside a meter's installation period are not counted, so a wrong time would remove water
+from the balance.
 """
 
 import math
@@ -19,7 +20,7 @@ from ingest.pipeline.screening import ReceptionFilter
 _GRACE_S = 15 * 60  # the work takes a while, and clocks differ
 _LOOK_BACK_S = 31 * DAY_S
 _COUNTED_M3 = 0.05  # handling a meter can turn it a little
-_ABOVE_OPENING_M3 = 1.0  # a new meter comes with the water of its test bench on the register
+_ABOVE_OPENING_M3 = 1.0  # a new meter already shows the water from its factory test
 
 
 class _Register(NamedTuple):
@@ -27,8 +28,8 @@ class _Register(NamedTuple):
     volume_m3: float
 
 
-def doubt_about_swap(intake: Intake, old: Meter, new: Meter) -> Message | None:
-    """`old` and `new` are the rows as they would be saved."""
+def swap_warning(intake: Intake, old: Meter, new: Meter) -> Message | None:
+    """Return a warning if the readings contradict the swap. The rows are as they would be saved."""
     time_s = new.installed_s
     start_s, end_s = time_s - _LOOK_BACK_S, intake.clock() + DAY_S
     olds = _at_this_point(intake, old, _stored(intake, old, start_s, end_s))
@@ -69,7 +70,7 @@ def _has_counted(registers: list[_Register], opening_m3: float | None) -> bool:
 
 
 def _stopped_s(registers: list[_Register]) -> float | None:
-    """When it first showed its last register. A removed meter may go on sending that."""
+    """Return when the final register value first appeared. A removed meter may still send it."""
     stopped_s = None
     for one in reversed(registers):
         if abs(one.volume_m3 - registers[-1].volume_m3) > _COUNTED_M3:
@@ -79,7 +80,7 @@ def _stopped_s(registers: list[_Register]) -> float | None:
 
 
 def _started_s(registers: list[_Register], opening_m3: float | None) -> float | None:
-    """When it last showed its first register; None if it has never counted."""
+    """Return when the first register value last appeared, or None if the meter never counted."""
     if not registers or not _has_counted(registers, opening_m3):
         return None
     if opening_m3 is not None and _has_counted(registers[:1], opening_m3):
@@ -88,12 +89,12 @@ def _started_s(registers: list[_Register], opening_m3: float | None) -> float | 
 
 
 def _between(sure_s: float, other_s: float | None) -> float:
-    """A meter that was silent for days says nothing about the time of the swap."""
+    """Return the midpoint, unless the times are over a day apart: then the other says little."""
     return sure_s if other_s is None or abs(other_s - sure_s) > DAY_S else (sure_s + other_s) / 2
 
 
 def _at_this_point(intake: Intake, meter: Meter, registers: list[_Register]) -> list[_Register]:
-    """In order of time, without what it counted in a stay somewhere else."""
+    """Sort by time, and leave out values from the meter's installations at other points."""
     rows = intake.meters().find(meter.meter_id, meter.manufacturer)
     first_s, last_s = -math.inf, math.inf
     for row in (row for row in rows if row.point != meter.point):
@@ -111,7 +112,7 @@ def _stored(intake: Intake, meter: Meter, start_s: float, end_s: float) -> list[
 
 
 def _in_journal(intake: Intake, meter: Meter, since_s: float, until_s: float) -> list[_Register]:
-    """A meter that is not listed has no stored readings, but its telegrams are kept."""
+    """Decode the meter's telegrams from the journal, as an unlisted meter has no readings."""
     listed = intake.meters()
     statuses = reception_status.meter_status(intake.state, listed, meter.meter_id, intake.clock())
     if not any(status.heard_s for status in statuses):
@@ -133,7 +134,7 @@ def _in_journal(intake: Intake, meter: Meter, since_s: float, until_s: float) ->
 
 
 def _marks(meter_id: str) -> re.Pattern[bytes]:
-    """Finds the id in a frame or in JSON, which spares decoding a whole city's telegrams."""
+    """Build a pattern that finds the id in a frame or in JSON, to avoid decoding other meters."""
     if not re.fullmatch("[0-9A-F]{8}", meter_id):
         return re.compile(b"")
     forms = bytes.fromhex(meter_id)[::-1], meter_id.lstrip("0").encode()

@@ -40,9 +40,9 @@ def import_table(
 
 
 def _screen_rows(intake: Intake, rows: list[Reading], unlisted: set[str]) -> ScreenedBatch:
-    """No journal holds a table, so the readings of meters that are not listed are stored too."""
+    """Keep the readings of unlisted meters too, because tables cannot be replayed."""
     meters = intake.meters()
-    # A mistyped year would stand as the meter's last reading for ever.
+    # A reading with a mistyped future year would stay the meter's last reading for ever.
     latest_s = intake.clock() + MAX_AHEAD_S
     readings = [row for row in rows if row.time_s <= latest_s]
     screened = ScreenedBatch(readings=readings)
@@ -65,7 +65,7 @@ def _screen_rows(intake: Intake, rows: list[Reading], unlisted: set[str]) -> Scr
 
 
 def _under_known_name(intake: Intake, batch: Batch, series: FlowSeries) -> Batch:
-    """A table's "m4" is the site's "M4"."""
+    """Use the site's spelling of a district's name, such as "M4" for "m4"."""
     known = [*intake.site.districts, *intake.meters().districts, *intake.series.flow_districts()]
     if series.district in known:
         return batch
@@ -76,7 +76,7 @@ def _under_known_name(intake: Intake, batch: Batch, series: FlowSeries) -> Batch
 def _store_flows(
     intake: Intake, flows: list[FlowSample], summary: ImportSummary, dry_run: bool
 ) -> None:
-    """The flows are one district's, in order of time."""
+    """Store the flows of one district. They must be in order of time."""
     change = Change(flows[0].district, flows[0].start_s, flows[-1].start_s + flows[-1].duration_s)
     rejected = 0 if dry_run else intake.series.append(flows=flows, changes=[change]).rejected
     summary.flows += len(flows) - rejected

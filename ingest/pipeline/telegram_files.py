@@ -1,4 +1,4 @@
-"""The receptions in a log or upload, read as a stream."""
+"""Reads the receptions in a log or an upload, as a stream."""
 
 import io
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ _KEPT_OF_BAD_LINE = 1024
 def read_receptions(
     path: Path, zone: ZoneInfo, progress: Progress, notes: list[str]
 ) -> Iterator[Reception]:
-    """Adds to the notes as it goes."""
+    """Yield the file's receptions, and add remarks on bad lines to `notes`."""
     size = path.stat().st_size
     with path.open("rb") as file, unpacking(file, str(path)) as stream:
         text = io.TextIOWrapper(stream, encoding_of(stream.peek(512)), errors="replace")
@@ -34,7 +34,7 @@ def read_receptions(
 
 
 def _lines(text: TextIO, now_and_then: Callable[[], None]) -> Iterator[str]:
-    """Of a line that is too long, only enough to refuse it is held in memory."""
+    """Yield lines. A line that is too long is cut, so that it cannot fill the memory."""
     count = 0
     while line := text.readline(MAX_LINE + 2):
         rest = line
@@ -49,7 +49,7 @@ def _lines(text: TextIO, now_and_then: Callable[[], None]) -> Iterator[str]:
 def _checked(
     numbered: Iterator[tuple[int, Reception]], path: Path, notes: list[str]
 ) -> Iterator[Reception]:
-    """Bad lines among good ones are named in the notes. A file of nothing else is refused."""
+    """Name the first bad lines in `notes`. Refuse a file that has no good line."""
     understood, bad = False, 0
     for number, reception in numbered:
         if reception.content is not Content.UNREADABLE:

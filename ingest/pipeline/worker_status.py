@@ -1,6 +1,6 @@
-"""What workers hear reaches the main process as notes in the series store.
+"""Passes the workers' reception status to the main process, as notes in the series store.
 
-A note states facts and totals, never increments, so reading one twice does no harm.
+A note holds totals and never increments, so reading one twice does no harm.
 """
 
 import json
@@ -17,7 +17,7 @@ _LONGEST_PROBLEM = 500
 _NOTES_CURSOR = "notes"
 _SHARED_CURSOR = "shared"
 
-# Once an hour for each meter, and at once when it is first heard or first read.
+# A meter's status is sent once an hour, and at once when it is first heard or first read.
 _DUE_METERS = f"""
     SELECT {reception_status.METER_COLUMNS} FROM meter_status
     WHERE shared_s IS NULL OR heard_s >= shared_s + {HOUR_S}
@@ -81,7 +81,7 @@ def _apply(state: Database, text: str) -> None:
     for name, heard_s, problem, problem_s in note.get("receivers", ()):
         names = [name]
         if "/" not in name:
-            # Listed like a gateway behind the receiver, so that a dead worker shows.
+            # List the worker as `receiver/worker`, so that a stopped worker can be seen.
             names.append(f"{name}/{note['worker']}")
             reports[names[-1]] = problem, problem_s
         if heard_s is not None:

@@ -1,4 +1,4 @@
-"""Says what a file is that proved to hold no data, where that helps more than its first fault."""
+"""Explains that a file is of the wrong kind, such as a picture or a meter list."""
 
 from pathlib import Path
 
@@ -22,7 +22,7 @@ _SIGNATURES = {
 
 
 def other_kind(path: Path, options: TableOptions | None) -> str | None:
-    """The content decides, because an upload may come under any name."""
+    """Describe the file if its kind is known. An upload's name is not reliable, so use content."""
     with path.open("rb") as file:
         start = file.read(16)
     for signature, kind in _SIGNATURES.items():
@@ -51,5 +51,5 @@ def _list_header(path: Path) -> list[str] | None:
 
 
 def _is_timeless(header: list[str] | None) -> bool:
-    """With a column of times it may be a table of readings, whose own fault is the news."""
+    """A table with a time column may hold readings, and then its own error is more useful."""
     return header is not None and not any(TIME_NAME.fullmatch(plain_name(c)) for c in header)

@@ -1,1 +1,1 @@
-"""Adapters that bring telegrams from receivers to the journal."""
+"""One driver for each type of receiver. A driver brings telegrams to the journal."""

@@ -1,7 +1,8 @@
-"""paho's client with a short cut for the messages themselves. It leans on paho's inner methods.
+"""A paho client that reads and acknowledges MQTT messages in bulk.
 
-For each message paho makes four system calls, after each of which the thread must win back the
-interpreter, and builds properties that we never read. That costs more than decoding and storing.
+Plain paho makes four system calls for each message, and builds properties that are never read. With
+it, `benchmarks.mqtt` takes about twice the processor time. This class overrides private methods, so
+pyproject.toml pins paho to one minor version.
 """
 
 import io
@@ -19,7 +20,7 @@ _REPEAT, _QOS_2, _QOS_1, _RETAINED = 8, 4, 2, 1
 
 
 class BulkClient(Client):
-    """For one connection only."""
+    """Use each instance for one connection only."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:  # noqa: ANN401
         super().__init__(*arguments, **options)
@@ -63,7 +64,7 @@ class BulkClient(Client):
 
 
 def _after_properties(packet: bytearray, at: int) -> int:
-    """Their size comes first, seven bits to a byte."""
+    """Skip the properties. Their size comes first, with seven bits in each byte."""
     size = shift = 0
     while packet[at] & 0x80 and shift < 21:
         size |= (packet[at] & 0x7F) << shift

@@ -1,4 +1,4 @@
-"""A folder that another program puts uploads in. Its files are read and never changed."""
+"""The driver for a folder that another program puts uploads in. It never changes a file."""
 
 import os
 from collections.abc import Iterator
@@ -19,13 +19,13 @@ from ingest.receivers.base import Driver
 from ingest.receivers.link import Link, LinkError
 from ingest.receivers.saved_state import load_state, save_state
 
-ABANDONED_S = 3600  # a file that breaks off is kept as it is once unchanged for this long
+ABANDONED_S = 3600  # an incomplete file is quarantined once it is unchanged for this long
 _SCAN_S = 2.0
 _WORKING_NAMES = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~")
 
 
 def read_upload(path: Path) -> bytes:
-    """Just enough of a large file to know that it is too large."""
+    """Read at most one byte more than the limit, which shows that a file is too large."""
     with path.open("rb") as stream:
         return stream.read(MAX_UPLOAD_BYTES + 1)
 
@@ -53,7 +53,7 @@ class FolderDriver(Driver[FolderReceiver]):
             stop.wait(_SCAN_S)
 
     def _scan(self, link: Link, stop: Event) -> str | None:
-        """Take what is ready. Gives the problem of a file that can be neither read nor kept."""
+        """Deliver the files that are ready. Return the problem if one cannot be read or kept."""
         files = dict(self._versions())
         before, now_s = self._taken, self.timer()
         self._taken = {name: known for name, known in before.items() if name in files}
@@ -118,7 +118,7 @@ class FolderDriver(Driver[FolderReceiver]):
                     name = entry.name
                     if name[0] == "." or name.lower().endswith(_WORKING_NAMES):
                         continue
-                    # Links are not followed: whoever may write here must not have us read keys.
+                    # Links are not followed, so that a sender cannot make us read the key files.
                     if entry.is_dir(follow_symlinks=False) and os.access(entry, os.R_OK):
                         folders.append(entry.path)
                     elif entry.is_file(follow_symlinks=False) and not is_ready_mark(name):
@@ -126,7 +126,7 @@ class FolderDriver(Driver[FolderReceiver]):
 
 
 def _version(status: os.stat_result) -> str:
-    """Senders use a name again, so the name alone does not say that a file was read."""
+    """Identify a file by its size and time, because senders use the same name again."""
     return f"{status.st_size} {status.st_mtime_ns}"
 
 

@@ -67,7 +67,7 @@ class FtpDriver(Driver[FtpReceiver]):
                     empty_at_s = now_s + _EMPTY_SPOOL_EVERY_S
 
     def _take(self, link: Link, path: Path, *, may_grow: bool = True) -> str:
-        """The reply to the sender."""
+        """Deliver or quarantine a file, and return the FTP reply for its sender."""
         try:
             content = read_upload(path)
             accept_upload(
@@ -95,7 +95,7 @@ class FtpDriver(Driver[FtpReceiver]):
         return _STORED
 
     def _empty_spool(self, link: Link, now_s: float) -> None:
-        """Empty the spool of old files, keeping those that were never completed."""
+        """Remove old files from the spool. Those that were never completed go to the quarantine."""
         for path in [path for path in self._spool.rglob("*") if path.is_file()]:
             if now_s - path.stat().st_mtime < ABANDONED_S:
                 continue
@@ -106,13 +106,13 @@ class FtpDriver(Driver[FtpReceiver]):
 
 
 def _identity(path: Path) -> tuple[int, int]:
-    """The same after renaming, but not after writing."""
+    """Identify a file in a way that survives renaming, but changes when it is written to."""
     status = path.stat()
     return status.st_ino, status.st_mtime_ns
 
 
 class _Transfer(DTPHandler):  # type: ignore[misc]
-    """pyftpdlib has no hook between the end of a transfer and its reply, so `close` is one."""
+    """pyftpdlib has no hook between the end of a transfer and its reply, so `close` is used."""
 
     def handle_read_event(self) -> None:
         try:

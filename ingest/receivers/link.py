@@ -1,4 +1,4 @@
-"""What every gateway needs: a way to the writer, patience with faults, and a watchdog."""
+"""What all drivers share: delivery to the journal, retries after faults, and a watchdog."""
 
 import logging
 import time
@@ -11,7 +11,7 @@ from core.errors import NightflowError, StorageError
 from core.localtime import Clock
 from core.records import Reception
 
-POLL_S = 0.25  # the longest that a gateway waits without looking at its stop signal
+POLL_S = 0.25  # the longest that a driver waits before it checks its stop signal
 STORE_RETRY_S = 2.0
 MAX_HELD = 100_000
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 30.0
@@ -21,10 +21,13 @@ _log = logging.getLogger(__name__)
 
 
 class ReceptionWriter(Protocol):
-    """Each call returns once its data is on disk, or raises StorageError. Thread-safe."""
+    """Where a driver delivers. A call returns once its data is on disk, or raises StorageError.
+
+    It may be used from several threads.
+    """
 
     def deliver(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> None:
-        """`redelivered`: the sender tries again, so these may be here under an earlier time."""
+        """`redelivered` means that the sender is retrying, so these may be stored already."""
 
     def quarantine_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
         """Keep a file that was not understood, to be shown and imported later."""
@@ -38,7 +41,7 @@ class LinkError(NightflowError):
 
 
 class Link:
-    """One receiver's way to the writer. It tells each change of state once."""
+    """Connects one receiver to a ReceptionWriter, and reports each change of state once."""
 
     def __init__(self, writer: ReceptionWriter, name: str) -> None:
         self.writer = writer
@@ -60,7 +63,7 @@ class Link:
         self._tell()
 
     def store(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> bool:
-        """Whether they are on disk."""
+        """Return True if the receptions are on disk."""
         if receptions:
             try:
                 self.writer.deliver(receptions, redelivered=redelivered)
@@ -71,7 +74,7 @@ class Link:
         return True
 
     def offer(self, receptions: Sequence[Reception], *, at_once: bool = False) -> None:
-        """For radios, which never repeat: the newest wait in memory while the disk is full."""
+        """Store receptions that are never resent. On a full disk, hold the newest in memory."""
         self._held.extend(receptions)
         if self._held and (at_once or time.monotonic() >= self._retry_at):
             if self.store(list(self._held)):
@@ -107,7 +110,7 @@ class Link:
 
 
 class Watchdog:
-    """Says when to reset a silent radio. Many resets can lock one up, so each waits longer."""
+    """Says when to reset a silent radio. Many resets can lock a radio up, so the wait doubles."""
 
     def __init__(self, timeout_s: float, timer: Clock) -> None:
         self._timeout_s = timeout_s
@@ -128,7 +131,7 @@ class Watchdog:
 
     @property
     def problem(self) -> str | None:
-        """One reset is no fault: meters may well be that slow."""
+        """Report a problem from the second reset on, because meters may simply send rarely."""
         if self._resets < 2:
             return None
         minutes = (self._since_s - self._heard_s) / 60

@@ -1,4 +1,4 @@
-"""A subscription whose messages are acknowledged only once they are on disk."""
+"""The driver for MQTT. It acknowledges a message only once the message is on disk."""
 
 import math
 import secrets
@@ -20,7 +20,7 @@ from ingest.receivers.mqtt_connection import Connection
 from ingest.receivers.mqtt_delay import BrokerDelay
 from ingest.receivers.saved_state import load_state, save_state
 
-# Half the window, so that the broker sends one batch while the other is written.
+# A batch is half the in-flight limit, so the broker sends one while the other is written.
 _BATCH = IN_FLIGHT // 2
 _NOTE_EVERY_S = 60
 _GATHER_S = 0.2
@@ -52,7 +52,7 @@ class MqttDriver(Driver[MqttReceiver]):
                 if subscription.granted and delay.current_s > noted_s + _NOTE_EVERY_S:
                     noted_s = delay.current_s
                     session |= {"topic": settings.subscription, "current_s": str(noted_s)}
-                    with suppress(OSError):  # a full disk is told by the writer
+                    with suppress(OSError):  # the writer reports a full disk
                         save_state(self._state_file, session)
 
 
@@ -114,11 +114,11 @@ class _Subscription:
         if message_id:
             self._unacknowledged.append(message_id)
         elif self._count >= MAX_HELD:
-            return  # the disk is full, and no window holds back messages of QoS 0
+            return  # the disk is full, and the broker does not limit messages of QoS 0
         self._count += 1
         name = self._link.name
         if retained:
-            # Of any age: only a time of its own can date it.
+            # A retained message may be of any age, so it is used only if it carries its own time.
             dated = parse_message(payload, name, None, self._driver.zone)
             self._repeats += (
                 reception._replace(plaintext_allowed=False)

@@ -18,9 +18,9 @@ _ANSWER_S = 30.0
 
 
 class Connection:
-    """With no thread of paho's in between, nothing is acknowledged behind our back.
+    """paho's own thread is not used, so no message is acknowledged before it is stored.
 
-    Every failure is a LinkError, after which a new connection is needed.
+    Every failure raises LinkError. After that, a new connection is needed.
     """
 
     def __init__(self, broker: BrokerSettings, session_id: str | None = None) -> None:
@@ -62,7 +62,7 @@ class Connection:
             self.exchange(POLL_S)
 
     def exchange(self, wait_s: float) -> bool:
-        """Send what is due and read a packet. False if none came in time."""
+        """Send waiting packets and read one. Return False if none arrived within `wait_s`."""
         client = self.client
         if client.want_write():
             self._check(client.loop_write())

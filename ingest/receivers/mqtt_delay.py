@@ -1,4 +1,4 @@
-"""Whether the messages now coming from a broker may have waited there for long."""
+"""Estimates whether the messages now arriving have waited in the broker for long."""
 
 LATE_S = 15 * 60
 # A busy subscription is never idle; this is enough to read a million queued messages.
@@ -6,10 +6,11 @@ _CATCH_UP_S = 5 * 60
 
 
 class BrokerDelay:
-    """A broker does not say how long it held a message.
+    """A broker does not say how long it held a message, so this tracks when we last kept up.
 
-    After an outage, a telegram with no time of its own must not be stamped with now: hours of
-    water would land in one minute. Without it the next reading spans the gap, as an estimate.
+    After an outage, a telegram without a time must not get the current time, or hours of water
+    would be counted in one minute. It stays undated, and the meter's next reading covers the gap as
+    an estimate.
     """
 
     def __init__(self, current_s: float) -> None:
@@ -20,7 +21,7 @@ class BrokerDelay:
         return now_s - self.current_s > LATE_S
 
     def note(self, now_s: float, *, idle: bool) -> None:
-        """Call whenever all that has arrived is stored; `idle` if nothing had."""
+        """Call this whenever all received messages are stored. `idle` means that none arrived."""
         if self._catching_up_s is None:
             self._catching_up_s = now_s
         if idle or not self.is_late(now_s) or now_s - self._catching_up_s > _CATCH_UP_S:

@@ -1,4 +1,4 @@
-"""The little that a gateway remembers between runs, as a JSON object of texts."""
+"""The state that a driver saves between runs, as a JSON object of strings."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The output of rtl_wmbus or rtl_433, from a child process or a named pipe."""
+"""The driver for a software-defined radio: it reads the output of rtl_wmbus or rtl_433."""
 
 import logging
 import os
@@ -19,7 +19,7 @@ from ingest.receivers.base import Driver
 from ingest.receivers.link import POLL_S, Link, LinkError, Watchdog
 
 _READ_BYTES = 64 * 1024
-_KEPT_COMPLAINT = 200
+_KEPT_ERROR_BYTES = 200
 _EXIT_S = 3.0
 
 _log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class SdrDriver(Driver[SdrReceiver]):
             self._listen(link, stop, pipe, None)
 
     def _listen(self, link: Link, stop: Event, output: int, errors: int | None) -> str | None:
-        """When the output ends, gives the last that the program said on standard error."""
+        """Deliver lines. If the output ends, return the program's last text on standard error."""
         lines, said = LineSplitter(), b""
         with selectors.PollSelector() as selector:
             for source in (output, errors):
@@ -56,7 +56,7 @@ class SdrDriver(Driver[SdrReceiver]):
                 if errors is not None and errors in ready:
                     if not (data := os.read(errors, _READ_BYTES)):
                         selector.unregister(errors)
-                    said = (said + data)[-_KEPT_COMPLAINT:]
+                    said = (said + data)[-_KEPT_ERROR_BYTES:]
                 data = os.read(output, _READ_BYTES) if output in ready else b""
                 ended = output in ready and not data
                 self._pass_on(link, lines.feed(b"\n" if ended else data))
@@ -83,7 +83,7 @@ class SdrDriver(Driver[SdrReceiver]):
 
 @contextmanager
 def _child(command: str, folder: Path, zone: ZoneInfo) -> Iterator["subprocess.Popen[bytes]"]:
-    """In a process group of its own, so that no part of a pipeline is left holding the stick."""
+    """Run a command in its own process group, so that all of it can be stopped together."""
     with subprocess.Popen(
         command,
         shell=True,

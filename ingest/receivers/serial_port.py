@@ -1,4 +1,4 @@
-"""The one driver of all serial sticks: open, set up, listen, reset, reopen."""
+"""The driver for all USB sticks. It opens the port, sets the stick up, listens and resets."""
 
 import logging
 import os
@@ -44,7 +44,7 @@ class SerialDriver(Driver[SerialReceiver]):
         settings = self.settings
         protocol = PROTOCOLS[settings.type]()
         try:
-            # The path is resolved anew each time: replugged, a stick may be another device.
+            # The path is resolved each time, because a replugged stick may be another device.
             with serial.Serial(
                 str(settings.port),
                 settings.baud or protocol.baud,
@@ -77,12 +77,12 @@ class _Session:
     _heard: bool = False
 
     def run(self, settings: SerialReceiver) -> None:
-        """A stick that ignores its set-up is listened to all the same: it may be set already."""
+        """Listen even if the stick ignores its set-up, because it may be set up already."""
         no_answer = f"{settings.port}: no answer; check type ({settings.type}) and baud"
         try:
-            answered = self._converse(self._protocol.set_up(settings.mode))
+            answered = self._exchange(self._protocol.set_up(settings.mode))
             if not answered:
-                self._converse(self._protocol.abandon_set_up())
+                self._exchange(self._protocol.abandon_set_up())
             retry_at = time.monotonic() + _SET_UP_AGAIN_S
             while not self._stop.is_set():
                 works = answered or self._heard
@@ -92,13 +92,13 @@ class _Session:
                 self._listen()
                 if self._watchdog.reset_is_due():
                     _log.warning("%s: silent; resetting the stick", settings.name)
-                    self._converse(self._protocol.reset())
+                    self._exchange(self._protocol.reset())
                     return
         finally:
             self._pass_on(self._protocol.flush())
 
-    def _converse(self, dialogue: Dialogue) -> bool:
-        """False if the stick stops answering."""
+    def _exchange(self, dialogue: Dialogue) -> bool:
+        """Send a series of requests. Return False if the stick stops answering."""
         try:
             request = next(dialogue)
             while (answer := self._ask(request)) is not None:

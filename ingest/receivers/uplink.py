@@ -1,4 +1,4 @@
-"""`nightflow gateway`: from a radio to a disk buffer, and from there to a broker."""
+"""For `nightflow gateway`: buffers telegrams on disk, and sends them to an MQTT broker."""
 
 import math
 import time
@@ -24,10 +24,10 @@ _ANSWER_S = 60.0
 
 
 class Uplink:
-    """A writer that keeps each telegram until the broker has confirmed it."""
+    """A ReceptionWriter that keeps each telegram until the broker has confirmed it."""
 
     def __init__(self, settings: UplinkSettings, folder: Path, clock: Clock) -> None:
-        make_client(settings)  # a bad certificate is better told now than tried for ever
+        make_client(settings)  # reports a bad certificate now, instead of retrying for ever
         self._settings = settings
         self._clock = clock
         self._buffer = Journal(folder)
@@ -40,7 +40,7 @@ class Uplink:
         raise StorageError("a gateway keeps no files")
 
     def report(self, receiver: str, problem: str | None) -> None:
-        """The log has it already, and the service notices silence by itself."""
+        """Do nothing: the problem is already logged, and the service detects silence itself."""
 
     def run(self, stop: Event) -> None:
         link = Link(self, "uplink")
@@ -53,7 +53,7 @@ class Uplink:
         with Connection(self._settings) as connection:
             connection.client.on_publish = self._on_publish
             connection.open(stop)
-            enough = 1  # little is wasted on a metered link if the broker will not take it
+            enough = 1  # start small, to save paid data if the broker refuses it
             while not stop.is_set():
                 if batches := self._buffer.live_after(0, enough):
                     receptions = [one for batch in batches for one in batch.receptions]
@@ -66,7 +66,7 @@ class Uplink:
                 link.report(None)
 
     def _publish(self, connection: Connection, receptions: list[Reception], stop: Event) -> bool:
-        """False if told to stop before all were confirmed."""
+        """Return False if `stop` was set before the broker confirmed all receptions."""
         self._answers.clear()
         for reception in receptions:
             topic = f"{self._settings.topic}/{reception.receiver}"

@@ -48,12 +48,12 @@ def _new_cmac(key: bytes) -> CMAC:
 
 
 def aes_cbc_once(key: bytes, blocks: bytes) -> bytes:
-    """With a zero IV, for a derived key that never comes again."""
+    """Decrypt with a zero IV, for a derived key that is used only once."""
     return _cbc_decryptor(key)(blocks)
 
 
 def des_cbc(key: bytes, blocks: bytes) -> bytes:
-    """With a zero IV. Triple DES with one key three times is single DES."""
+    """Decrypt with a zero IV. Triple DES with the same key three times is single DES."""
     return Cipher(TripleDES(key * 3), modes.CBC(bytes(DES_BYTES))).decryptor().update(blocks)
 
 

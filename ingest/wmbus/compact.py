@@ -38,7 +38,7 @@ class CompactFormats:
         self.learn(body[3:])
 
     def expand(self, payload: bytes, maker: Maker) -> bytes:
-        """The records of the full frame, from its signature, its CRC and its values."""
+        """Rebuild the records of the full frame from the signature, the CRC and the values."""
         if len(payload) < 4:
             raise RefusedError(Status.BAD_LENGTH, "the compact frame ends in its header")
         signature = unsigned(payload[:2])

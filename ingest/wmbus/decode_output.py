@@ -57,7 +57,7 @@ def answer_reception(reception: Reception, decoder: Decoder) -> Answer:
 
 
 def answer_for(telegram: Telegram) -> Answer:
-    """The first five keys are always there; the others only if the telegram has the value."""
+    """The first five keys are always present. The others appear only if they have a value."""
     status, meter_id, manufacturer, medium, _, _, flags, volume_m3 = telegram[:_FIRST_OPTIONAL]
     answer: Answer = {
         "id": meter_id or None,

@@ -1,4 +1,4 @@
-"""From a frame to a telegram, through every layer, with no driver to choose."""
+"""Decodes a frame through every layer. The maker's format is chosen automatically."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -45,7 +45,7 @@ class Decoder:
         return _with_checked_total(telegram)
 
     def trace(self, frame: bytes, plaintext_allowed: bool) -> tuple[Telegram, Message]:
-        """The telegram, and what each layer found on the way."""
+        """Return the telegram, and what each layer found in the frame."""
         if self._layouts.compiled >= MAX_LAYOUTS:
             self._forget_layouts()
         message = Message(self._key_for, self._ciphers, plaintext_allowed)
@@ -66,7 +66,7 @@ class Decoder:
         return refused, message
 
     def _forget_layouts(self) -> None:
-        """Those in use come back with their meters' next full frames."""
+        """Empty the caches. A layout returns with the next full frame that uses it."""
         self._layouts = Layouts()
         self._header_cache = HeaderCache(self._key_for, self._ciphers)
 
@@ -139,7 +139,7 @@ class Decoder:
 
 
 def _look_behind_adapter(message: Message, layout: Layout) -> None:
-    """An adapter's records may name the meter, or give away that it measures no water."""
+    """Use a radio adapter's records to find the meter behind it, or that it measures no water."""
     if layout.inner_address:
         message.attribute_to(sender_at(link_order(layout.inner_address.data(message.payload))))
     if layout.has_energy and message.sender.medium in ADAPTER_MEDIA:
@@ -147,7 +147,7 @@ def _look_behind_adapter(message: Message, layout: Layout) -> None:
 
 
 def _with_checked_total(telegram: Telegram) -> Telegram:
-    """A register may run below zero, but one step below is all ones: the mark of no value."""
+    """Accept a negative total, except minus one step: all bits set means that there is no value."""
     total = telegram.volume_m3
     if total is not None and (
         0 <= total < MAX_TOTAL_M3

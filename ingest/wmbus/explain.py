@@ -62,7 +62,7 @@ _FUNCTIONS = {
 
 
 def explain_line(line: str, number: int, decoder: Decoder) -> str:
-    """Nothing for a blank line or a comment."""
+    """Return an empty text for a blank line or a comment."""
     return "".join(
         "\n".join([f"Line {number}", *_explain(reception, decoder), "", ""])
         for reception in receptions_in(line)

@@ -1,4 +1,7 @@
-"""A damaged format B frame looks like a frame whose CRCs were removed. Its meter's past tells."""
+"""Detects damaged format B frames, by comparing them with the meter's earlier frames.
+
+On its own, such a frame looks like a good frame whose CRCs the receiver removed.
+"""
 
 from ingest.wmbus.link import LINK_HEADER_BYTES
 from ingest.wmbus.message import Message
@@ -12,19 +15,19 @@ _FILLERS = bytes([FILLER] * 2)
 
 
 class FormatBMemory:
-    """Keyed by length and address: a receiver that removes the CRC also lowers the length."""
+    """Frames are told apart by length and address, as removing the CRC also lowers the length."""
 
     def __init__(self) -> None:
         self._known: dict[bytes, tuple[int, bytes]] = {}  # refusals left, and the shape
 
     def check(self, frame: bytes, message: Message) -> None:
-        """For a frame that is as long as its L says, and was read as `message`."""
+        """Check a frame whose length matches its L field, after it was decoded as `message`."""
         opening = frame[:LINK_HEADER_BYTES]
         left, shape = self._known.get(opening, (0, b""))
         if len(self._known) >= MAX_OPENINGS:
             self._known.clear()
         if len(message.frame) < len(frame):
-            # One match proves nothing against a meter's past: it happens once in 65,536.
+            # A CRC matches by chance once in 65,536, so one match does not overrule earlier frames.
             left = 0 if left == _WITHOUT_CRC else _MAX_REFUSED_IN_A_ROW
             self._known[opening] = left, _shape(message)
         elif left <= 0:
@@ -35,6 +38,6 @@ class FormatBMemory:
 
 
 def _shape(message: Message) -> bytes:
-    """A meter may have another layout that is two bytes longer, and that is no damage."""
+    """Describe the layout. A different layout that is two bytes longer is not damage."""
     records = walk(message.payload) if message.holds_records else ()
     return message.header[:1] + b"".join(record.dif + record.vif for record in records)

@@ -20,7 +20,7 @@ _CMAC_BYTES = {4: 4, 5: 8, 6: 12, 7: 16}  # by authentication type
 
 
 def header_fields(header: bytes) -> dict[str, bytes]:
-    """The optional fields of `90 AFLL FCL FCL ...`. The MAC has the room that others leave."""
+    """Split the optional fields of `90 AFLL FCL FCL ...`. The MAC takes the remaining bytes."""
     control = int.from_bytes(header[2:4], "little")
     present = [(name, size) for name, bit, size in _FIELDS if control & bit]
     spare = len(header) - 4 - sum(size or 0 for _, size in present)
@@ -34,7 +34,7 @@ def header_fields(header: bytes) -> dict[str, bytes]:
 
 
 class Reassembler:
-    """Joins fragments. They must come in order; copies of one already held do no harm."""
+    """Joins fragments. They must arrive in order, but duplicates do no harm."""
 
     def __init__(self) -> None:
         self._unfinished: dict[bytes, list[bytes]] = {}

@@ -1,7 +1,7 @@
-"""Headers, compiled once: a mode 5 meter repeats them just as it repeats its record layout.
+"""Caches decoded headers, because a meter in security mode 5 repeats them in every frame.
 
-A habit is what the layers worked out for a meter's last frame. It reads the next one only if
-all that they relied on is the same; any other frame goes through the layers again.
+A cached header is used only if every byte that it depends on, and the key, are unchanged. Any other
+frame is decoded through all the layers again.
 """
 
 from typing import NamedTuple
@@ -54,7 +54,7 @@ class HeaderCache:
         return layout.read(payload, bits, sender, frame[at + 1], mark, None)
 
     def learn(self, message: Message, layout: Layout) -> None:
-        """From a water meter's full frame that `layout` alone can read."""
+        """Cache the header of a water meter's full frame that `layout` alone can read."""
         frame, header = message.frame, message.header
         header_start = link.LINK_HEADER_BYTES + len(message.extended_link)
         is_mode_5 = len(header) > transport.NO_HEADER and header[-1] & 0x1F == 5

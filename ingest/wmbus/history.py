@@ -19,7 +19,7 @@ _SPACING_MONTHS = {3: 1, 2: 3, 1: 6}  # by spacing unit
 
 
 def history_records(records: Sequence[Record]) -> tuple[Record, ...]:
-    """Those that past values are read from: stored volumes, profiles, and their dates."""
+    """Select the records that hold past values: stored volumes, profiles and their dates."""
     main = [
         (record, meaning_of(record.vif))
         for record in records
@@ -65,7 +65,7 @@ def past_values(records: Sequence[Record], payload: bytes) -> tuple[PastValue, .
 
 
 def add_months(start: date, months: int) -> date:
-    """The end of a month stays the end of a month."""
+    """Add months. The last day of a month becomes the last day of the new month."""
     year, month = divmod(start.year * 12 + start.month - 1 + months, 12)
     last = monthrange(year, month + 1)[1]
     at_end = start.day == monthrange(start.year, start.month)[1]

@@ -1,4 +1,4 @@
-"""Record layouts, compiled once: a meter repeats its headers and changes only its values."""
+"""Caches record layouts, because a meter repeats its record headers and changes only values."""
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
@@ -18,13 +18,14 @@ _ADDRESS_BYTES = 8
 
 # Meters without a working sensor send a number far outside these.
 _COLDEST_C, _HOTTEST_C = -40, 150
-# Looking up an enum member, or calling a named tuple, costs as much as reading a value.
+# These two save time for each telegram. `tuple.__new__` does not check the number of fields, so
+# tests/ingest/test_record_lengths.py does.
 _OK = Status.OK
 _new_tuple = tuple.__new__
 
 
 class Layout:
-    """Reads every payload whose bytes outside the data fields equal those it was compiled from."""
+    """Reads any payload that differs from the first one only in its data fields."""
 
     def __init__(self, payload: bytes, maker: Maker) -> None:
         self.records = records = walk(payload)

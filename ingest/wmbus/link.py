@@ -51,7 +51,7 @@ def plain_frame(frame: bytes) -> bytes:
 
 
 def second_reading(frame: bytes, plain: bytes) -> bytes | None:
-    """What else a frame could be, if reading it as `plain` failed."""
+    """Return another way to remove the CRCs, to try after decoding `plain` has failed."""
     if len(frame) != frame[0] + 1 or len(frame) <= LINK_HEADER_BYTES + 2:
         return None
     if len(plain) < len(frame):

@@ -1,4 +1,4 @@
-"""A frame on its way up through the layers, its sender, and the hooks for its maker's format."""
+"""The state of a frame during decoding, its sender, and the hooks for makers' formats."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ WHOLE_PAYLOAD = 1 << 16  # as a count of protected bytes
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Maker:
-    """How one family of meters departs from the standard, or fills what it leaves open."""
+    """How one family of meters differs from the standard, or adds to it."""
 
     name: str = ""
     codes: tuple[str, ...] = ()  # manufacturer codes
@@ -47,7 +47,7 @@ class Sender:
     device_type: int
     medium: str
     maker: Maker
-    seed: int  # of its fingerprints
+    seed: int  # the starting value for this sender's fingerprints
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,16 +83,16 @@ class Message:
         self.counter: int | None = None
         self.holds_records = False  # the payload is open, and the standard applies to it
         self.opened_by = ""  # in words, for `explain`
-        self.detail = ""  # of a refusal
+        self.detail = ""  # why the frame was refused
 
     def attribute_to(self, sender: Sender) -> None:
         key = self._key_for(sender.meter_id, sender.manufacturer)
         if key != self.key:
-            self.protected_bytes = 0  # an adapter's key does not vouch for another meter
+            self.protected_bytes = 0  # an adapter's key does not authenticate another meter
         self.sender, self.key = sender, key
 
     def rely_on(self, end: int) -> None:
-        """The total ends at this byte. Anyone can append records to an encrypted part."""
+        """Note where the total ends. It is unprotected if it lies after the encrypted part."""
         if end > self.protected_bytes:
             self.protected_bytes = 0
 
@@ -104,5 +104,5 @@ class Message:
 
 
 def fingerprint(sender: Sender, access_number: int, payload: bytes) -> int:
-    """Of the plain payload, so that nothing a repeater, receiver or log changes enters it."""
+    """Hash the decrypted payload, which no repeater, receiver or log changes."""
     return crc32(payload, sender.seed ^ access_number) or 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Quantity(StrEnum):
-    """Those that the decoder acts on. Others keep a plain name, for `explain`."""
+    """The quantities that the decoder uses. Others only have a name, which `explain` shows."""
 
     VOLUME = "volume"
     FLOW = "flow"

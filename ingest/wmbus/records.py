@@ -73,7 +73,7 @@ class Record:
 
 
 def walk(payload: bytes) -> tuple[Record, ...]:
-    """Every record of a payload. One that does not fit casts doubt on all, so all are refused."""
+    """Return every record of a payload. If one does not fit, the whole payload is refused."""
     return tuple(iter_records(payload))
 
 

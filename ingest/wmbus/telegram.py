@@ -26,7 +26,7 @@ class Status(StrEnum):
 
 
 class RefusedError(Exception):
-    """Raised by any layer that cannot vouch for a frame. `detail` says what was observed."""
+    """Raised by a layer that cannot accept a frame. `detail` says what was observed."""
 
     def __init__(self, status: Status, detail: str) -> None:
         self.status = status
@@ -42,14 +42,14 @@ class PastValue:
 
 
 class Telegram(NamedTuple):
-    """Only what this frame said. There is a `volume_m3` exactly when the status is `ok`."""
+    """The values of one frame. `volume_m3` is set if, and only if, the status is `ok`."""
 
     status: Status
     meter_id: str = ""  # empty if the frame is too damaged to name its sender
     manufacturer: str = ""
     medium: str = ""
     fingerprint: int = 0  # 32 bits, equal for copies of one telegram; 0 when refused
-    counter: int | None = None  # the message counter, if a MAC vouches for it
+    counter: int | None = None  # the message counter, if a MAC authenticates it
     flags: int = 0  # MeterFlag bits
     volume_m3: float | None = None
     resolution_m3: float | None = None

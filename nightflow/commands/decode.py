@@ -46,7 +46,7 @@ def run(
 
 
 def _batches(path: Path) -> Iterator[list[str]]:
-    """As many lines as have arrived: a file is read in bulk, and a live pipe without delay."""
+    """Yield the lines that have arrived, so a file is read in bulk and a pipe without delay."""
     from ingest.formats.lines import LineSplitter
 
     splitter, last = LineSplitter(), "\n"

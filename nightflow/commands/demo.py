@@ -33,7 +33,7 @@ def run(
     from core.site import load_site
     from core.storage.database import open_state
     from nightflow.commands._progress import progress_bar
-    from nightflow.demo import CREW, LIVE_RADIO, OPERATOR, RECEIVERS, live_through
+    from nightflow.demo import CREW, LIVE_RADIO, OPERATOR, RECEIVERS, build_history
     from nightflow.service.running import start_logging, stop_on_signal
     from nightflow.service.serve import listen, serving
     from simulators.outputs import send_live
@@ -50,7 +50,7 @@ def run(
     with nullcontext(keep) if keep else TemporaryDirectory(prefix="nightflow-") as folder:
         site = load_site(write_site(town, Path(folder), RECEIVERS))
         with progress_bar(f"Decoding {STORY_DAYS} days of {len(town.meters):,} meters") as progress:
-            live_through(site, town, now_s, progress)
+            build_history(site, town, now_s, progress)
         with open_state(site.data_dir) as state:
             users = {"admin": Role.ADMINISTRATOR, OPERATOR: Role.OPERATOR, CREW: Role.CREW}
             for name, role in users.items():

@@ -1,6 +1,7 @@
-"""The service's heavy work. Each run gets a process of its own.
+"""Runs the computation and the reports in child processes.
 
-So it cannot stall pages or receivers, gives its memory back, and can be ended at any moment.
+A child process cannot stall pages or receivers, frees its memory when it ends, and can be stopped
+at any moment.
 """
 
 import logging
@@ -72,7 +73,7 @@ class ChildProcesses:
                 raise NightflowError(failure)
 
     def end(self) -> None:
-        """Jobs write in transactions, so the next run takes up whatever this cuts short."""
+        """Stop all jobs. They write in transactions, so the next run completes their work."""
         with self._lock:
             self._ended = True
             for child in self._running:
@@ -88,7 +89,7 @@ def _child(job: ChildJob, parent: Connection) -> None:
 
 
 def _end_with_parent() -> None:
-    """After a kill, the next service must not wait for a job that nobody can end."""
+    """Exit if the service is killed, so that the next service does not wait for this job."""
     if service := multiprocessing.parent_process():
         service.join()
         os._exit(1)

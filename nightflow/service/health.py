@@ -1,4 +1,4 @@
-"""The service's own health: what would keep it from noticing a leak, or from telling anyone."""
+"""Checks for anything that would stop the service from finding or reporting a leak."""
 
 import shutil
 import time
@@ -25,14 +25,14 @@ _HEALTH_EVERY_S = 2
 _MIB = 2**20
 _DISK_LOW_MIB, _DISK_FULL_MIB = 1024, 50
 _BACKLOG_SLOW_S, _BACKLOG_STUCK_S = 5 * 60, 60 * 60
-_LINK_GRACE_S = 60  # a stick being set up, or a broker restarting, is no news
+_LINK_GRACE_S = 60  # allows time for a stick to be set up, or a broker to restart
 _CRASH_SHOWN_S = 5 * 60
 _CLOCK_SHOWN_S = 26 * 60 * 60  # from one daily upload to the next
 
 
 @dataclass
 class HealthCheck:
-    """Every page asks, and so may anyone through /healthz, so an answer serves for a moment."""
+    """Caches its answer for a moment, because every page and /healthz ask for it."""
 
     _intake: Intake
     _meters: MeterSource
@@ -99,7 +99,7 @@ def receiver_checks(
     silent: Iterable[Finding],
     now_s: float,
 ) -> Iterator[Check]:
-    """A dead receiver degrades the service. When all are dead, it is failing."""
+    """The service is degraded if one receiver is down, and failing if all are down."""
     names = set(configured)
     dead = {
         status.receiver: Message(

@@ -13,7 +13,7 @@ _ADVICE = "Run one `nightflow serve` for a site; add `nightflow worker` for more
 
 @contextmanager
 def lease_store(series: SeriesStore, data_dir: Path) -> Iterator[Callable[[], None]]:
-    """Keeps other machines out. Gives the function that renews the lease, or raises."""
+    """Keep other machines from serving this store. Yield a function that renews the lease."""
     owner = f"{socket.gethostname()}:{data_dir}"
 
     def renew() -> None:

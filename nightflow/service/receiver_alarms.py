@@ -24,7 +24,7 @@ def silent_receivers(state: Database) -> list[Finding]:
 
 
 def watch_receivers(site: Site, state: Database, listening_s: float, now_s: float) -> None:
-    """`listening_s` is when the service started: no receiver is blamed for the time before."""
+    """Raise and clear the alarms. Silence before `listening_s`, the service's start, is ignored."""
     statuses = {status.receiver: status for status in receivers(state)}
     timeout_s = _timeout_s(site, state, list(statuses))
     findings = {}
@@ -41,7 +41,7 @@ def watch_receivers(site: Site, state: Database, listening_s: float, now_s: floa
         due_s = max(status.heard_s or 0, listening_s) + wait_s
         if now_s < due_s or name in findings:
             continue
-        # The gateways behind a silent broker are its alarm, and get time to come back after it.
+        # A silent broker's alarm covers its gateways. They get time to return after it does.
         broker = statuses.get(configured_name(name), status)
         if broker is status or (
             (broker.heard_s or 0) >= due_s and not _was_silent(state, broker, now_s - wait_s)

@@ -24,13 +24,14 @@ _log = logging.getLogger(__name__)
 _COMPUTE_EVERY_S = 5 * 60
 _REPORTS_EVERY_S = 6 * HOUR_S
 _ALARMS_EVERY_S = 30
-_CATCHING_UP_S = 30 * 60
+_LEASE_EVERY_S = 60
+_CATCHING_UP_S = 30 * 60  # the longest that a computation waits for an import or a backlog
 _ASKED_POLL_S = 0.5
 
 
 @dataclass
 class JobRecord:
-    """How a job has fared, for the health check and the metrics."""
+    """The results of a job's runs, for the health check and the metrics."""
 
     name: str
     longest_s: float  # a run that takes longer is stuck
@@ -59,7 +60,7 @@ class JobRecord:
 
 
 class Schedule:
-    """Intervals, not clock times, so that a change of the clocks skips and doubles nothing."""
+    """Jobs run at intervals, so that a change of the clocks neither skips nor repeats one."""
 
     def __init__(self, intake: Intake, renew_lease: Callable[[], None]) -> None:
         self._intake = intake
@@ -83,7 +84,7 @@ class Schedule:
         for job, every_s in (
             (self.request_compute, _COMPUTE_EVERY_S),
             (lambda: self._alarms.run(self._update_alarms), _ALARMS_EVERY_S),
-            (lambda: self._lease.run(self._renew_lease), 60),
+            (lambda: self._lease.run(self._renew_lease), _LEASE_EVERY_S),
         ):
             now = datetime.now(UTC)
             self._scheduler.add_job(job, "interval", seconds=every_s, next_run_time=now)
@@ -99,7 +100,7 @@ class Schedule:
         self._worker.join()
 
     def request_compute(self) -> None:
-        """A request made during a run is met by another run."""
+        """Ask for a computation. If one is running, another follows it."""
         self._asked.set()
 
     def _work_when_asked(self) -> None:
@@ -122,7 +123,7 @@ class Schedule:
         self._children.run(compute_results, self._intake.site, self._intake.meters())
 
     def _let_data_arrive(self) -> None:
-        """Half an import or backlog would show as silence, or as leaks that are long over."""
+        """Wait for imports and backlogs, because incomplete data would raise false alarms."""
         intake, asked_s = self._intake, time.time()
         while time.time() < asked_s + _CATCHING_UP_S:
             oldest_s = intake.backlog().oldest_s

@@ -50,7 +50,7 @@ def listen(http: HttpSettings) -> socket.socket:
 
 @contextmanager
 def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Services]:
-    """Runs within the block. Senders stop first, so that what they delivered is still stored."""
+    """Run the service in a `with` block. Receivers stop first, so that their data is stored."""
     with ExitStack() as stack:
         stack.enter_context(lock_data_dir(site.data_dir))
         listener = stack.enter_context(listener or listen(site.http))

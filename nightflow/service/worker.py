@@ -1,4 +1,4 @@
-"""The wiring of an ingest worker: shared MQTT subscriptions in, readings out."""
+"""An ingest worker takes a share of the MQTT messages, and stores their readings."""
 
 import logging
 import re
@@ -33,7 +33,7 @@ def worker_names(site: Site) -> list[str]:
 
 @contextmanager
 def open_worker(site: Site, name: str) -> Iterator[Intake]:
-    """It shares the site's meter list and series store. The rest is in a folder of its own."""
+    """A worker shares the site's meter list and series store. The rest is in its own folder."""
     own = site.model_copy(update={"data_dir": site.data_dir / _FOLDER / name})
     meters = MeterSource(site)
     with (

@@ -1,4 +1,4 @@
-"""How programs and gateways write down a telegram."""
+"""Writes telegrams in the text formats of receiver programs and concentrators."""
 
 import base64
 import json

@@ -9,7 +9,7 @@ from analytics.store.leaks import night_baselines
 from core.localtime import day_start_s
 from core.site import load_site
 from core.storage.database import open_state
-from nightflow.demo import live_through
+from nightflow.demo import build_history
 from simulators.story import story, write_site
 from simulators.town import ZONE, Town, pilot
 from tests.support.command import export, running
@@ -37,7 +37,7 @@ def test_the_results_are_those_of_the_story(tmp_path):
     start_s = day_start_s(date(2025, 8, 24), ZONE)
     town = Town(start_s, pilot(SIZE), story(start_s, SIZE))
     site = write_site(town, tmp_path)
-    live_through(load_site(site), town, start_s + 120 * 86400 + 9 * 3600, lambda *_: None)
+    build_history(load_site(site), town, start_s + 120 * 86400 + 9 * 3600, lambda *_: None)
 
     alarms = [(a["district"], a["state"], a["cause"]) for a in export("alarms", site)]
     assert sorted(alarms) == [

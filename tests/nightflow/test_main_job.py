@@ -73,7 +73,7 @@ def test_a_month_over_the_clock_change_on_both_stores(tmp_path, influx):
     assert float(alarm["flow_m3h"]) == pytest.approx(0.5, rel=0.1)
 
 
-def test_live_through_mosquitto(tmp_path, mosquitto):
+def test_build_history_mosquitto(tmp_path, mosquitto):
     words = ("simulate", tmp_path, "--size", 0.02, "--start", "2025-10-25", "--loss", 0)
     nightflow(*words, "--days", 0, "--to", mosquitto.url)
     site = tmp_path / "site.toml"

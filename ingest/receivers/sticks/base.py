@@ -1,4 +1,4 @@
-"""What the driver needs of a stick's protocol."""
+"""The base classes for the serial protocols of USB sticks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
@@ -28,7 +28,7 @@ Dialogue = Generator[Request, bytes, None]
 
 
 class StickProtocol(ABC):
-    """One object serves one opening of the port."""
+    """Create a new instance each time the port is opened."""
 
     baud: ClassVar[int]
 
@@ -40,7 +40,7 @@ class StickProtocol(ABC):
         return self._scan(quiet=False)
 
     def flush(self) -> list[Output]:
-        """The line has gone quiet, so whatever is incomplete will stay so."""
+        """Parse what is left when the line goes quiet, as an incomplete frame will not continue."""
         outputs = self._scan(quiet=True)
         self._buffer.clear()
         return outputs
@@ -57,7 +57,7 @@ class StickProtocol(ABC):
 
     @abstractmethod
     def _scan(self, *, quiet: bool) -> list[Output]:
-        """Take from the buffer all but the start of one frame."""
+        """Parse and remove everything in the buffer, except the start of an incomplete frame."""
 
 
 class MarkedProtocol(StickProtocol):
@@ -89,7 +89,7 @@ class MarkedProtocol(StickProtocol):
 
     @abstractmethod
     def _frame_size(self, header: bytes) -> int:
-        """0 if no frame begins like this."""
+        """Return the frame's size, or 0 if no frame begins with this header."""
 
     @abstractmethod
     def _is_valid(self, frame: bytes) -> bool: ...
@@ -102,17 +102,17 @@ class MarkedProtocol(StickProtocol):
 
 
 def telegram(body: bytes, rssi_dbm: float | None) -> ParsedTelegram:
-    """From the bytes after L, which each stick reports in its own way."""
+    """Build a telegram from the bytes after the L field. Sticks report L in different ways."""
     if not SHORTEST_BODY <= len(body) <= 255:
         return damaged(body)
     return ParsedTelegram(bytes([len(body)]) + body, rssi_dbm)
 
 
 class Trailer:
-    """Whether a stick appends RSSI, which only its settings say for certain.
+    """Removes the RSSI byte that a stick may append, depending on its settings.
 
-    Until they are known it is taken to, as it does once set up. A mistake costs a frame its last
-    byte, for which the decoder refuses it; the other mistake could pass for data.
+    Until the settings are known, the byte is assumed to be there. If that is wrong, the frame loses
+    its last byte and the decoder refuses it. The opposite mistake could be read as data.
     """
 
     def __init__(self, to_dbm: Callable[[int], float]) -> None:

@@ -76,9 +76,9 @@ class Im871a(MarkedProtocol):
     def _is_valid(self, frame: bytes) -> bool:
         if not frame[1] & self._HAS_CRC:
             return True
-        sound = _with_crc(frame[1:-2]) == frame[1:]
-        self._sends_crc |= sound
-        return sound
+        valid = _with_crc(frame[1:-2]) == frame[1:]
+        self._sends_crc |= valid
+        return valid
 
     def _is_telegram(self, frame: bytes) -> bool:
         return frame[1] & self._ENDPOINT == self._RADIO and frame[2] == self._TELEGRAM
@@ -134,11 +134,11 @@ class Iu891a(StickProtocol):
         outputs: list[Output] = []
         for frame in frames:
             message = frame.replace(b"\xdb\xdc", self._END).replace(b"\xdb\xdd", b"\xdb")
-            sound = len(message) >= 4 and _with_crc(message[:-2]) == message
+            valid = len(message) >= 4 and _with_crc(message[:-2]) == message
             payload = message[2:-2]
             if not message.startswith(self._TELEGRAM):
-                outputs += [Reply(int.from_bytes(message[:2]), payload)] if sound else []
-            elif sound:
+                outputs += [Reply(int.from_bytes(message[:2]), payload)] if valid else []
+            elif valid:
                 # Before the RSSI: the stick's clock, which is never set, and three status bytes.
                 outputs.append(telegram(payload[9:], int.from_bytes(payload[7:8], signed=True)))
             else:

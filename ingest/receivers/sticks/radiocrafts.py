@@ -31,7 +31,7 @@ class Rc1180(StickProtocol):
         self._trailer = Trailer(lambda level: -level / 2)
         self._configuring = False  # then it sends answers and no telegrams
         self._before_prompt = 0  # bytes
-        self._found_inside = False  # the next frame may be chance, unless its end fits
+        self._found_inside = False  # the next frame may be a false match, unless its end fits
 
     def set_up(self, mode: RadioMode) -> Dialogue:
         yield from self._command(b"\0")
@@ -53,7 +53,7 @@ class Rc1180(StickProtocol):
             yield Request(b"X", None)
 
     def reset(self) -> Dialogue:
-        """It has no such command; setting it up again restarts the radio."""
+        """This stick has no reset command. Setting it up again restarts its radio."""
         yield from ()
 
     def _command(self, data: bytes, answer_size: int = 0) -> Generator[Request, bytes, bytes]:

@@ -38,7 +38,7 @@ _BATTERY, _FRAUD, _LEAK, _REVERSE, _MONTHS = 0x01, 0x02, 0x80, 0x04, 0x10
 _PART_BYTES = {_BATTERY: 1, _FRAUD: 3, _LEAK: 3, _REVERSE: 4, _MONTHS: 36}
 _VOLTS = (None, 1.9, 2.1, 2.2, 2.3, 2.4, 2.5, 2.65, 2.8, 2.9, 3.05, 3.2, 3.35, 3.5, 3.7, 3.7)
 _EMPTY_MONTH = 10**7
-# The date of an event stays in the telegram for good; it is an alarm only while it is news.
+# The date of an event stays in the telegram for ever, so only a recent one is an alarm.
 _NEWS = timedelta(days=2)
 
 

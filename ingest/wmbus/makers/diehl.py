@@ -75,7 +75,7 @@ def _key_stream(state: int, size: int) -> bytes:
 
 
 def _candidates(message: Message, factory_keys: Sequence[bytes]) -> Iterator[bytes]:
-    """The payload under each key in turn. The factory keys are public and protect nothing."""
+    """Yield the payload under each key. Factory keys are public, so they authenticate nothing."""
     if message.key:
         message.protected_bytes, message.opened_by = WHOLE_PAYLOAD, "Diehl scrambler"
         yield _descrambled(message.frame, message.key)
