@@ -125,7 +125,7 @@ def test_xml_key_files_are_refused_plainly(tmp_path):
 
 
 def test_reading_keys_loads_no_heavy_library():
-    code = "import sys, core.key_file; print({'numpy', 'pydantic'} & set(sys.modules))"
+    code = "import sys, core.meters.key_file; print({'numpy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

@@ -84,6 +84,6 @@ def test_a_gateway_reads_standard_input_and_loads_nothing_heavy(tmp_path, mosqui
 
 
 def test_the_line_parser_loads_nothing_heavy():
-    script = "import sys, ingest.feeds.lines; print(*sys.modules)"
+    script = "import sys, ingest.formats.lines; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"pydantic", "numpy"} & set(loaded)
