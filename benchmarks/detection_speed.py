@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from analytics.balance import Hours
+from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.publish import store_hours, store_nights
-from analytics.jobs.watch import watch
 from core.localtime import DAY_S, HOUR_S
 from core.site import Site
 from core.storage.database import open_state
@@ -37,7 +37,7 @@ def _measure(districts: int, days: int) -> tuple[float, float]:
         seconds = []
         for since_s in (extent[0], *[_END_S - HOUR_S] * 5):
             started = time.process_time()
-            watch(_SITE, state, dict.fromkeys(names, since_s), _END_S)
+            detect_leaks(_SITE, state, dict.fromkeys(names, since_s), _END_S)
             seconds.append(time.process_time() - started)
     return seconds[0], statistics.median(seconds[1:])
 

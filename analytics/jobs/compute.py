@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
+from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.districts import Update, Updater
 from analytics.jobs.faults import judge_faults
 from analytics.jobs.hourly_volumes import Available
 from analytics.jobs.inputs import Inputs, inputs_of
 from analytics.jobs.publish import store_hours, store_nights
-from analytics.jobs.watch import watch
 from analytics.joined import unions
 from analytics.store.planned_work import pending_reviews
 from core.localtime import DAY_S, EARLIEST_S
@@ -169,7 +169,7 @@ class _Writer:
 def _pass_on(site: Site, state: Database, now_s: float) -> None:
     """Hand the changed hours to the detector and the mirror."""
     changed: dict[str, float] = dict(map(tuple, state.rows("SELECT * FROM unwatched")))
-    watch(site, state, changed, now_s)
+    detect_leaks(site, state, changed, now_s)
     if mirror := open_mirror(site):
         with closing(mirror):
             mirror.push(state, changed)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from analytics.balance import Hours, with_flows
 from analytics.hours import Floats, Grid
+from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.faults import judge_faults
 from analytics.jobs.publish import store_hours, store_nights
-from analytics.jobs.watch import watch
 from core.localtime import HOUR_S
 from core.site import Site
 from core.storage.database import Database, open_state
@@ -51,7 +51,7 @@ def compute_flows(
     store_nights(site, state, district, 0, extent[0])
     horizon_s = max(extent[1], horizon_s)
     judge_faults(site, state, district, extent[0], horizon_s, now_s, from_flows=True)
-    watch(site, state, {district: extent[0]}, now_s)
+    detect_leaks(site, state, {district: extent[0]}, now_s)
 
 
 def _compute_in(

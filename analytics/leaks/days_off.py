@@ -1,5 +1,6 @@
 """The days on which a district behaves as on a Sunday."""
 
+from collections.abc import Sequence
 from datetime import date
 from functools import cache
 from importlib.resources import files
@@ -9,13 +10,14 @@ from holidays import country_holidays
 
 from analytics.hours import Flags
 from analytics.leaks.days import day_date, day_number
-from core.settings.detection import DetectionSettings
 
 
-def days_off(settings: DetectionSettings, timezone: str, first: int, last: int) -> Flags:
-    """A flag for each day from `first` to `last`."""
-    country = _zone_countries().get(timezone, "") if settings.country is None else settings.country
-    days = list(settings.holidays)
+def days_off(
+    country: str | None, holidays: Sequence[date], timezone: str, first: int, last: int
+) -> Flags:
+    """A flag for each day from `first` to `last`. Without a country, the time zone's is used."""
+    country = _zone_countries().get(timezone, "") if country is None else country
+    days = list(holidays)
     for year in range(day_date(first).year, day_date(last).year + 1):
         days += _public_holidays(country, year)
     flags = np.zeros(last + 1 - first, dtype=bool)
@@ -34,7 +36,7 @@ def _zone_countries() -> dict[str, str]:
 def _public_holidays(code: str, year: int) -> tuple[date, ...]:
     if not code:
         return ()
-    country, _, region = code.partition("-")
+    country, _, region = code.upper().partition("-")
     try:
         return tuple(country_holidays(country, subdiv=region or None, years=year))
     except NotImplementedError:  # a time zone's country may have no calendar

@@ -1,21 +1,17 @@
-"""An event as people read it: kind, severity and the evidence in a sentence."""
+"""Describing an event as a finding: its kind, its severity and its evidence."""
 
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from analytics.leaks.days import slot_start_s
+from analytics.leaks.finding_parameters import Reporting
 from analytics.leaks.results import Basis
 from analytics.leaks.state import LeakEvent
 from core.alarms import Finding, Kind, Severity
 from core.localtime import HOUR_S
 from core.stored_messages import stored_message
 
-# Shares of the district's mean inflow.
-_BURST_SHARE = 0.2
-_SEVERITIES = ((0.25, Severity.HIGH), (0.1, Severity.MEDIUM), (0, Severity.LOW))
-_BURST_FOUND_WITHIN_H = 24
-
-_SENTENCES = {
+_MESSAGE_CODES = {
     (Basis.INFLOW, False): "inflow_rose",
     (Basis.INFLOW, True): "inflow_crept",
     (Basis.LOSS, False): "loss_rose",
@@ -27,11 +23,14 @@ def slot_end_s(slot: int, zone: ZoneInfo) -> float:
     return slot_start_s(slot, zone) + HOUR_S
 
 
-def severity(flow_m3h: float, event: LeakEvent) -> Severity:
-    return next(one for least, one in _SEVERITIES if flow_m3h / event.mean_m3h >= least)
+def severity(flow_m3h: float, event: LeakEvent, p: Reporting) -> Severity:
+    share = flow_m3h / event.mean_m3h
+    if share >= p.high_share:
+        return Severity.HIGH
+    return Severity.MEDIUM if share >= p.medium_share else Severity.LOW
 
 
-def describe(district: str, event: LeakEvent, zone: ZoneInfo) -> Finding:
+def describe(district: str, event: LeakEvent, zone: ZoneInfo, p: Reporting) -> Finding:
     cleared, flow_m3h, volume_m3 = event.absorbed or (
         event.cleared,
         event.flow_m3h,
@@ -39,19 +38,20 @@ def describe(district: str, event: LeakEvent, zone: ZoneInfo) -> Finding:
     )
     started_s = slot_start_s(event.started, zone)
     cleared_s = None if cleared is None else slot_end_s(cleared, zone)
-    sudden = not event.gradual and event.raised - event.started < _BURST_FOUND_WITHIN_H
-    burst = sudden and (event.first_day_m3h or event.peak_m3h) >= _BURST_SHARE * event.mean_m3h
+    sudden = not event.gradual and event.raised - event.started < p.burst_within_h
+    burst = sudden and (event.first_day_m3h or event.peak_m3h) >= p.burst_share * event.mean_m3h
     if event.absorbed:
         values = {"flow": round(flow_m3h, 4), "start": started_s, "end": cleared_s}
         evidence = stored_message("new_normal", values)
     else:
-        code = "provisional_rise" if event.provisional else _SENTENCES[event.basis, event.gradual]
+        code = _MESSAGE_CODES[event.basis, event.gradual]
+        code = "provisional_rise" if event.provisional else code
         sizes = {"rise": round(event.rise_m3h, 4), "limit": round(event.limit_m3h, 4)}
         evidence = stored_message(code, {"start": started_s, "flow": round(flow_m3h, 4), **sizes})
     return Finding(
         district=district,
         kind=Kind.BURST if burst else Kind.LEAK,
-        severity=Severity.HIGH if burst else severity(event.peak_m3h, event),
+        severity=Severity.HIGH if burst else severity(event.peak_m3h, event, p),
         started_s=started_s,
         raised_s=slot_end_s(event.raised, zone),
         evidence=evidence,

@@ -1,140 +1,168 @@
-"""Repairs as the night flow shows them: the fall, the flow recovered, and whether it lasts.
+"""A district's repairs: those that crews report, and those seen in the night flow alone."""
 
-Nights are numbered by their place in the arrays, which hold only usable ones.
-"""
-
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from analytics.hours import Floats
+from analytics.balance import Hours
+from analytics.leaks.boundary_flow import Boundaries
+from analytics.leaks.history import HourReader
+from analytics.leaks.night_falls import Fall, NightFlows, abrupt_falls, check_report, return_night
+from analytics.leaks.parameters import LeakParameters
+from analytics.leaks.results import Repair, RepairStatus
 from analytics.leaks.robust import median
-from core.localtime import DAY_S
+from analytics.night_flow import Method, Night
+from core.alarms import NETWORK_LEAKS, Alarm, Cause, Finding, Kind
+from core.localtime import DAY_S, HOUR_S
 
-NOISE_NIGHTS = 28
-_NIGHTS = 3  # on each side of a fall
-_FEWEST_NIGHTS_BEFORE = 7
-_LONGEST_GAP_S = 4.5 * DAY_S
-_FALL_NOISES = 4.0
-_ABRUPT_SHARE = 0.6  # of a fall that must happen from one night to the next
-_REPAIRED_SHARE = 0.65  # of the alarm's flow that must be gone
-_RETURNED_SHARE = 0.6  # of the recovered flow that must be back
-_RETURN_DAYS = 365
+_NOT_REPAIRS = {Cause.CUSTOMER_LEAK, Cause.OPEN_VALVE, Cause.PLANNED_WORK, Cause.UNUSUAL_DEMAND}
 
 
-@dataclass(frozen=True, slots=True)
-class Fall:
-    night: int  # the first after it
-    before_m3h: float  # minimum night flow
-    after_m3h: float
-    recovered_m3h: float  # their difference, less any fall in measured night use
-    confirmed: int  # the night that settled it
+def seen_repairs(
+    district: str,
+    hours: Hours,
+    nights: Sequence[Night],
+    findings: Sequence[Finding],
+    parameters: LeakParameters,
+) -> list[Repair]:
+    """`find_repairs` for findings that nobody has worked on.
 
-
-@dataclass(frozen=True, slots=True)
-class Nights:
-    hour_s: Floats  # of the minimum
-    mnf_m3h: Floats
-    use_m3h: Floats  # NaN unless measured
-
-    def leakage(self, start: int, end: int) -> Floats:
-        """Comparable flows for a run of nights: net of night use only if all have it measured."""
-        part = slice(max(start, 0), end)
-        use = self.use_m3h[part]
-        return self.mnf_m3h[part] - (use if np.isfinite(use).all() else 0)
-
-    def noise(self, end: int) -> float:
-        """Standard deviation of a night, from the changes between the nights before `end`."""
-        changes = np.abs(np.diff(self.leakage(end - NOISE_NIGHTS, end)))
-        return float(np.nan_to_num(median(changes))) * 1.48 / 2**0.5
-
-    def fall(self, first: int, night: int, end: int) -> Fall:
-        """From the nights [first, night) to [night, end).
-
-        A leak that grew every night is sized by its last night, a steady one by their median.
-        """
-        flow, count = self.leakage(first, end), night - first
-        growing = bool((np.diff(flow[:count]) > self.noise(first)).all())
-        kept = slice(count - 1 if growing else 0, count)
-        mnf = self.mnf_m3h[first:end]
-        recovered = float(median(flow[kept]) - median(flow[count:]))
-        return Fall(night, float(median(mnf[kept])), float(median(mnf[count:])), recovered, end - 1)
-
-
-def seen_falls(nights: Nights) -> list[Fall]:
-    """Abrupt falls, well beyond the noise, from three high nights to three low ones."""
-    if len(nights.mnf_m3h) < _FEWEST_NIGHTS_BEFORE + _NIGHTS:
-        return []
-    runs = sliding_window_view(nights.mnf_m3h, _NIGHTS)
-    apart = runs.min(axis=1)[:-_NIGHTS] > runs.max(axis=1)[_NIGHTS:]
-    falls = []
-    for night in (np.flatnonzero(apart) + _NIGHTS).tolist():
-        gap_s = nights.hour_s[night] - nights.hour_s[night - 1]
-        if night < _FEWEST_NIGHTS_BEFORE or gap_s > _LONGEST_GAP_S:
-            continue
-        flow = nights.leakage(night - _NIGHTS, night + _NIGHTS)
-        before, after = flow[:_NIGHTS], flow[_NIGHTS:]
-        fall = nights.fall(night - _NIGHTS, night, night + _NIGHTS)
-        if (
-            fall.recovered_m3h > _FALL_NOISES * nights.noise(night)
-            and before[-1] - after[0] > _ABRUPT_SHARE * fall.recovered_m3h
-            and before.min() - after.max() > (1 - _ABRUPT_SHARE) * fall.recovered_m3h
-        ):
-            falls.append(fall)
-    return falls
-
-
-def judge_report(
-    nights: Nights, started_s: float, repaired_s: float, flow_m3h: float
-) -> tuple[bool | None, Fall | None]:
-    """Whether a reported repair took the alarm's flow away; None until the nights can tell.
-
-    Two nights confirm it, and three refute it. There is no fall without a night before.
+    A repair's `alarm_id` is the place of its leak in `findings`, counted from 1.
     """
-    onset, night = np.searchsorted(nights.hour_s, (started_s, repaired_s)).tolist()
-    available = min(len(nights.hour_s) - night, _NIGHTS)
-    if not night or available < _NIGHTS - 1:
-        return None, None
-    falls = [
-        _reported_fall(nights, onset, night, night + count, flow_m3h)
-        for count in range(_NIGHTS - 1, available + 1)
+    alarms = [
+        Alarm(number, one, one.raised_s, False, None, None, None, None, None, None, None)
+        for number, one in enumerate(findings, 1)
     ]
-    good = [fall for fall in falls if fall.recovered_m3h >= _REPAIRED_SHARE * flow_m3h]
-    if not good:
-        return (False if available == _NIGHTS else None), falls[-1]
-    best = good[-1]
-    return True, Fall(night, best.before_m3h, best.after_m3h, best.recovered_m3h, good[0].confirmed)
+    return find_repairs(district, hours, nights, alarms, parameters)
 
 
-def _reported_fall(nights: Nights, onset: int, night: int, end: int, flow_m3h: float) -> Fall:
-    leaking = nights.fall(max(night - _NIGHTS, min(onset, night - 1)), night, end)
-    if leaking.recovered_m3h >= _REPAIRED_SHARE * flow_m3h or not onset:
-        return leaking
-    # No night saw the leak, or it was reported late: ask if the nights are back where they were.
-    first = max(onset - _FEWEST_NIGHTS_BEFORE, 0)
-    flow = nights.leakage(first, end)
-    left_m3h = max(float(median(flow[night - first :]) - median(flow[: onset - first])), 0.0)
-    recovered = flow_m3h - left_m3h
-    if recovered < _REPAIRED_SHARE * flow_m3h:
-        return leaking
-    return Fall(night, leaking.after_m3h + recovered, leaking.after_m3h, recovered, end - 1)
+def find_repairs(
+    district: str,
+    hours: Hours | HourReader,
+    nights: Sequence[Night],
+    alarms: Sequence[Alarm],
+    parameters: LeakParameters,
+    *,
+    start_s: float = -math.inf,
+    layout_changes: Sequence[float] = (),
+    boundaries: Boundaries | None = None,
+) -> list[Repair]:
+    """The repairs made from `start_s` on, oldest first and numbered from 1.
+
+    `nights` are in order of date, without those in planned work. `alarms` are the district's
+    bursts, leaks, under-registration and negative balances.
+    """
+    p, reader = parameters.repairs, HourReader.of(hours)
+    rows = [
+        (
+            n.mnf_hour_s,
+            n.mnf_m3h,
+            n.night_use_m3h if n.night_use_method == Method.MEASURED else None,
+        )
+        for n in nights
+        if n.mnf_hour_s is not None
+    ]
+    hour_s, mnf_m3h, use_m3h = np.array(rows, dtype=float).reshape(-1, 3).T
+    flows = NightFlows(hour_s, mnf_m3h, use_m3h, p)
+    findings = [alarm.finding for alarm in alarms]
+    metered = _without_under_registration(flows, findings)
+    leaks = [alarm for alarm in alarms if alarm.finding.kind in NETWORK_LEAKS]
+    leaks.sort(key=lambda alarm: (alarm.finding.raised_s, alarm.id), reverse=True)
+
+    repairs = [
+        _reported(flows, metered, alarm, alarm.repaired_s)
+        for alarm in leaks
+        if alarm.repaired_s is not None and alarm.repaired_s >= start_s
+    ]
+    reported = [one for one in repairs if one.status is not RepairStatus.NOT_CONFIRMED]
+    for fall in abrupt_falls(flows):
+        if (time_s := _repair_time_s(reader, flows, fall)) is None or time_s < start_s:
+            continue
+        alarm = next((one for one in leaks if _is_open(one.finding, time_s)), None)
+        alarm_id = None if alarm is None else alarm.id
+        compared_until_s = hour_s[fall.night] + p.compared_days * DAY_S
+        if not (
+            any(r.alarm_id == alarm_id or abs(r.repaired_s - time_s) < DAY_S for r in reported)
+            or (alarm and alarm.cause in _NOT_REPAIRS)
+            or any(abs(one_s - time_s) < p.layout_change_days * DAY_S for one_s in layout_changes)
+            or _balance_is_negative(findings, time_s, compared_until_s)
+            or (boundaries and boundaries.crossing(district, time_s, time_s + DAY_S))
+        ):
+            seen = Repair(0, district, alarm_id, time_s, False, RepairStatus.PENDING, *[None] * 5)
+            repairs.append(_confirmed(seen, metered, fall))
+    repairs.sort(key=lambda repair: repair.repaired_s)
+    return [replace(repair, id=number) for number, repair in enumerate(repairs, 1)]
 
 
-def returned_night(nights: Nights, fall: Fall) -> int | None:
-    """The first of three nights running on which most of the recovered flow was back."""
-    end = int(np.searchsorted(nights.hour_s, nights.hour_s[fall.night] + _RETURN_DAYS * DAY_S))
-    first = fall.confirmed + 1
-    if end - first < _NIGHTS:
+def _without_under_registration(flows: NightFlows, findings: Sequence[Finding]) -> NightFlows:
+    """Under-registration raises the night flow, which would look like the return of a leak."""
+    mnf_m3h = flows.mnf_m3h.copy()
+    for one in findings:
+        if one.kind is Kind.UNDER_READING:
+            end_s = one.cleared_s or math.inf
+            mnf_m3h[(flows.hour_s + HOUR_S > one.started_s) & (flows.hour_s < end_s)] = np.nan
+    return replace(flows, mnf_m3h=mnf_m3h)
+
+
+def _reported(flows: NightFlows, metered: NightFlows, alarm: Alarm, repaired_s: float) -> Repair:
+    leak = alarm.finding
+    repair = Repair(0, leak.district, alarm.id, repaired_s, True, RepairStatus.PENDING, *[None] * 5)
+    if (checked := check_report(flows, leak.started_s, repaired_s, leak.flow_m3h or 0)) is None:
+        return repair
+    confirmed, fall = checked
+    if confirmed:
+        return _confirmed(repair, metered, fall)
+    status = RepairStatus.NOT_CONFIRMED
+    return replace(repair, status=status, before_m3h=fall.before_m3h, after_m3h=fall.after_m3h)
+
+
+def _confirmed(repair: Repair, flows: NightFlows, fall: Fall) -> Repair:
+    returned = return_night(flows, fall)
+    return replace(
+        repair,
+        status=RepairStatus.CONFIRMED if returned is None else RepairStatus.RETURNED,
+        before_m3h=round(fall.before_m3h, 4),
+        after_m3h=round(fall.after_m3h, 4),
+        recovered_m3h=round(fall.recovered_m3h, 4),
+        confirmed_s=float(flows.hour_s[fall.confirmed]) + HOUR_S,
+        returned_s=None if returned is None else float(flows.hour_s[returned]),
+    )
+
+
+def _repair_time_s(reader: HourReader, flows: NightFlows, fall: Fall) -> float | None:
+    """The hour in which the flow fell. None if the fall is too small, or not the same all day."""
+    p, fall_m3h = flows.parameters, fall.recovered_m3h
+    side_h = 24 * p.compared_days
+    last_high_s, first_low_s = (int(flows.hour_s[fall.night + i]) for i in (-1, 0))
+    hours = reader.read(last_high_s - side_h * HOUR_S, first_low_s + side_h * HOUR_S)
+    inflow = hours.measured_inflow_m3
+    if not fall_m3h >= p.least_share * np.nanmean(np.abs(inflow)):
         return None
-    use_then = float(median(nights.use_m3h[fall.night : first]))
-    more_use = np.nan_to_num(nights.use_m3h[first:end] - use_then)
-    back = nights.mnf_m3h[first:end] - more_use - fall.after_m3h
-    runs = sliding_window_view(back > _RETURNED_SHARE * fall.recovered_m3h, _NIGHTS).all(axis=1)
-    return first + int(runs.argmax()) if runs.any() else None
+    measured = np.isfinite(flows.use_m3h[fall.night - 1 : fall.night + 1]).all()
+    flow = inflow - hours.consumption_m3 if measured else inflow
+    # Compare each hour between the two nights with the same hour of the day before the first.
+    between = np.arange(side_h, len(flow) - side_h)
+    change = flow[between] - flow[side_h - 24 + between % 24]
+    still_high = np.nan_to_num(np.clip(change, -fall_m3h, 0) + fall_m3h / 2)
+    hour = int(np.append(0, still_high.cumsum()).argmax())
+    # A repair lowers every hour alike. A night user stops only at night, and rain mostly by day.
+    before, after = flow[hour : hour + 2 * side_h].reshape(2, -1)
+    if p.least_all_day_share <= float(median(before - after)) / fall_m3h <= p.most_all_day_share:
+        return last_high_s + hour * HOUR_S
+    return None
 
 
-def fall_hour(change_m3h: Floats, fall_m3h: float) -> int:
-    """The hour in which a fall came, from each hour's change since the day before."""
-    above = np.nan_to_num(np.clip(change_m3h, -fall_m3h, 0) + fall_m3h / 2)
-    return int(np.append(0, above.cumsum()).argmax())
+def _is_open(finding: Finding, time_s: float) -> bool:
+    return finding.raised_s <= time_s <= (finding.cleared_s or math.inf)
+
+
+def _balance_is_negative(findings: Sequence[Finding], start_s: float, end_s: float) -> bool:
+    """Then the fall comes from an inlet meter that has begun to read low."""
+    return any(
+        one.kind is Kind.NEGATIVE_BALANCE
+        and one.raised_s < end_s
+        and (one.cleared_s or math.inf) >= start_s
+        for one in findings
+    )

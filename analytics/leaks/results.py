@@ -4,11 +4,16 @@ from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 
+from core.alarms import NETWORK_LEAKS, Kind
+
+# The kinds of alarm that leak detection raises.
+KINDS = (*NETWORK_LEAKS, Kind.BOUNDARY, Kind.UNDER_READING)
+
 
 class Status(StrEnum):
     LEARNING = "learning"  # too few days to raise an alarm
-    PROVISIONAL = "provisional"  # watched, with less confidence
-    WATCHED = "watched"
+    PROVISIONAL = "provisional"  # alarms are raised, but on a short history
+    WATCHED = "watched"  # enough history for full confidence
 
 
 class Basis(StrEnum):
@@ -25,13 +30,13 @@ class RepairStatus(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Watch:
-    """How well a district is watched."""
+    """The status of leak detection in a district."""
 
     district: str
     status: Status
     basis: Basis
     days_learned: int
-    judged_s: float | None  # end of the last hour judged
+    judged_s: float | None  # end of the last hour that could have raised an alarm
     smallest_leak_m3h: float | None  # a steady leak of this size would now raise an alarm in days
 
 
@@ -66,7 +71,7 @@ class Rise:
 
 @dataclass(frozen=True, slots=True)
 class Trend:
-    """Where a district's night flow stands (median of the last nights), and where it is going."""
+    """A district's present night flow (the median of the last nights) and its rate of rise."""
 
     district: str
     date: date  # of the last usable night
@@ -78,4 +83,4 @@ class Trend:
     night_use_rise: Rise | None
     leakage_rise: Rise | None
     lowest_m3h: float | None  # the best week of the past year
-    recoverable_m3h: float | None  # what a crew would win by bringing the district back there
+    recoverable_m3h: float | None  # the present flow less that of the best week

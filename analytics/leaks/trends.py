@@ -1,24 +1,66 @@
-"""Where a district's night flow stands, how fast it rises, and what a crew could recover."""
+"""A district's present night flow, how fast it rises, and how much a crew could recover."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from analytics.hours import Floats
+from analytics.leaks.finding_parameters import Trends
 from analytics.leaks.results import Rise, Trend
 from analytics.leaks.robust import median
+from analytics.night_flow import Night
+from core.alarms import Finding, Kind
+from core.localtime import local_date
 
 YEAR_DAYS = 365
-_RISE_WEEKS = 13
-_FEWEST_WEEKS = 4
-_FEWEST_NIGHTS_A_WEEK = 4
-_PRESENT_NIGHTS = 3
+METER_ERRORS = (Kind.NEGATIVE_BALANCE, Kind.UNDER_READING)
+
+_DEFAULTS = Trends()
+
+
+def district_trend(
+    district: str,
+    nights: Sequence[Night],
+    findings: Sequence[Finding],
+    zone: ZoneInfo,
+    p: Trends = _DEFAULTS,
+) -> Trend | None:
+    """The trend over the year up to the last usable night. None without a usable night.
+
+    `nights` are in order of date, without those in planned work. The nights of a meter error in
+    `findings` are left out once it has cleared: no repair could bring their low flows back.
+    """
+    usable = [night for night in nights if night.mnf_hour_s is not None]
+    if not usable:
+        return None
+    last = date.fromisoformat(usable[-1].date)
+    first = last - timedelta(days=YEAR_DAYS - 1)
+    table = np.full((3, YEAR_DAYS), np.nan)
+    for night in usable[-YEAR_DAYS:]:
+        if (day := (date.fromisoformat(night.date) - first).days) >= 0:
+            table[:, day] = night.mnf_m3h, night.night_use_m3h, night.leakage_m3h
+    for one in findings:
+        if one.kind in METER_ERRORS and one.cleared_s is not None:
+            start, end = (
+                (local_date(t, zone) - first).days for t in (one.started_s, one.cleared_s)
+            )
+            if 0 <= end < YEAR_DAYS - 1:
+                table[:, max(start, 0) : end + 1] = np.nan
+    return night_trend(district, last, *table, p=p)
 
 
 def night_trend(
-    district: str, last: date, mnf_m3h: Floats, use_m3h: Floats, leakage_m3h: Floats
+    district: str,
+    last: date,
+    mnf_m3h: Floats,
+    use_m3h: Floats,
+    leakage_m3h: Floats,
+    *,
+    p: Trends = _DEFAULTS,
 ) -> Trend | None:
     """The trend from one value a night up to `last`, NaN where unknown. None without a night."""
     usable = np.flatnonzero(np.isfinite(mnf_m3h))
@@ -27,54 +69,55 @@ def night_trend(
     end = int(usable[-1]) + 1
     mnf, use, leakage = mnf_m3h[:end], use_m3h[:end], leakage_m3h[:end]
     # Night leakage leaves out seasonal night use, so it is preferred where it is known.
-    level = mnf if _present(leakage) is None else leakage
-    present, lowest = _present(level), _lowest_week(level)
+    flow = mnf if _present(leakage, p) is None else leakage
+    present, lowest = _present(flow, p), _lowest_week(flow, p)
     return Trend(
         district=district,
         date=last - timedelta(days=len(mnf_m3h) - end),
-        nights=int(np.isfinite(mnf[-7 * _RISE_WEEKS :]).sum()),
-        mnf_m3h=_present(mnf),
-        night_use_m3h=_present(use),
-        leakage_m3h=_present(leakage),
-        mnf_rise=rate_of_rise(mnf),
-        night_use_rise=rate_of_rise(use),
-        leakage_rise=rate_of_rise(leakage),
+        nights=int(np.isfinite(mnf[-7 * p.weeks :]).sum()),
+        mnf_m3h=_present(mnf, p),
+        night_use_m3h=_present(use, p),
+        leakage_m3h=_present(leakage, p),
+        mnf_rise=rate_of_rise(mnf, p),
+        night_use_rise=rate_of_rise(use, p),
+        leakage_rise=rate_of_rise(leakage, p),
         lowest_m3h=lowest,
         recoverable_m3h=None if present is None or lowest is None else max(present - lowest, 0.0),
     )
 
 
-def rate_of_rise(nightly_m3h: Floats) -> Rise | None:
-    """The least-squares line through the weekly medians of the last 13 weeks.
+def rate_of_rise(nightly_m3h: Floats, p: Trends = _DEFAULTS) -> Rise | None:
+    """The slope of the least-squares line through the medians of the last weeks.
 
-    Medians of whole weeks shed odd nights and the weekly pattern. What correlation is left
-    between weeks widens the interval, by the usual factor for first-order autocorrelation.
+    Medians of whole weeks remove odd nights and the weekly pattern. Correlation between weeks
+    widens the interval, by the usual factor for first-order autocorrelation.
     """
-    nights = nightly_m3h[-7 * _RISE_WEEKS :]
+    nights = nightly_m3h[-7 * p.weeks :]
     weeks = np.concatenate([np.full(-len(nights) % 7, np.nan), nights]).reshape(-1, 7)
-    known = np.flatnonzero(np.isfinite(weeks).sum(axis=1) >= _FEWEST_NIGHTS_A_WEEK)
-    if len(known) < _FEWEST_WEEKS:
+    known = np.flatnonzero(np.isfinite(weeks).sum(axis=1) >= p.fewest_nights_a_week)
+    if len(known) < p.fewest_weeks:
         return None
     months, flow = (known - known.mean()) * 7 / 30, median(weeks[known].T)
     rate = float(months @ flow / (months @ months))
     error = flow - flow.mean() - rate * months
     squares, freedom = float(error @ error), len(known) - 2
-    correlation = min(max(float(error[1:] @ error[:-1]) / squares, 0.0), 0.8) if squares else 0.0
+    correlation = float(error[1:] @ error[:-1]) / squares if squares else 0.0
+    correlation = min(max(correlation, 0.0), p.most_correlation)
     variance = squares / freedom / (months @ months) * (1 + correlation) / (1 - correlation)
     margin = float(stdtrit(freedom, 0.975) * np.sqrt(variance))
     return Rise(rate, rate - margin, rate + margin)
 
 
-def _present(nightly_m3h: Floats) -> float | None:
+def _present(nightly_m3h: Floats, p: Trends) -> float | None:
     week = nightly_m3h[-7:]
-    known = week[np.isfinite(week)][-_PRESENT_NIGHTS:]
+    known = week[np.isfinite(week)][-p.present_nights :]
     return float(median(known)) if known.size else None
 
 
-def _lowest_week(nightly_m3h: Floats) -> float | None:
+def _lowest_week(nightly_m3h: Floats, p: Trends) -> float | None:
     if len(nightly_m3h) < 7:
         return None
     weeks = sliding_window_view(nightly_m3h[-YEAR_DAYS:], 7)
-    weeks = weeks[np.isfinite(weeks).sum(axis=1) >= _FEWEST_NIGHTS_A_WEEK]
-    # Leakage below zero is an error of the night use, and cannot be reached again by repairs.
+    weeks = weeks[np.isfinite(weeks).sum(axis=1) >= p.fewest_nights_a_week]
+    # Leakage below zero comes from an error in the night use. No repair can reach it.
     return max(float(median(weeks.T).min()), 0.0) if len(weeks) else None

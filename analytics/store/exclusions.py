@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 from zoneinfo import ZoneInfo
 
-from analytics.leaks.meter_findings import blames_exits
+from analytics.leaks.under_registration.messages import blames_exits
 from analytics.savings.exclusions import Miscount, is_miscounted
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.planned_work import list_work

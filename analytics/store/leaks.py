@@ -1,38 +1,46 @@
 """Reading and writing the results of leak detection."""
 
+import math
 import sqlite3
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, fields
 from datetime import date
+from itertools import repeat
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
+from analytics.leaks.days import day_date, day_number, slot_start_s
+from analytics.leaks.district import CHECKPOINT_EVERY_DAYS, DAILY_CHECKPOINTS, DistrictLeaks
+from analytics.leaks.expected import Band, valid_band, valid_baselines
 from analytics.leaks.results import Basis, Repair, RepairStatus, Rise, Status, Trend, Watch
-from analytics.leaks.weekly_profile import PROFILE_DAYS
-from core.alarms import Kind
-from core.localtime import DAY_S
+from analytics.store.alarms import Selection, list_alarms
+from core.alarms import Finding, Kind
 from core.storage.database import Database
 
 
 def expected(state: Database, district: str, start_s: float, end_s: float) -> pd.DataFrame:
-    """The band of net inflow for hours starting in [start_s, end_s); unjudged hours have no row."""
-    columns = ["hour_s", "expected_m3", "low_m3", "high_m3"]
+    """The columns of `Band`, for the hours that start in [start_s, end_s) and have a valid one."""
     rows = state.rows(
-        f"SELECT {', '.join(columns)} FROM expected"
-        " WHERE district = ? AND hour_s >= ? AND hour_s < ?"
-        f" AND {_unbent_sql('expected', 'hour_s')} ORDER BY hour_s",
+        f"SELECT {', '.join(Band._fields)} FROM expected"
+        " WHERE district = ? AND hour_s >= ? AND hour_s < ? ORDER BY hour_s",
         (district, start_s, end_s),
     )
-    return pd.DataFrame(map(tuple, rows), columns=columns, dtype=float).astype({"hour_s": "int64"})
+    band = Band(*np.array(list(map(tuple, rows)), dtype=float).reshape(-1, 4).T)
+    band = valid_band(band, _under_registration(state, district))
+    return pd.DataFrame(band._asdict()).astype({"hour_s": "int64"})
 
 
 def night_baselines(state: Database, district: str, first: date, last: date) -> dict[date, float]:
     """The minimum night flow expected without the open leak, in m³/h, by morning."""
-    unbent = _unbent_sql("night_baselines", "CAST(strftime('%s', date) AS INTEGER)")
     rows = state.rows(
         "SELECT date, baseline_m3h FROM night_baselines"
-        f" WHERE district = ? AND date BETWEEN ? AND ? AND {unbent} ORDER BY date",
+        " WHERE district = ? AND date BETWEEN ? AND ? ORDER BY date",
         (district, first.isoformat(), last.isoformat()),
     )
-    return {date.fromisoformat(day): baseline_m3h for day, baseline_m3h in rows}
+    baselines = {date.fromisoformat(day): baseline_m3h for day, baseline_m3h in rows}
+    return valid_baselines(baselines, _under_registration(state, district))
 
 
 def watches(state: Database) -> dict[str, Watch]:
@@ -72,13 +80,72 @@ def trend(state: Database, district: str) -> Trend | None:
     return None if row is None else _trend(row)
 
 
-def _unbent_sql(table: str, time_s: str) -> str:
-    """Meters that count too little bend the pattern, until their days have left it."""
-    return (
-        f"NOT EXISTS (SELECT 1 FROM alarms WHERE alarms.district = {table}.district"
-        f" AND kind = '{Kind.UNDER_READING}' AND NOT withdrawn AND started_s <= {time_s}"
-        f" AND (cleared_s IS NULL OR cleared_s + {PROFILE_DAYS * DAY_S} > {time_s}))"
-    )
+def save_detection(state: Database, result: DistrictLeaks, digest: str, zone: ZoneInfo) -> None:
+    """Replace the checkpoints, band, baselines and status from the day on which it resumed."""
+    district, first, first_s = result.district, day_number(date.min), -math.inf
+    if result.resumed_day is not None:
+        first, first_s = result.resumed_day, slot_start_s(24 * result.resumed_day, zone)
+    with state.transaction() as connection:
+        sql = "DELETE FROM watch_checkpoints WHERE district = ? AND day > ?"
+        connection.execute(sql, (district, first))
+        if result.checkpoints:
+            connection.execute(
+                "DELETE FROM watch_checkpoints WHERE district = ? AND day <= ? AND day % ?",
+                (district, result.checkpoints[-1].day - DAILY_CHECKPOINTS, CHECKPOINT_EVERY_DAYS),
+            )
+            connection.executemany(
+                "INSERT INTO watch_checkpoints VALUES (?, ?, ?)",
+                ((district, one.day, one.state) for one in result.checkpoints),
+            )
+        sql = "DELETE FROM expected WHERE district = ? AND hour_s >= ?"
+        connection.execute(sql, (district, first_s))
+        connection.executemany(
+            "INSERT INTO expected VALUES (?, ?, ?, ?, ?)",
+            zip(repeat(district), *(column.tolist() for column in result.band)),
+        )
+        sql = "DELETE FROM night_baselines WHERE district = ? AND date >= ?"
+        connection.execute(sql, (district, day_date(first).isoformat()))
+        connection.executemany(
+            "INSERT INTO night_baselines VALUES (?, ?, ?)",
+            ((district, day.isoformat(), flow) for day, flow in result.night_baselines.items()),
+        )
+        if result.watch is None:
+            connection.execute("DELETE FROM watches WHERE district = ?", (district,))
+        else:
+            sql = "INSERT OR REPLACE INTO watches VALUES (?, ?, ?, ?, ?, ?, ?)"
+            connection.execute(sql, (*astuple(result.watch), digest))
+
+
+def save_repairs(state: Database, district: str, found: Sequence[Repair], start_s: float) -> None:
+    """Replace the repairs from the time on. Each keeps its id, and a rejected report is kept."""
+    stored = {(one.repaired_s, one.reported): one for one in repairs(state, district, start_s)}
+    names = [field.name for field in fields(Repair)]
+    sql = f"INSERT OR REPLACE INTO repairs ({', '.join(names)}) VALUES (:{', :'.join(names)})"
+    with state.transaction() as connection:
+        for repair in found:
+            old = stored.pop((repair.repaired_s, repair.reported), None)
+            connection.execute(sql, asdict(repair) | {"id": old and old.id})
+        connection.executemany(
+            "DELETE FROM repairs WHERE id = ?",
+            [(r.id,) for r in stored.values() if r.status is not RepairStatus.NOT_CONFIRMED],
+        )
+
+
+def save_trend(state: Database, district: str, new: Trend | None) -> None:
+    with state.transaction() as connection:
+        connection.execute("DELETE FROM trends WHERE district = ?", (district,))
+        if new is None:
+            return
+        row = [district, new.date.isoformat(), new.nights]
+        row += [new.mnf_m3h, new.night_use_m3h, new.leakage_m3h]
+        for rise in (new.mnf_rise, new.night_use_rise, new.leakage_rise):
+            row += (None, None, None) if rise is None else astuple(rise)
+        row += [new.lowest_m3h, new.recoverable_m3h]
+        connection.execute(f"INSERT INTO trends VALUES ({', '.join('?' * len(row))})", row)
+
+
+def _under_registration(state: Database, district: str) -> list[Finding]:
+    return [one.finding for one in list_alarms(state, Selection(district, [Kind.UNDER_READING]))]
 
 
 def _repair(row: sqlite3.Row) -> Repair:

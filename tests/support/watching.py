@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from analytics.balance import Hours
+from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.publish import store_hours, store_nights
-from analytics.jobs.watch import watch
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.leaks import repairs
 from core.localtime import HOUR_S
@@ -82,7 +82,7 @@ class Watched:
             if since_s < np.inf:
                 store_nights(self.site, self.state, name, 400, int(since_s))
                 changed[name] = since_s
-        watch(self.site, self.state, changed, now_s)
+        detect_leaks(self.site, self.state, changed, now_s)
         return self.findings()
 
     def alarms(self):

@@ -196,7 +196,7 @@ def test_runs_at_the_same_time_corrupt_nothing(bench):
     site.assert_same_results(bench(METERS).add(found).compute())
 
 
-@pytest.mark.parametrize("step", ["store_nights", "watch"])
+@pytest.mark.parametrize("step", ["store_nights", "detect_leaks"])
 def test_the_run_after_a_crash_finishes_the_work(bench, monkeypatch, step):
     found = dirty_readings(np.random.default_rng(3))
     site = bench(METERS).add(found[::2]).compute().add(found[1::2])
@@ -205,7 +205,7 @@ def test_the_run_after_a_crash_finishes_the_work(bench, monkeypatch, step):
         with pytest.raises(ZeroDivisionError):
             site.compute()
     watched = []
-    watch = job.watch
-    monkeypatch.setattr(job, "watch", lambda *a: watched.append(a[2]) or watch(*a))
+    watch = job.detect_leaks
+    monkeypatch.setattr(job, "detect_leaks", lambda *a: watched.append(a[2]) or watch(*a))
     site.compute().assert_same_results(bench(METERS).add(found).compute())
     assert set(watched[0]) == {"A", "B"}

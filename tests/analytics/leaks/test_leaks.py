@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from analytics.alarms import actions
-from analytics.jobs.watch import watch
+from analytics.jobs.detect_leaks import detect_leaks
 from analytics.leaks.results import Basis, Status
 from analytics.store.leaks import expected, night_baselines, watches
 from core.alarms import Kind, Severity
@@ -188,7 +188,7 @@ def test_a_district_whose_hours_are_gone_leaves_nothing_behind(watched):
     watched.run(A=Flows(50).leak(3.0, at(30), at(35)).leak(3.0, at(45)))
     for table in ("balances", "nights"):
         watched.state.rows(f"DELETE FROM {table}")
-    watch(watched.site, watched.state, {"A": at(0)}, at(50))
+    detect_leaks(watched.site, watched.state, {"A": at(0)}, at(50))
     assert (watched.findings(), watched.repairs(), watches(watched.state)) == ([], [], {})
     assert expected(watched.state, "A", at(0), at(50)).empty
 

@@ -181,7 +181,7 @@ def test_a_holiday_is_expected_to_run_like_a_sunday(watched):
 )
 def test_holidays_come_from_the_setting_or_the_time_zone(zone, country, day, off):
     number = day_number(day)
-    assert list(days_off(DetectionSettings(country=country), zone, number, number)) == [off]
+    assert list(days_off(country, (), zone, number, number)) == [off]
 
 
 def test_an_unknown_country_is_refused():

@@ -1,0 +1,149 @@
+"""The leak step of a run: load a district's data, call the methods, store their results."""
+
+import hashlib
+import math
+from collections.abc import Collection, Mapping
+from datetime import timedelta
+from functools import partial
+from zoneinfo import ZoneInfo
+
+from analytics.alarms.actions import settle_repair
+from analytics.alarms.reconcile import reconcile
+from analytics.jobs.version import METHODS_VERSION
+from analytics.joined import unions
+from analytics.leaks.boundary_flow import Boundaries, both_ways, network_findings
+from analytics.leaks.district import detect
+from analytics.leaks.parameters import LeakParameters
+from analytics.leaks.repairs import find_repairs
+from analytics.leaks.results import KINDS, RepairStatus
+from analytics.leaks.trends import district_trend
+from analytics.store import leak_inputs as load
+from analytics.store import leaks as store
+from analytics.store.balances import layout_changes
+from analytics.store.planned_work import finish_reviews, pending_reviews
+from core.localtime import DAY_S, local_date
+from core.site import Site
+from core.storage.database import Database
+
+_SPARE_DAYS = 15  # beyond the time in which a leak can return, for the nights that show its return
+
+
+def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_s: float) -> None:
+    """Update alarms, repairs and trends. `changed` gives each district's first changed time."""
+    zone, night, detection = site.zone, site.night, site.detection
+    parameters = LeakParameters(sensitivity=detection.sensitivity)
+    neighbours = both_ways({name: one.neighbours for name, one in site.districts.items()})
+    boundaries = Boundaries(neighbours, partial(load.residuals, state), parameters.boundary_flow)
+    settings = METHODS_VERSION, site.timezone, detection, (night.start_hour, night.end_hour)
+    reviews, last_review = pending_reviews(state)
+    due = _due(load.settings_digests(state), settings, neighbours, changed, reviews)
+
+    for group in _groups(due, neighbours, unions(site.districts)):
+        results = [  # outside the transaction, so that a long history holds no lock
+            detect(
+                district,
+                load.hours(state, district),
+                zone,
+                parameters,
+                night=night,
+                country=detection.country,
+                holidays=detection.holidays,
+                planned_work=load.planned_work(state, district),
+                layout_changes=layout_changes(state, district),
+                exit_meters=partial(load.exit_meters, state, district),
+                alarms_in_hand=partial(load.alarms_in_hand, state, district),
+                resume=load.checkpoint(state, district, due[district], zone),
+            )
+            for district in group
+        ]
+        with state.transaction():
+            for result in results:
+                digest = _digest(settings, neighbours.get(result.district, []))
+                store.save_detection(state, result, digest, zone)
+            findings = network_findings(results, boundaries, load.other_causes(state, results))
+            for result in results:
+                own = [finding for finding in findings if finding.district == result.district]
+                reconcile(state, result.district, KINDS, own, result.final_until_s, now_s)
+            for district in group:
+                since_s = due[district]
+                # Most hourly runs change no night, and so no repair or trend.
+                if district in reviews or since_s < load.nights_end_s(state, district, night, zone):
+                    _update_repairs(state, district, since_s, zone, parameters, boundaries, now_s)
+                    _update_trend(state, district, zone, parameters)
+    finish_reviews(state, last_review)
+
+
+def _update_repairs(
+    state: Database,
+    district: str,
+    since_s: float,
+    zone: ZoneInfo,
+    parameters: LeakParameters,
+    boundaries: Boundaries,
+    now_s: float,
+) -> None:
+    """Work out again every repair whose status the nights from `since_s` on can change."""
+    p, first = parameters.repairs, None
+    start_s = since_s - (p.return_days + _SPARE_DAYS) * DAY_S
+    if math.isfinite(start_s):
+        first = local_date(start_s, zone) - timedelta(days=2 * p.noise_nights)
+    repairs = find_repairs(
+        district,
+        load.hours(state, district),
+        load.usable_nights(state, district, first),
+        load.leak_alarms(state, district, start_s - DAY_S) + load.meter_errors(state, district),
+        parameters,
+        start_s=start_s,
+        layout_changes=layout_changes(state, district),
+        boundaries=boundaries,
+    )
+    store.save_repairs(state, district, repairs, start_s)
+    for one in repairs:
+        if one.reported and one.alarm_id and one.status is not RepairStatus.PENDING:
+            settle_repair(state, one.alarm_id, one.status is not RepairStatus.NOT_CONFIRMED, now_s)
+
+
+def _update_trend(
+    state: Database, district: str, zone: ZoneInfo, parameters: LeakParameters
+) -> None:
+    nights = load.last_year_of_nights(state, district)
+    errors = [alarm.finding for alarm in load.meter_errors(state, district)]
+    trend = district_trend(district, nights, errors, zone, parameters.trends)
+    store.save_trend(state, district, trend)
+
+
+def _due(
+    digests: Mapping[str, str],
+    settings: tuple[object, ...],
+    neighbours: Mapping[str, list[str]],
+    changed: Mapping[str, float],
+    reviews: Mapping[str, float],
+) -> dict[str, float]:
+    """The districts to update, each with the earliest time at which its results may differ."""
+    wanted = [*changed.items(), *reviews.items()]
+    for district, since_s in changed.items():
+        wanted += [(one, since_s) for one in neighbours.get(district, []) if one in digests]
+    for district, digest in digests.items():
+        if digest != _digest(settings, neighbours.get(district, [])):
+            wanted.append((district, -math.inf))
+    due: dict[str, float] = {}
+    for district, since_s in wanted:
+        due[district] = min(since_s, due.get(district, math.inf))
+    return due
+
+
+def _groups(
+    due: Collection[str], neighbours: Collection[str], joined: Collection[str]
+) -> list[list[str]]:
+    """Districts with neighbours are stored together, as their alarms depend on each other's bands.
+
+    A union of joined districts is left out, because it would repeat its members' alarms.
+    """
+    names = [name for name in due if name not in joined]
+    together = [name for name in names if name in neighbours]
+    return [[name] for name in names if name not in neighbours] + ([together] if together else [])
+
+
+def _digest(settings: tuple[object, ...], neighbours: list[str]) -> str:
+    """Stored with the results. Any change, even of a `repr`, has all history processed again."""
+    return hashlib.sha256(repr((*settings, neighbours)).encode()).hexdigest()[:16]
