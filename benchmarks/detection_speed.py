@@ -13,7 +13,8 @@ import numpy as np
 
 from analytics.balance import Hours
 from analytics.jobs.detect_leaks import detect_leaks
-from analytics.jobs.publish import store_hours, store_nights
+from analytics.night_flow import minimum_night_flows
+from analytics.store.balances import store_hours, store_nights
 from core.localtime import DAY_S, HOUR_S
 from core.site import Site
 from core.storage.database import open_state
@@ -32,8 +33,9 @@ def _measure(districts: int, days: int) -> tuple[float, float]:
             demand = 10 - 6 * np.cos(2 * np.pi * (hours.hour_s / DAY_S - 0.05))
             leak = 3 * (hours.hour_s // DAY_S % 90 < 7)
             inflow = demand * random.normal(1, 0.05, len(demand)) + leak
-            store_hours(state, name, hours._replace(inflow_m3=inflow), extent, _END_S)
-            store_nights(_SITE, state, name, 0, extent[0])
+            hours = hours._replace(inflow_m3=inflow)
+            store_hours(state, name, hours, extent, _END_S)
+            store_nights(state, name, minimum_night_flows(hours, _SITE.zone, _SITE.night))
         seconds = []
         for since_s in (extent[0], *[_END_S - HOUR_S] * 5):
             started = time.process_time()

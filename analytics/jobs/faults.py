@@ -7,10 +7,9 @@ from analytics.alarms.reconcile import reconcile
 from analytics.balance import FROZEN_LOOK_BACK_S
 from analytics.faults import Span
 from analytics.hours import Grid
-from analytics.jobs.hourly_volumes import stored_events
-from analytics.jobs.publish import stored_extent
 from analytics.store.alarms import Selection, list_alarms
-from analytics.store.balances import stored_hours
+from analytics.store.balances import stored_extent, stored_hours
+from analytics.store.hourly_volumes import stored_events
 from analytics.store.planned_work import list_work
 from analytics.volumes.events import Event, What
 from core.alarms import Kind

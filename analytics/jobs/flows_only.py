@@ -11,7 +11,8 @@ from analytics.balance import Hours, with_flows
 from analytics.hours import Floats, Grid
 from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.faults import judge_faults
-from analytics.jobs.publish import store_hours, store_nights
+from analytics.night_flow import allowance_m3h, minimum_night_flows
+from analytics.store.balances import store_hours, store_nights
 from core.localtime import HOUR_S
 from core.site import Site
 from core.storage.database import Database, open_state
@@ -48,7 +49,8 @@ def compute_flows(
         return
     hours = with_flows(Hours.unknown(*extent), *flows).balanced()
     store_hours(state, district, hours, extent, now_s)
-    store_nights(site, state, district, 0, extent[0])
+    allowance = allowance_m3h(site.night, site.district(district), 0)
+    store_nights(state, district, minimum_night_flows(hours, site.zone, site.night, allowance))
     horizon_s = max(extent[1], horizon_s)
     judge_faults(site, state, district, extent[0], horizon_s, now_s, from_flows=True)
     detect_leaks(site, state, {district: extent[0]}, now_s)

@@ -1,193 +1,128 @@
-"""Tallying a district's readings from a stored checkpoint on, and keeping each day's sheet."""
+"""The second step of the hourly run: a district's hourly volumes, from its last checkpoint on."""
 
-import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from analytics.volumes.accumulator import Accumulator, Day, Setup
-from analytics.volumes.events import Event, What
+from analytics.hours import Floats
+from analytics.jobs.plan import Available, District
+from analytics.store.balances import Extent
+from analytics.store.hourly_volumes import NewDays, checkpoint_before, stored_days
+from analytics.volumes.accumulator import Accumulator, Day
 from analytics.volumes.hourly_sums import HourlySums
-from analytics.volumes.supply_points import Readings
+from analytics.volumes.supply_points import Readings, SupplyPoints
 from core.localtime import DAY_S, HOUR_S
 from core.storage.database import Database
 from core.storage.series import SeriesStore
 
-_ROWS_AT_ONCE = 250_000
+_ROWS_AT_ONCE = 250_000  # assumed; it bounds the memory
 _TICK_S = 0.001  # the stores' resolution
-# Checkpoints thin out with age: the last runs', hours' and days', then a few for good.
+_LONGEST_MEAN_S = 32 * DAY_S  # an imported flow may be the mean of a month
+# How long the checkpoints of each run, hour and day are kept. Every 14th day's stays. Assumed.
 _RUN_KEPT_S, _HOUR_KEPT_S, _DAY_KEPT_S, _EVERY_DAYS = 600, 2.5 * HOUR_S, 10 * DAY_S, 14
 
 
-@dataclass(frozen=True)
-class Available:
-    """The times of the series store's data that a run may use."""
-
-    first_s: float
-    last_s: float
-    kept_since_s: float
-
-
-@dataclass
-class Retally:
-    """The days and checkpoints that replace the stored ones after `resumed_s`."""
-
-    state: Database
-    district: str
-    resumed_s: float = -math.inf
-    resumed_day_s: float = -math.inf
-    days: list[Day] = field(default_factory=list)
-    checkpoints: list[tuple[float, float, bytes]] = field(default_factory=list)
-    first_s: float = math.inf
-    newest_s: float = -math.inf
-
-    def changed_since_s(self) -> tuple[float, float]:
-        """From when the hours, and the events, may differ from the stored ones."""
-        stored = _days(self.state, self.district, self.resumed_day_s, math.inf)
-        if not (days := stored + self.days):
-            return math.inf, math.inf
-        span = min(day.sums.start_s for day in days), max(day.sums.end_s for day in days)
-        old, new = (
-            HourlySums.total([day.sums for day in one], *span) for one in (stored, self.days)
-        )
-        differs = (np.abs(old.rows - new.rows) > 1e-10).any(axis=0)
-        hours_s = span[0] + HOUR_S * int(differs.argmax()) if differs.any() else math.inf
-        ends_s = [event.end_s - 1 for day in stored for event in day.events if event.end_s]
-        return hours_s, min(*ends_s, *(day.day_s for day in days), math.inf)
-
-    def sheet(self, start_s: int, end_s: int) -> HourlySums:
-        """The total for these hours. A sheet ends with its day, so earlier ones add nothing."""
-        kept = []
-        if start_s < self.resumed_day_s:
-            kept = _days(self.state, self.district, start_s - DAY_S + 1, self.resumed_day_s)
-        return HourlySums.total([day.sums for day in kept + self.days], start_s, end_s)
-
-    def store(self, kept_since_s: float) -> None:
-        district = self.district
-        with self.state.transaction() as connection:
-            sql = "DELETE FROM ledger WHERE district = ? AND day_s >= ?"
-            connection.execute(sql, (district, self.resumed_day_s))
-            connection.executemany(
-                "INSERT INTO ledger VALUES (?, ?, ?, ?)",
-                (
-                    (
-                        district,
-                        day_s,
-                        sheet.to_bytes(lasting=n < len(self.days)),
-                        json.dumps(events),
-                    )
-                    for n, (day_s, sheet, events) in enumerate(self.days, 1)
-                ),
-            )
-            connection.execute(
-                "DELETE FROM tallies WHERE district = :district AND (time_s > :resumed_s"
-                " OR :replaced AND (wanted_until_s < :newest_s OR time_s < :kept_since_s))",
-                {
-                    "district": district,
-                    "resumed_s": self.resumed_s,
-                    "replaced": bool(self.checkpoints),
-                    "newest_s": self.newest_s,
-                    "kept_since_s": kept_since_s,
-                },
-            )
-            connection.executemany(
-                "INSERT INTO tallies VALUES (?, ?, ?, ?)",
-                ((district, *checkpoint) for checkpoint in self.checkpoints),
-            )
+class Volumes(NamedTuple):
+    district: District
+    new: NewDays
+    flows: Floats  # imported; the rows are start_s, duration_s and flow_m3h
+    extent: Extent | None
+    # From when the hours, and the events, may differ from the stored ones.
+    hours_since_s: float
+    events_since_s: float
 
 
-def retally(
-    state: Database,
-    series: SeriesStore,
-    district: str,
-    setup: Setup,
-    available: Available,
-    since_s: float,
-    flows_end_s: float,
-) -> Retally:
-    """Accumulator again from the last checkpoint before `since_s`, up to the newest data."""
-    done, tally = Retally(state, district), None
-    if stored := _checkpoint(state, district, since_s, available.kept_since_s):
-        tally = Accumulator.from_bytes(setup, stored[1], stored[0])
-        done.resumed_s, done.resumed_day_s = stored[0], tally.span.day_s
-    read_s = done.resumed_s
-    for readings in _readings(series, setup, max(read_s, available.first_s), available.last_s):
-        tally = tally or Accumulator.start(setup, readings.time_s.min())
-        _keep(done, tally, tally.feed(readings), available.last_s)
+def hourly_volumes(
+    state: Database, series: SeriesStore, district: District, available: Available
+) -> Volumes:
+    """Nothing is stored yet."""
+    grid, before, since_s = district.setup.grid, district.stored, district.since_s
+    flows = _flows(series, district, available, min(since_s, before[1] if before else -math.inf))
+    flows_end_s = min((flows[0] + flows[1]).max(initial=-math.inf), available.last_s)
+    new = _accumulate(state, series, district, available, flows_end_s)
+
+    first_s = min(new.first_s, flows[0].min(initial=math.inf))
+    end_s = max(new.newest_s, flows_end_s)
+    # Stored hours stay if their data was not loaded again, or has expired.
+    if before and before[0] < max(since_s, available.kept_since_s):
+        first_s = before[0] if len(flows[0]) or before[0] < available.kept_since_s else first_s
+        end_s = max(end_s, min(before[1], available.kept_since_s))
+    extent = None
+    if first_s < end_s and grid.floor(first_s) < grid.floor(end_s):
+        extent = grid.floor(first_s), grid.floor(end_s)
+    replaced = stored_days(state, district.name, new.resumed_day_s, math.inf)
+    hours_since_s, events_since_s = _first_differences_s(replaced, new.days)
+    hours_since_s = min(hours_since_s, since_s)
+    if len(flows[0]) and hours_since_s < since_s - DAY_S:
+        flows = _flows(series, district, available, hours_since_s)
+    return Volumes(district, new, flows, extent, hours_since_s, events_since_s)
+
+
+def _accumulate(
+    state: Database, series: SeriesStore, district: District, available: Available, until_s: float
+) -> NewDays:
+    """Silent customers are estimated up to the newest reading, or `until_s` if that is later."""
+    new, setup, accumulator = NewDays(), district.setup, None
+    if stored := checkpoint_before(state, district.name, district.since_s, available.kept_since_s):
+        accumulator = Accumulator.from_bytes(setup, stored[1], stored[0])
+        new.resumed_s, new.resumed_day_s = stored[0], accumulator.span.day_s
+    read_s, last_s = new.resumed_s, available.last_s
+    for readings in _readings(series, setup.points, max(read_s, available.first_s), last_s):
+        accumulator = accumulator or Accumulator.start(setup, readings.time_s.min())
+        _add_days(new, accumulator, accumulator.feed(readings), last_s)
         read_s = float(readings.time_s.max()) + _TICK_S
-    if tally is None:
-        return done
-    # Silent customers are estimated for as long as imported flows go on.
-    _keep(done, tally, tally.advance(flows_end_s), available.last_s)
-    read_s = max(round(read_s, 3), tally.span.day_s)
-    if read_s > (done.checkpoints[-1][0] if done.checkpoints else done.resumed_s):
-        kept_s = _RUN_KEPT_S if read_s // HOUR_S == done.resumed_s // HOUR_S else _HOUR_KEPT_S
-        done.checkpoints.append((read_s, read_s + kept_s, tally.to_bytes(lasting=False)))
-    done.first_s, done.newest_s = tally.span.first_s, tally.span.newest_s
-    done.days.append(tally.finish(max(done.newest_s, flows_end_s, tally.span.day_s)))
-    return done
+    if accumulator is None:
+        return new
+    _add_days(new, accumulator, accumulator.advance(until_s), last_s)
+    span = accumulator.span
+    read_s = max(round(read_s, 3), span.day_s)
+    if read_s > (new.checkpoints[-1][0] if new.checkpoints else new.resumed_s):
+        kept_s = _RUN_KEPT_S if read_s // HOUR_S == new.resumed_s // HOUR_S else _HOUR_KEPT_S
+        new.checkpoints.append((read_s, read_s + kept_s, accumulator.to_bytes(lasting=False)))
+    new.first_s, new.newest_s = span.first_s, span.newest_s
+    new.days.append(accumulator.finish(max(span.newest_s, until_s, span.day_s)))
+    return new
 
 
-def stored_events(state: Database, district: str, since_s: float) -> list[Event]:
-    """The events that are open or ended after the time, and perhaps a few more."""
-    rows = state.rows(
-        "SELECT events FROM ledger WHERE district = :district AND day_s >= min(:day_s,"
-        " (SELECT max(day_s) FROM ledger WHERE district = :district))",
-        {"district": district, "day_s": since_s - DAY_S},
-    )
-    return [event for row in rows for event in _events(row[0])]
-
-
-def _checkpoint(
-    state: Database, district: str, since_s: float, kept_since_s: float
-) -> tuple[float, bytes] | None:
-    """The last one before the time, unless the readings that follow it have expired."""
-    sql = "SELECT time_s FROM tallies WHERE district = ? ORDER BY time_s"
-    times_s = [row[0] for row in state.rows(sql, (district,))]
-    chosen_s = max((time_s for time_s in times_s if time_s <= since_s), default=-math.inf)
-    if chosen_s < kept_since_s and times_s:
-        sql = "SELECT 1 FROM ledger WHERE district = ? AND day_s < ? LIMIT 1"
-        if state.row(sql, (district, kept_since_s)):
-            chosen_s = next((time_s for time_s in times_s if time_s >= kept_since_s), times_s[-1])
-    sql = "SELECT tally FROM tallies WHERE district = ? AND time_s = ?"
-    row = state.row(sql, (district, chosen_s))
-    return None if row is None else (chosen_s, row[0])
+def _add_days(new: NewDays, accumulator: Accumulator, days: Iterable[Day], last_s: float) -> None:
+    for day in days:
+        new.days.append(day)
+        time_s = day.day_s + DAY_S
+        wanted_s = time_s + _DAY_KEPT_S if time_s // DAY_S % _EVERY_DAYS else math.inf
+        if wanted_s >= last_s:
+            new.checkpoints.append((time_s, wanted_s, accumulator.to_bytes(lasting=True)))
 
 
 def _readings(
-    series: SeriesStore, setup: Setup, start_s: float, last_s: float
+    series: SeriesStore, points: SupplyPoints, start_s: float, last_s: float
 ) -> Iterator[Readings]:
     """In slices of time, each sized by the one before, so that memory stays bounded."""
     length_s = 2.0 * DAY_S
-    while setup.points.meter_ids and start_s <= last_s:
+    while points.meter_ids and start_s <= last_s:
         end_s = round(min(start_s + length_s, last_s + _TICK_S), 3)
-        frame = series.registers(setup.points.meter_ids, start_s, end_s)
-        readings = setup.points.assign(frame, start_s, end_s)
+        frame = series.registers(points.meter_ids, start_s, end_s)
+        readings = points.assign(frame, start_s, end_s)
         if len(readings.point):
             yield readings
         length_s = max(length_s * min(_ROWS_AT_ONCE / (len(frame) + 1), 2), HOUR_S)
         start_s = end_s
 
 
-def _keep(done: Retally, tally: Accumulator, days: Iterable[Day], last_s: float) -> None:
-    for day in days:
-        done.days.append(day)
-        time_s = day.day_s + DAY_S
-        wanted_s = time_s + _DAY_KEPT_S if time_s // DAY_S % _EVERY_DAYS else math.inf
-        if wanted_s >= last_s:
-            done.checkpoints.append((time_s, wanted_s, tally.to_bytes(lasting=True)))
+def _flows(series: SeriesStore, district: District, available: Available, since_s: float) -> Floats:
+    if not district.has_flows:
+        return np.empty((3, 0))
+    start_s = max(since_s - _LONGEST_MEAN_S, available.first_s)
+    return series.flows(district.name, start_s, available.last_s).to_numpy(float).T
 
 
-def _days(state: Database, district: str, start_s: float, end_s: float) -> list[Day]:
-    rows = state.rows(
-        "SELECT day_s, sheet, events FROM ledger"
-        " WHERE district = ? AND day_s >= ? AND day_s < ? ORDER BY day_s",
-        (district, start_s, end_s),
-    )
-    return [Day(day_s, HourlySums.from_bytes(sheet), _events(text)) for day_s, sheet, text in rows]
-
-
-def _events(text: str) -> list[Event]:
-    return [Event(What(what), *rest) for what, *rest in json.loads(text)]
+def _first_differences_s(stored: list[Day], new: list[Day]) -> tuple[float, float]:
+    if not (days := stored + new):
+        return math.inf, math.inf
+    span = min(day.sums.start_s for day in days), max(day.sums.end_s for day in days)
+    before, after = (HourlySums.total([day.sums for day in one], *span) for one in (stored, new))
+    differs = (np.abs(before.rows - after.rows) > 1e-10).any(axis=0)
+    hours_s = span[0] + HOUR_S * int(differs.argmax()) if differs.any() else math.inf
+    ends_s = [event.end_s - 1 for day in stored for event in day.events if event.end_s]
+    return hours_s, min(*ends_s, *(day.day_s for day in days), math.inf)

@@ -9,8 +9,9 @@ import numpy as np
 
 from analytics.balance import Hours
 from analytics.jobs.detect_leaks import detect_leaks
-from analytics.jobs.publish import store_hours, store_nights
+from analytics.night_flow import allowance_m3h, minimum_night_flows
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.balances import first_change_s, store_hours, store_nights
 from analytics.store.leaks import repairs
 from core.localtime import HOUR_S
 from core.site import Site
@@ -78,9 +79,12 @@ class Watched:
             hours = flows.hours(until_s)
             extent = int(hours.hour_s[0]), int(hours.hour_s[-1]) + HOUR_S
             now_s = extent[1]
-            since_s = store_hours(self.state, name, hours, extent, now_s)
+            since_s = first_change_s(self.state, name, hours, extent)
+            store_hours(self.state, name, hours, extent, now_s, since_s)
             if since_s < np.inf:
-                store_nights(self.site, self.state, name, 400, int(since_s))
+                zone, night = self.site.zone, self.site.night
+                allowance = allowance_m3h(night, self.site.district(name), 400)
+                store_nights(self.state, name, minimum_night_flows(hours, zone, night, allowance))
                 changed[name] = since_s
         detect_leaks(self.site, self.state, changed, now_s)
         return self.findings()

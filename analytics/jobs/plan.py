@@ -1,0 +1,121 @@
+"""The first step of the hourly run: loading the settings, and finding what has changed."""
+
+import hashlib
+import math
+from typing import NamedTuple
+
+from analytics.hours import Grid
+from analytics.jobs.version import METHODS_VERSION
+from analytics.joined import unions
+from analytics.night_flow import allowance_m3h
+from analytics.store import runs
+from analytics.store.balances import Extent, stored_extents
+from analytics.store.planned_work import pending_reviews
+from analytics.volumes.accumulator import Setup
+from analytics.volumes.supply_points import SupplyPoints
+from core.localtime import DAY_S, EARLIEST_S
+from core.meters.meter_list import MeterList
+from core.settings.balance import DistrictBalance, Joining
+from core.site import Site
+from core.storage.database import Database
+from core.storage.series import SeriesStore
+
+# Data dated further ahead is left for later, or it would fill the time between with empty hours.
+_MOST_AHEAD_S, _LIVE_AHEAD_S = DAY_S, 60  # assumed; the second is for the service
+
+
+class Available(NamedTuple):
+    """The times of the series store's data that a run may use."""
+
+    first_s: float
+    last_s: float
+    kept_since_s: float  # earlier data has expired
+
+
+class District(NamedTuple):
+    """What the later steps know of a district. A time of change is infinity if there is none."""
+
+    name: str
+    setup: Setup
+    joining: Joining | None
+    alone: bool  # it is neither a union of joined districts nor part of one
+    allowance_m3h: float | None
+    has_flows: bool  # imported ones
+    settings_digest: str
+    stored: Extent | None
+    edited_s: float  # from when its settings or its meter list have changed
+    since_s: float  # from when those or its data have changed, or those of a joined district
+    review_s: float  # from when planned work has changed
+
+
+class Plan(NamedTuple):
+    changed: list[tuple[list[District], District | None]]  # one district, or several and a union
+    unchanged: list[District]
+    gone: set[str]  # districts that the meters, flows and settings no longer name
+    available: Available
+    cursor: str  # the place reached in the series store's log of changes
+    listened_s: float | None  # the last time at which the service ran
+    horizon_s: float  # silence is measured up to here
+    now_s: float
+
+
+def plan_run(
+    site: Site, state: Database, series: SeriesStore, meters: MeterList, now_s: float, *, live: bool
+) -> Plan:
+    cursor, listened_s = runs.progress(state)
+    changes, cursor = series.changes(cursor)
+    first_s, last_s = series.span() or (math.inf, -math.inf)
+    latest_s = now_s + (_LIVE_AHEAD_S if live else _MOST_AHEAD_S)
+    available = Available(max(first_s, EARLIEST_S), min(last_s, latest_s), series.kept_since_s())
+    listened_s = now_s if live else listened_s
+    horizon_s = max(min(last_s, now_s), listened_s or -math.inf)
+
+    joined = unions(site.districts)
+    union_of = {name: union for union, members in joined.items() for name in (union, *members)}
+    with_flows, extents = set(series.flow_districts()), stored_extents(state)
+    present = {*meters.districts, *with_flows, *union_of}
+    reviews, districts = pending_reviews(state)[0], {}
+    for name in sorted(present | extents.keys()):
+        settings, alone = site.district(name), name not in union_of
+        points = SupplyPoints.of_district(meters, name)
+        digest = _settings_digest(site, (name,) if alone else joined[union_of[name]])
+        edited_s = runs.inputs_differ_from_s(state, name, digest, points)
+        districts[name] = District(
+            name,
+            Setup(Grid(site.zone), site.night, points, pattern_from_inflow=alone),
+            settings.joined,
+            alone,
+            allowance_m3h(site.night, settings, points.lasting_customers),
+            name in with_flows,
+            digest,
+            extents.get(name),
+            edited_s,
+            since_s=edited_s,
+            review_s=reviews.get(name, math.inf),
+        )
+
+    # Joined districts are computed together, from the earliest change in any of them.
+    since: dict[str, float] = {}
+    edits = [(one.name, one.edited_s) for one in districts.values()]
+    for name, time_s in [*edits, *(change[:2] for change in changes)]:
+        key = union_of.get(name, name)
+        since[key] = min(time_s, since.get(key, math.inf))
+    districts = {n: one._replace(since_s=since[union_of.get(n, n)]) for n, one in districts.items()}
+    due = {name: one for name, one in districts.items() if one.since_s < math.inf}
+    singles = [([one], None) for one in due.values() if one.alone]
+    groups = [([due[one] for one in joined[name]], due[name]) for name in joined if name in due]
+    unchanged = [one for name, one in districts.items() if name not in due]
+    gone = districts.keys() - present
+    return Plan(
+        [*singles, *groups], unchanged, gone, available, cursor, listened_s, horizon_s, now_s
+    )
+
+
+def _settings_digest(site: Site, members: tuple[str, ...]) -> str:
+    """It is stored: a change to how it is made has every site compute its results again."""
+    settings = [
+        (name, *(getattr(site.district(name), key) for key in DistrictBalance.model_fields))
+        for name in members
+    ]
+    common = repr((METHODS_VERSION, site.timezone, site.night))
+    return hashlib.sha256(f"{common}{settings}".encode()).hexdigest()
