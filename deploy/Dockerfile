@@ -3,7 +3,8 @@ FROM python:3.12-slim-bookworm AS build
 # crcmod has no wheel, and without a compiler it silently falls back to slow Python.
 RUN apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev
 COPY . /src
-RUN python -m venv /opt/nightflow && /opt/nightflow/bin/pip install --no-cache-dir /src
+RUN python -m venv /opt/nightflow \
+    && /opt/nightflow/bin/pip install --no-cache-dir --constraint /src/constraints.txt /src
 
 FROM python:3.12-slim-bookworm
 COPY --from=build /opt/nightflow /opt/nightflow

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -17,6 +18,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+_MARK_OF_FIXTURE = {
+    "mosquitto": "server",
+    "influx": "server",
+    "chromium": "browser",
+    "public_data": "slow",
+}
 _MEMORY_DISK, _ROOM_BYTES = Path("/dev/shm"), 2 << 30
 
 
@@ -30,6 +37,17 @@ def pytest_configure():
         disk = os.statvfs(_MEMORY_DISK)
         if disk.f_bavail * disk.f_frsize > _ROOM_BYTES and not disk.f_flag & os.ST_NOEXEC:
             os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(_MEMORY_DISK))
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for fixture in _MARK_OF_FIXTURE.keys() & set(item.fixturenames):
+            item.add_marker(_MARK_OF_FIXTURE[fixture])
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the collector need not walk every imported library again and again
 
 
 @pytest.fixture(scope="session")

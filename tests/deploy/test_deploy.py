@@ -43,6 +43,7 @@ def test_compose_has_no_default_password(secrets, tmp_path, monkeypatch):
     assert load_site(DEPLOY / "site.toml").influxdb.url == "http://influxdb:8086"
 
 
+@pytest.mark.server
 def test_the_brokers_settings_carry_a_gateways_telegrams_and_no_strangers(tmp_path):
     passwords = tmp_path / "passwords"
     passwords.write_text("nightflow:one\ngateway:two\n")

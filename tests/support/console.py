@@ -4,8 +4,10 @@ import csv
 import shutil
 from contextlib import ExitStack
 from datetime import datetime
+from unittest.mock import patch
 
 import pytest
+from argon2 import PasswordHasher
 from fastapi.testclient import TestClient
 
 from analytics.alarms.reconcile import reconcile
@@ -67,6 +69,8 @@ def telegram_log(town, start_s, end_s):
 class Console:
     """The application over the site in a folder. Tests move `now_s` and set `health`."""
 
+    _router = None
+
     def __init__(self, folder):
         self.folder = folder
         self.now_s = END_S + 600.0
@@ -89,6 +93,8 @@ class Console:
                 request_compute=self._ask_for_compute,
             )
         )
+        # Routes hold no state, and FastAPI takes longer to prepare them than most tests run.
+        Console._router = self.app.router = Console._router or self.app.router
         enter.enter_context(TestClient(self.app))  # runs the application's lifespan
 
     def __enter__(self):
@@ -146,8 +152,10 @@ def console_site(tmp_path_factory):
         _raise(console, "North", Kind.LEAK)
         _raise(console, HOSTILE, Kind.BURST)
         _raise(console, "North", Kind.CUSTOMER_LEAK, CUSTOMER)
-        for role in USER_ROLES:
-            add_user(console.state, role, role, PASSWORD)
+        # A hash carries its cost, so these users also sign in at once.
+        with patch("api.access.users._HASHER", PasswordHasher(1, 8, 1)):
+            for role in USER_ROLES:
+                add_user(console.state, role, role, PASSWORD)
     return folder
 
 

@@ -15,7 +15,11 @@ DAY = 86_400
 ALWAYS = (-math.inf, math.inf)
 
 
-@pytest.fixture(params=KINDS)
+@pytest.fixture(
+    params=[
+        pytest.param(kind, marks=pytest.mark.server) if kind != "sqlite" else kind for kind in KINDS
+    ]
+)
 def site(request, tmp_path):
     with store_settings(request.param, request) as influxdb:
         yield Site(timezone="UTC", data_dir=tmp_path, influxdb=influxdb)

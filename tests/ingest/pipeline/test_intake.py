@@ -90,6 +90,7 @@ def test_a_full_disk_stops_acknowledgements_and_says_so(bench, caplog):
     assert len(bench.readings("00000005")) == 500
 
 
+@pytest.mark.server
 def test_ingest_goes_on_while_influxdb_is_stopped_and_then_catches_up(tmp_path):
     server = Influx(tmp_path / "influx")
     settings = InfluxSettings(url=server.url)

@@ -204,6 +204,7 @@ def test_packets_may_arrive_a_few_bytes_at_a_time(tmp_path, mosquitto):
             assert writer.wait_for_frames(30) == [frame(n) for n in range(30)]
 
 
+@pytest.mark.server
 def test_tls_with_login_and_client_certificate(tmp_path, caplog):
     server, client = certificate(tmp_path / "server.pem"), certificate(tmp_path / "client.pem")
     passwords = tmp_path / "passwords"
