@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from analytics.hours import MEASURED_S, Flags, Floats, Integers, spread, tidy
+from analytics.hours import MEASURED_S, Flags, Floats, Grid, Integers, spread, tidy
 from core.localtime import HOUR_S
 
 _WHOLE = 0.999
@@ -53,6 +54,10 @@ class Hours(NamedTuple):
         )
         return Hours._make((self.hour_s, *tidy(np.array(whole[1:]))))
 
+    def frame(self) -> pd.DataFrame:
+        whole = {"hour_s": self.hour_s.astype(int), "inflow_estimated": self.inflow_estimated > 0}
+        return pd.DataFrame(self._asdict() | whole)
+
     def since(self, start_s: float) -> "Hours":
         return Hours._make(column[np.searchsorted(self.hour_s, start_s) :] for column in self)
 
@@ -61,6 +66,13 @@ class Hours(NamedTuple):
         return Hours._make((self.hour_s, *columns))._replace(
             inflow_estimated=self.inflow_estimated * kept
         )
+
+
+def hours_of_flows(flows: Floats, zone: ZoneInfo) -> Hours:
+    """The whole hours of mean flows, which are the rows start_s, duration_s and flow_m3h."""
+    grid = Grid(zone)
+    hours = Hours.unknown(grid.floor(flows[0, 0]), grid.floor((flows[0] + flows[1]).max()))
+    return with_flows(hours, *flows).balanced()
 
 
 def with_flows(hours: Hours, start_s: Floats, duration_s: Floats, flow_m3h: Floats) -> Hours:

@@ -1,11 +1,13 @@
 """Minimum night flow, night use and night leakage."""
 
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from enum import StrEnum
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analytics.balance import Hours
@@ -100,6 +102,18 @@ def minimum_night_flows(
     # Each night is compared with the day before it, which is unknown for the first one.
     padded = Hours(*np.hstack((Hours.unknown(first_s - 2 * DAY_S, first_s), hours)))
     return _nights(padded, spans, allowance_m3h)
+
+
+def nights_frame(nights: Sequence[Iterable[object]]) -> pd.DataFrame:
+    """A column for each field of `Night`. NaN and None are unknown."""
+    texts = ("date", "night_use_method", "reason")
+    columns = zip(*nights, strict=True) if nights else [()] * len(Night._fields)
+    return pd.DataFrame(
+        {
+            name: pd.Series(column, dtype=object if name in texts else float)
+            for name, column in zip(Night._fields, columns, strict=True)
+        }
+    )
 
 
 def _nights(hours: Hours, spans: list[Window], allowance: float | None) -> list[Night]:

@@ -4,9 +4,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
+from itertools import repeat
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
+from zoneinfo import ZoneInfo
+
+import pandas as pd
 
 from analytics.audit.period import COLUMNS as AUDIT_COLUMNS
 from analytics.audit.period import Audit, SiteAudit
@@ -14,6 +18,7 @@ from analytics.jobs.savings import period_savings
 from analytics.leaks.results import Repair
 from analytics.savings.period import DistrictSavings
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.balances import balances, nights
 from analytics.store.latest import district_names
 from analytics.store.leaks import repairs
 from core import stored_messages
@@ -21,12 +26,22 @@ from core.alarms import Alarm
 from core.errors import InputError, NotFoundError
 from core.i18n import Translator
 from core.localtime import DAY_S, iso_time, span_s
+from core.meters.list_file import load_meters
 from core.records import MeterFlag
 from core.site import Site
 from core.storage.database import Database
 from core.storage.series import SeriesStore
 
 _METER_DAYS_AT_ONCE = 2000
+_CACHED_HOURS = 50_000
+_BALANCE_COLUMNS = (
+    *("district", "hour", "inflow_m3", "consumption_m3", "loss_m3", "coverage"),
+    *("inflow_estimated", "uncertainty_m3", "supplied_m3"),
+)
+_NIGHT_COLUMNS = (
+    *("district", "date", "mnf_m3h", "night_use_m3h", "leakage_m3h", "uncertainty_m3h"),
+    *("coverage", "night_use_method", "mnf_hour", "reason"),
+)
 _EARLIEST, _LATEST = date(1900, 1, 1), date(2200, 1, 1)
 
 Row = Sequence[object]
@@ -57,6 +72,14 @@ class Scope:
     def dates(self) -> tuple[date, date]:
         first, last = self.first or _EARLIEST, self.last or _LATEST
         return min(max(first, _EARLIEST), _LATEST), min(max(last, _EARLIEST), _LATEST)
+
+
+def meters_with_readings(site: Site, series: SeriesStore, district: str | None) -> list[str]:
+    if district is None:
+        return series.meter_ids()
+    if not (listed := {meter.meter_id for meter in load_meters(site).of_district(district)}):
+        raise NotFoundError(f"the meter list has no district {district!r}")
+    return sorted(listed.intersection(series.meter_ids()))
 
 
 def readings_table(
@@ -93,44 +116,52 @@ def readings_table(
 
 
 def balances_table(site: Site, state: Database, scope: Scope) -> Table:
-    values = ("inflow_m3", "consumption_m3", "loss_m3", "coverage", "inflow_estimated")
-    header = ("district", "hour", *values, "uncertainty_m3", "supplied_m3")
-    sql = (
-        f"SELECT hour_s, {', '.join(header[2:])} FROM balances"
-        " WHERE district = ? AND hour_s >= ? AND hour_s < ? ORDER BY hour_s"
+    span = span_s(*scope.dates, site.zone)
+    tables = (
+        district_balances(name, balances(state, name, *span), site.zone)
+        for name in _districts(state, scope)
     )
-    span, time = span_s(*scope.dates, site.zone), _times(site)
-    rows = (
-        (district, time(row[0]), *row[1:])
-        for district in _districts(state, scope)
-        for row in state.rows(sql, (district, *span))
-    )
-    return Table(header, rows)
+    return Table(_BALANCE_COLUMNS, (row for table in tables for row in table.rows))
+
+
+def district_balances(district: str, hours: pd.DataFrame, zone: ZoneInfo) -> Table:
+    """`hours` has the fields of `Hours`."""
+    hours = hours.astype({"inflow_estimated": int})
+    times = map(_times(zone), hours["hour_s"].tolist())
+    values = (hours[name].tolist() for name in _BALANCE_COLUMNS[2:])
+    return Table(_BALANCE_COLUMNS, zip(repeat(district), times, *values))
 
 
 def nights_table(site: Site, state: Database, scope: Scope) -> Table:
-    values = ("date", "mnf_m3h", "night_use_m3h", "leakage_m3h", "uncertainty_m3h", "coverage")
-    sql = (
-        f"SELECT {', '.join(values)}, night_use_method, mnf_hour_s, reason FROM nights"
-        " WHERE district = ? AND date BETWEEN ? AND ? ORDER BY date"
+    tables = (
+        district_nights(name, nights(state, name, *scope.dates), site.zone)
+        for name in _districts(state, scope)
     )
-    time, words = _times(site), Translator("en", site.zone)
-    rows = (
-        (district, *figures, time(hour_s), reason and words.say(stored_messages.from_json(reason)))
-        for district in _districts(state, scope)
-        for *figures, hour_s, reason in state.rows(sql, (district, *map(str, scope.dates)))
-    )
-    return Table(("district", *values, "night_use_method", "mnf_hour", "reason"), rows)
+    return Table(_NIGHT_COLUMNS, (row for table in tables for row in table.rows))
+
+
+def district_nights(district: str, nights: pd.DataFrame, zone: ZoneInfo) -> Table:
+    """`nights` has the fields of `Night`."""
+    words = Translator("en", zone)
+    values = (nights[name].tolist() for name in _NIGHT_COLUMNS[1:-2])
+    times = map(_times(zone), nights["mnf_hour_s"].tolist())
+    reasons = (text and words.say(stored_messages.from_json(text)) for text in nights["reason"])
+    return Table(_NIGHT_COLUMNS, zip(repeat(district), *values, times, reasons))
 
 
 def alarms_table(site: Site, state: Database, scope: Scope, now_s: float) -> Table:
-    """The alarms that were active on any of the days, oldest first."""
+    """The alarms that were active on any of the days."""
     _districts(state, scope)
     start_s, end_s = span_s(*scope.dates, site.zone)
     alarms = list_alarms(state, Selection(scope.district, start_s=start_s, end_s=end_s))
-    order = ("raised_s", "district", "subject", "kind")
-    alarms.sort(key=lambda alarm: attrgetter(*order)(alarm.finding))
-    time, words = _times(site), Translator("en", site.zone)
+    return table_of_alarms(alarms, site.zone, now_s)
+
+
+def table_of_alarms(alarms: Iterable[Alarm], zone: ZoneInfo, now_s: float) -> Table:
+    """Oldest first."""
+    order = attrgetter("raised_s", "district", "subject", "kind")
+    alarms = sorted(alarms, key=lambda alarm: order(alarm.finding))
+    time, words = _times(zone), Translator("en", zone)
     columns: _Columns[Alarm] = {
         "district": lambda alarm: alarm.finding.district,
         "kind": lambda alarm: alarm.finding.kind,
@@ -160,7 +191,12 @@ def savings_table(site: Site, state: Database, scope: Scope) -> Table:
 
 def repairs_table(site: Site, state: Database, scope: Scope) -> Table:
     _districts(state, scope)
-    time = _times(site)
+    span = span_s(*scope.dates, site.zone)
+    return table_of_repairs(repairs(state, scope.district, *span), site.zone)
+
+
+def table_of_repairs(repairs: Iterable[Repair], zone: ZoneInfo) -> Table:
+    time = _times(zone)
     columns: _Columns[Repair] = {
         "district": lambda repair: repair.district,
         "repaired_at": lambda repair: time(repair.repaired_s),
@@ -170,7 +206,7 @@ def repairs_table(site: Site, state: Database, scope: Scope) -> Table:
         "confirmed_at": lambda repair: time(repair.confirmed_s),
         "returned_at": lambda repair: time(repair.returned_s),
     }
-    return _table(columns, repairs(state, scope.district, *span_s(*scope.dates, site.zone)))
+    return _table(columns, repairs)
 
 
 def audit_table(site: Site, whole: SiteAudit) -> Table:
@@ -198,10 +234,15 @@ def _districts(state: Database, scope: Scope) -> list[str]:
     return [scope.district]
 
 
-def _times(site: Site) -> Callable[[float | None], str | None]:
+@lru_cache(maxsize=1)
+def _times(zone: ZoneInfo) -> Callable[[float | None], str | None]:
     """Districts share their hours, so each is worded once."""
-    zone = site.zone
-    return cache(lambda time_s: None if time_s is None else iso_time(time_s, zone))
+
+    @lru_cache(maxsize=_CACHED_HOURS)
+    def time(time_s: float | None) -> str | None:
+        return None if time_s is None or math.isnan(time_s) else iso_time(time_s, zone)
+
+    return time
 
 
 def _rounded(value: object) -> object:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from analytics.balance import Hours
 from analytics.hours import Floats
-from analytics.night_flow import Night
+from analytics.night_flow import Night, nights_frame
 from core.localtime import HOUR_S
 from core.storage.database import Database
 
@@ -18,7 +18,6 @@ _SELECT_BALANCES = (
     f"SELECT {', '.join(f'ifnull({name}, 9e999)' for name in Hours._fields)} FROM balances"
     " WHERE district = ? AND hour_s >= ? AND hour_s < ? ORDER BY hour_s"
 )
-_NIGHT_TEXTS = ("date", "night_use_method", "reason")
 
 Extent = tuple[int, int]  # the start of a district's first hour and the end of its last
 
@@ -35,9 +34,7 @@ def balances(
     state: Database, district: str, start_s: float = -math.inf, end_s: float = math.inf
 ) -> pd.DataFrame:
     """The fields of `Hours`, for the hours that start in the span."""
-    columns = Hours(*_balance_rows(state, district, start_s, end_s).T)
-    whole = {"hour_s": columns.hour_s.astype(int), "inflow_estimated": columns.inflow_estimated > 0}
-    return pd.DataFrame(columns._asdict() | whole)
+    return Hours(*_balance_rows(state, district, start_s, end_s).T).frame()
 
 
 def stored_hours(state: Database, district: str, start_s: int, end_s: int) -> Hours:
@@ -57,13 +54,7 @@ def nights(
         " WHERE district = ? AND date BETWEEN ? AND ? ORDER BY date",
         (district, first.isoformat(), last.isoformat()),
     )
-    columns = zip(*rows, strict=True) if rows else [()] * len(Night._fields)
-    return pd.DataFrame(
-        {
-            name: pd.Series(column, dtype=object if name in _NIGHT_TEXTS else float)
-            for name, column in zip(Night._fields, columns, strict=True)
-        }
-    )
+    return nights_frame(rows)
 
 
 def layout_changes(state: Database, district: str) -> list[float]:

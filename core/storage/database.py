@@ -3,8 +3,9 @@
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Self
 
 from core.errors import StorageError
@@ -16,16 +17,24 @@ Parameters = Sequence[object] | Mapping[str, object]
 
 
 class Database:
-    """One connection per thread. `schema` names the folder of its migrations."""
+    """One connection per thread. `schema` names the folder of its migrations.
 
-    def __init__(self, path: Path, schema: str) -> None:
+    With `read_only` the file is never changed: one of an older format is migrated in a copy.
+    """
+
+    def __init__(self, path: Path, schema: str, *, read_only: bool = False) -> None:
         self.path = path
+        self._uri = path.absolute().as_uri() + ("?mode=ro" if read_only else "")
         self._local = threading.local()
         self._connections: dict[threading.Thread, sqlite3.Connection] = {}
         self._lock = threading.Lock()
+        scripts = sorted((_MIGRATIONS / schema).glob("*.sql"))
         with self.errors():
-            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            self._migrate(sorted((_MIGRATIONS / schema).glob("*.sql")))
+            if not read_only:
+                path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+            elif not path.exists() or self._version() < len(scripts):
+                self._use_copy()
+            self._migrate(scripts)
 
     def __enter__(self) -> Self:
         return self
@@ -73,9 +82,22 @@ class Database:
             self._connections.clear()
             self._local = threading.local()
 
+    def _use_copy(self) -> None:
+        self._copy = TemporaryDirectory()  # removed with this object
+        copy = Path(self._copy.name, self.path.name)
+        if self.path.exists():
+            with closing(sqlite3.connect(copy)) as target:
+                self.connection.backup(target)
+        self.close()
+        self._uri = copy.as_uri()
+
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(
-            self.path, timeout=_BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
+            self._uri,
+            timeout=_BUSY_TIMEOUT_S,
+            uri=True,
+            isolation_level=None,
+            check_same_thread=False,
         )
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
@@ -127,6 +149,6 @@ def _statements(script: str) -> Iterator[str]:
             statement = ""
 
 
-def open_state(data_dir: Path) -> Database:
+def open_state(data_dir: Path, *, read_only: bool = False) -> Database:
     """The state database: results, alarms, repairs, users and the outbox."""
-    return Database(data_dir / "state.db", "state")
+    return Database(data_dir / "state.db", "state", read_only=read_only)

@@ -75,8 +75,8 @@ _FLOW_DISTRICTS = """
 
 
 class SqliteSeries(SeriesStore):
-    def __init__(self, path: Path) -> None:
-        self._database = Database(path, "series")
+    def __init__(self, path: Path, *, read_only: bool = False) -> None:
+        self._database = Database(path, "series", read_only=read_only)
         self._identity: str = self._database.rows("SELECT identity FROM store")[0][0]
         self._meters: dict[tuple[str, str], int] = {}
 

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 
-def open_series(site: Site) -> SeriesStore:
+def open_series(site: Site, *, read_only: bool = False) -> SeriesStore:
     if site.influxdb is None:
-        return SqliteSeries(site.data_dir / SERIES_FILE)
+        return SqliteSeries(site.data_dir / SERIES_FILE, read_only=read_only)
     if embedded := unmigrated_store(site):
         _log.warning("%s is not read with InfluxDB set; `nightflow migrate` moves it", embedded)
     return open_influx(site.influxdb)

@@ -24,8 +24,6 @@ def run(
     """Write readings or results to standard output, as CSV."""
     from analytics.store.latest import district_names
     from api import exports
-    from core.errors import NotFoundError
-    from core.meters.list_file import load_meters
     from core.site import load_site
     from core.storage.database import open_state
     from core.storage.stores import open_series
@@ -37,12 +35,7 @@ def run(
         sys.stdout.reconfigure(encoding="utf-8")
     if what == "readings":
         with open_series(site) as series:
-            meter_ids = series.meter_ids()
-            if district is not None:
-                listed = {meter.meter_id for meter in load_meters(site).of_district(district)}
-                if not listed:
-                    raise NotFoundError(f"the meter list has no district {district!r}")
-                meter_ids = sorted(listed.intersection(meter_ids))
+            meter_ids = exports.meters_with_readings(site, series, district)
             write_csv(sys.stdout, *exports.readings_table(site, series, meter_ids, scope))
         return
     with open_state(site.data_dir) as state:
