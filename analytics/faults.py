@@ -1,4 +1,4 @@
-"""Findings that are not network leaks: faults of meters and balances, and customers' flows."""
+"""Findings that are not network leaks: faulty meters, negative balances, customers' leaks."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,12 +25,13 @@ NEGATIVE_LOOK_BACK_S = 2 * DAY_S
 
 Span = tuple[float, float]
 
-_METER_ERROR = 0.03  # of the supply, between the inlets and all customers' meters
+# These values are assumed.
+_METER_ERROR = 0.03  # share of the supply by which inlets and customers' meters may disagree
 _NEGATIVE_HOURS = 16  # of 24, so that a few wrong hours raise nothing
-_FROZEN_ALARM_H = 8
+_FROZEN_ALARM_H = 8  # for which a flow must stand at one value
 # Together no longer than FROZEN_LOOK_BACK_S, which is how far back the hours reach.
 _USUAL_GAPS_H, _LONGEST_WAIT_S = 14 * 24, 7 * DAY_S
-_LARGE_CUSTOMER_LEAK_M3H = 0.5
+_LARGE_CUSTOMER_LEAK_M3H = 0.5  # from here on, its alarm is of medium severity
 
 _WORDS = {
     What.SILENT: (Kind.INLET_SILENT, "meter_silent"),
@@ -51,7 +52,48 @@ def is_meter_fault(event: Event) -> bool:
     return _WORDS[event.what][0] is Kind.INLET_FAULT
 
 
-def finding(district: str, event: Event) -> Finding:
+def is_silence(event: Event) -> bool:
+    return _WORDS[event.what][0] is Kind.INLET_SILENT
+
+
+def at_horizon(events: Iterable[Event], wait_s: float, horizon_s: float) -> list[Event]:
+    """The events as they are known at `horizon_s`, without gaps shorter than `wait_s`."""
+    known = []
+    for event in events:
+        if is_silence(event):
+            is_over = event.end_s is None and event.seen_s < horizon_s
+            event = event._replace(
+                raised_s=max(event.raised_s, event.start_s + wait_s),
+                seen_s=min(event.seen_s, horizon_s),
+                end_s=event.seen_s if is_over else event.end_s,
+            )
+        if event.raised_s <= event.seen_s:
+            known.append(event)
+    return known
+
+
+def findings(
+    district: str, events: Iterable[Event], work: Sequence[Span], outages: Sequence[Finding]
+) -> list[Finding]:
+    """The events that planned work or a silent receiver does not explain, as findings."""
+    found = []
+    for event in events:
+        # A negative balance is found in hours from which planned work is already left out.
+        explained = [] if event.what is What.NEGATIVE else list(work)
+        if is_silence(event):
+            explained += [
+                (outage.started_s, _end_s(outage))
+                for outage in outages
+                if event.start_s - HOUR_S <= outage.started_s <= event.raised_s
+                and _end_s(outage) > event.start_s
+            ]
+        if unexplained := _unless_explained(event, explained):
+            found.append(_finding(district, unexplained))
+    of_meters = _merge_overlapping(one for one in found if one.kind is Kind.INLET_FAULT)
+    return [one for one in found if one.kind is not Kind.INLET_FAULT] + of_meters
+
+
+def _finding(district: str, event: Event) -> Finding:
     kind, code = _WORDS[event.what]
     serious = kind in (Kind.INLET_FAULT, Kind.INLET_SILENT) or (
         kind is Kind.CUSTOMER_LEAK and (event.flow_m3h or 0) >= _LARGE_CUSTOMER_LEAK_M3H
@@ -74,52 +116,43 @@ def finding(district: str, event: Event) -> Finding:
     )
 
 
-def one_per_spell(findings: Iterable[Finding]) -> list[Finding]:
+def _merge_overlapping(findings: Iterable[Finding]) -> list[Finding]:
     """A meter's overlapping faults are one alarm, worded as the one that lasts longest."""
-    spells: list[Finding] = []
+    merged: list[Finding] = []
     for one in sorted(findings, key=lambda f: (f.subject, f.started_s, f.raised_s, _end_s(f))):
-        if spells and spells[-1].subject == one.subject and one.started_s < _end_s(spells[-1]):
-            spell = spells.pop()
-            raised_s = min(spell.raised_s, one.raised_s)
-            one = replace(max(spell, one, key=_end_s), started_s=spell.started_s, raised_s=raised_s)
-        spells.append(one)
-    return spells
+        if merged and merged[-1].subject == one.subject and one.started_s < _end_s(merged[-1]):
+            first = merged.pop()
+            raised_s = min(first.raised_s, one.raised_s)
+            one = replace(max(first, one, key=_end_s), started_s=first.started_s, raised_s=raised_s)
+        merged.append(one)
+    return merged
 
 
-def silence(event: Event, waited_s: float, horizon_s: float) -> Event:
-    """A gap as seen at the horizon. It is an alarm only if `after_excuses` lets it stand."""
-    return event._replace(
-        raised_s=max(event.raised_s, event.start_s + waited_s),
-        seen_s=min(event.seen_s, horizon_s),
-        end_s=event.seen_s if event.end_s is None and event.seen_s < horizon_s else event.end_s,
-    )
-
-
-def after_excuses(event: Event, excuses: Iterable[Span]) -> Event | None:
-    """An event that begins in an excused time must outlast it as long as it took to be raised."""
+def _unless_explained(event: Event, explained: Iterable[Span]) -> Event | None:
+    """An event that begins in an explained span is raised only if it goes on after it."""
     needed_s, raised_s = event.raised_s - event.start_s, event.raised_s
-    for start_s, end_s in sorted(excuses):
+    for start_s, end_s in sorted(explained):
         if start_s <= raised_s and end_s > raised_s - needed_s:
             raised_s = end_s + needed_s
     standing = raised_s <= event.seen_s and raised_s != event.end_s
     return event._replace(raised_s=raised_s) if standing else None
 
 
-def negative_balances(hours: Hours, excuses: Sequence[Span], from_s: float) -> Iterator[Event]:
+def negative_balances(hours: Hours, explained: Sequence[Span], from_s: float) -> Iterator[Event]:
     """Days on which clearly more water was used than came in, raised from the time on."""
     loss_m3 = np.where(np.isnan(hours.loss_m3), hours.inflow_m3, hours.loss_m3)
     known = ~np.isnan(loss_m3) & (hours.inflow_estimated == 0)
-    for start_s, end_s in excuses:
+    for start_s, end_s in explained:
         known &= (hours.hour_s + HOUR_S <= start_s) | (hours.hour_s >= end_s)
     if not (loss_m3[known] < 0).any():
         return
-    doubt_m3 = _METER_ERROR * np.abs(hours.supplied_m3) + np.nan_to_num(hours.uncertainty_m3)
+    error_m3 = _METER_ERROR * np.abs(hours.supplied_m3) + np.nan_to_num(hours.uncertainty_m3)
     total_m3, allowed_m3, count, below = (
-        _last_day(np.where(known, values, 0)) for values in (loss_m3, doubt_m3, known, loss_m3 < 0)
+        _last_day(np.where(known, values, 0)) for values in (loss_m3, error_m3, known, loss_m3 < 0)
     )
     negative = (total_m3 < -allowed_m3) & (below >= _NEGATIVE_HOURS)
-    sound = (total_m3 >= -allowed_m3 / 2) & (count > 0)
-    over = _last_day(sound.astype(float)) == 24
+    plausible = (total_m3 >= -allowed_m3 / 2) & (count > 0)
+    over = _last_day(plausible.astype(float)) == 24
     ends_s = hours.hour_s + HOUR_S
     negative &= ends_s >= from_s
     while negative.any():

@@ -1,4 +1,4 @@
-"""Bringing a district's alarms other than network leaks up to date."""
+"""Bringing a district's alarms up to date, except those for leaks in the network."""
 
 import math
 
@@ -17,7 +17,6 @@ from core.localtime import HOUR_S
 from core.site import Site
 from core.storage.database import Database
 
-_SILENCES = (What.SILENT, What.NO_FLOWS)
 
 
 def judge_faults(
@@ -30,7 +29,7 @@ def judge_faults(
     *,
     from_flows: bool,
 ) -> None:
-    """Judge again from the time on. Silence is measured up to `horizon_s`."""
+    """Work out the faults again from `since_s` on. Silence is measured up to `horizon_s`."""
     events = _events_since(state, district, since_s)
     if from_flows:
         events = [event for event in events if event.what is not What.SILENT]
@@ -46,23 +45,17 @@ def judge_faults(
         if from_flows:
             events += [event for event in faults.flow_faults(hours) if _after(event, since_s)]
 
-    silent_after_s, findings = _silent_after_s(site, district), []
-    for event in events:
-        excuses = work
-        if event.what in _SILENCES:
-            event = faults.silence(event, silent_after_s, horizon_s)
-            if event.raised_s <= event.seen_s:
-                excuses = work + _receiver_outages(state, event)
-        if standing := faults.after_excuses(event, excuses):
-            findings.append(faults.finding(district, standing))
-    of_meters = faults.one_per_spell(one for one in findings if one.kind is Kind.INLET_FAULT)
-    findings = [one for one in findings if one.kind is not Kind.INLET_FAULT] + of_meters
-    findings += [faults.finding(district, event) for event in negative]
+    events = faults.at_horizon(events, _silent_after_s(site, district), horizon_s)
+    outages = []
+    if silences := list(filter(faults.is_silence, events)):
+        since = Selection(kinds=[Kind.RECEIVER_SILENT], start_s=min(e.start_s for e in silences))
+        outages = [alarm.finding for alarm in list_alarms(state, since)]
+    findings = faults.findings(district, events + negative, work, outages)
     reconcile(state, district, faults.KINDS, findings, since_s, now_s)
 
 
 def _events_since(state: Database, district: str, since_s: float) -> list[Event]:
-    """With each meter fault come the earlier ones that it overlaps, as they share an alarm."""
+    """Includes the earlier meter faults that overlap these, because they share one alarm."""
     events = stored_events(state, district, since_s)
     others = [event for event in events if not faults.is_meter_fault(event)]
     spells = list(filter(faults.is_meter_fault, events))
@@ -78,23 +71,13 @@ def _after(event: Event, since_s: float) -> bool:
 
 
 def _earliest_raised_s(state: Database, district: str, since_s: float, from_flows: bool) -> float:
-    """Alarms drawn from the hours are followed from their beginning."""
+    """An alarm that is found in the hours must be worked out again from its beginning."""
     kinds = [Kind.NEGATIVE_BALANCE, *[Kind.INLET_SILENT] * from_flows]
     alarms = list_alarms(state, Selection(district, kinds, start_s=since_s))
     return min((alarm.finding.raised_s for alarm in alarms), default=math.inf)
 
 
 def _silent_after_s(site: Site, district: str) -> float:
-    """Never before a receiver could be known dead, nor between two daily uploads."""
+    """A meter is not called silent before its receiver would be, as between daily uploads."""
     receivers_s = [60 * receiver.silent_after_minutes + HOUR_S for receiver in site.receivers]
     return max([site.district(district).inlet_silent_hours * HOUR_S, *receivers_s])
-
-
-def _receiver_outages(state: Database, silence: Event) -> list[Span]:
-    """The outages that began about when the meter fell silent: they have their own alarm."""
-    selection = Selection(kinds=[Kind.RECEIVER_SILENT], start_s=silence.start_s)
-    return [
-        (outage.started_s, outage.cleared_s or math.inf)
-        for outage in (alarm.finding for alarm in list_alarms(state, selection))
-        if silence.start_s - HOUR_S <= outage.started_s <= silence.raised_s
-    ]
