@@ -34,11 +34,11 @@ from core.storage.series import SeriesStore
 
 _METER_DAYS_AT_ONCE = 2000
 _CACHED_HOURS = 50_000
-_BALANCE_COLUMNS = (
+BALANCE_COLUMNS = (
     *("district", "hour", "inflow_m3", "consumption_m3", "loss_m3", "coverage"),
     *("inflow_estimated", "uncertainty_m3", "supplied_m3"),
 )
-_NIGHT_COLUMNS = (
+NIGHT_COLUMNS = (
     *("district", "date", "mnf_m3h", "night_use_m3h", "leakage_m3h", "uncertainty_m3h"),
     *("coverage", "night_use_method", "mnf_hour", "reason"),
 )
@@ -121,15 +121,15 @@ def balances_table(site: Site, state: Database, scope: Scope) -> Table:
         district_balances(name, balances(state, name, *span), site.zone)
         for name in _districts(state, scope)
     )
-    return Table(_BALANCE_COLUMNS, (row for table in tables for row in table.rows))
+    return Table(BALANCE_COLUMNS, (row for table in tables for row in table.rows))
 
 
 def district_balances(district: str, hours: pd.DataFrame, zone: ZoneInfo) -> Table:
     """`hours` has the fields of `Hours`."""
     hours = hours.astype({"inflow_estimated": int})
     times = map(_times(zone), hours["hour_s"].tolist())
-    values = (hours[name].tolist() for name in _BALANCE_COLUMNS[2:])
-    return Table(_BALANCE_COLUMNS, zip(repeat(district), times, *values))
+    values = (hours[name].tolist() for name in BALANCE_COLUMNS[2:])
+    return Table(BALANCE_COLUMNS, zip(repeat(district), times, *values))
 
 
 def nights_table(site: Site, state: Database, scope: Scope) -> Table:
@@ -137,16 +137,16 @@ def nights_table(site: Site, state: Database, scope: Scope) -> Table:
         district_nights(name, nights(state, name, *scope.dates), site.zone)
         for name in _districts(state, scope)
     )
-    return Table(_NIGHT_COLUMNS, (row for table in tables for row in table.rows))
+    return Table(NIGHT_COLUMNS, (row for table in tables for row in table.rows))
 
 
 def district_nights(district: str, nights: pd.DataFrame, zone: ZoneInfo) -> Table:
     """`nights` has the fields of `Night`."""
     words = Translator("en", zone)
-    values = (nights[name].tolist() for name in _NIGHT_COLUMNS[1:-2])
+    values = (nights[name].tolist() for name in NIGHT_COLUMNS[1:-2])
     times = map(_times(zone), nights["mnf_hour_s"].tolist())
     reasons = (text and words.say(stored_messages.from_json(text)) for text in nights["reason"])
-    return Table(_NIGHT_COLUMNS, zip(repeat(district), *values, times, reasons))
+    return Table(NIGHT_COLUMNS, zip(repeat(district), *values, times, reasons))
 
 
 def alarms_table(site: Site, state: Database, scope: Scope, now_s: float) -> Table:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from core.localtime import DAY_S
 from core.messages import Message
+
+UNATTENDED_DAYS = 7  # assumed
 
 
 class Kind(StrEnum):
@@ -118,14 +121,20 @@ class Alarm:
     id: int
     finding: Finding
     recorded_s: float  # when Nightflow first stored it
-    withdrawn: bool
-    acknowledged_s: float | None
-    assignee: str | None
-    job: Job | None
-    repaired_s: float | None
-    shelved_until_s: float | None
-    closed_s: float | None
-    cause: Cause | None
+    withdrawn: bool = False
+    acknowledged_s: float | None = None
+    assignee: str | None = None
+    job: Job | None = None
+    repaired_s: float | None = None
+    shelved_until_s: float | None = None
+    closed_s: float | None = None
+    cause: Cause | None = None
+
+    def is_long_over(self, now_s: float) -> bool:
+        """True if it cleared long ago and nobody has worked on it, so that it can be closed."""
+        cleared_s = self.finding.cleared_s
+        over = cleared_s is not None and cleared_s < now_s - UNATTENDED_DAYS * DAY_S
+        return over and self.closed_s is None and self.acknowledged_s is None
 
     def state(self, now_s: float) -> State:
         if self.closed_s is not None:

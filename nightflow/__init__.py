@@ -1,6 +1,58 @@
-"""The command line, and the wiring of the running service.
+"""Leak detection and water balances for district metered areas.
 
-Private: any name in this package may change. docs/architecture.md lists what is stable.
+The names in `__all__` are the Python API, and keep working in every later release. Every module
+is private. A bad argument raises `InputError`. docs/python.md has examples.
 """
 
-__all__: list[str] = []
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from analytics.leaks.parameters import LeakParameters
+    from core.errors import InputError, NightflowError
+    from ingest.wmbus.telegram import Telegram
+    from nightflow._api.flows import read_flows
+    from nightflow._api.leaks import LeakResults, detect_leaks
+    from nightflow._api.nights import minimum_night_flow
+    from nightflow._api.site import SiteReader, open_site
+    from nightflow._api.telegrams import decode
+
+__all__ = [
+    "InputError",
+    "LeakParameters",
+    "LeakResults",
+    "NightflowError",
+    "SiteReader",
+    "Telegram",
+    "decode",
+    "detect_leaks",
+    "minimum_night_flow",
+    "open_site",
+    "read_flows",
+]
+
+# Each name is imported at its first use, so that `decode` and `gateway` start without pandas.
+_MODULES = {
+    "InputError": "core.errors",
+    "LeakParameters": "analytics.leaks.parameters",
+    "LeakResults": "nightflow._api.leaks",
+    "NightflowError": "core.errors",
+    "SiteReader": "nightflow._api.site",
+    "Telegram": "ingest.wmbus.telegram",
+    "decode": "nightflow._api.telegrams",
+    "detect_leaks": "nightflow._api.leaks",
+    "minimum_night_flow": "nightflow._api.nights",
+    "open_site": "nightflow._api.site",
+    "read_flows": "nightflow._api.flows",
+}
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for valid
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'nightflow' has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -19,7 +19,6 @@ from core.messages import N_
 from core.storage.database import Database
 
 LONGEST_SHELVING_DAYS = 30
-UNATTENDED_DAYS = 7
 
 # The causes that people choose from; Nightflow sets the others.
 CHOSEN_CAUSES = tuple(c for c in Cause if c not in (Cause.REPAIRED, Cause.WITHDRAWN, Cause.ENDED))
@@ -148,7 +147,7 @@ def pass_time(state: Database, now_s: float) -> None:
     """Take alarms off the shelf when their time is up, and close unattended ones long over."""
     waiting = Selection(states=set(State) - {State.CLOSED}, now_s=now_s)
     for seen in list_alarms(state, waiting):
-        if _shelf_time_is_up(seen, now_s) or _long_over(seen, now_s):
+        if _shelf_time_is_up(seen, now_s) or seen.is_long_over(now_s):
             with state.transaction():
                 alarm = get_alarm(state, seen.id)
                 if _shelf_time_is_up(alarm, now_s):
@@ -158,7 +157,7 @@ def pass_time(state: Database, now_s: float) -> None:
 
 
 def close_if_long_over(state: Database, alarm: Alarm, now_s: float) -> None:
-    if _long_over(alarm, now_s):
+    if alarm.is_long_over(now_s):
         set_columns(state, alarm.id, {"closed_s": now_s, "cause": Cause.ENDED})
         record(state, alarm.id, Action.CLOSED, now_s, detail=Cause.ENDED)
 
@@ -170,12 +169,6 @@ def untouched(alarm: Alarm) -> bool:
 
 def _shelf_time_is_up(alarm: Alarm, now_s: float) -> bool:
     return alarm.shelved_until_s is not None and alarm.shelved_until_s <= now_s
-
-
-def _long_over(alarm: Alarm, now_s: float) -> bool:
-    cleared_s = alarm.finding.cleared_s
-    over = cleared_s is not None and cleared_s < now_s - UNATTENDED_DAYS * DAY_S
-    return over and alarm.closed_s is None and untouched(alarm)
 
 
 def _time_detail(time_s: float) -> str:

@@ -5,7 +5,6 @@ import math
 from analytics import faults
 from analytics.alarms.reconcile import reconcile
 from analytics.balance import FROZEN_LOOK_BACK_S
-from analytics.faults import Span
 from analytics.hours import Grid
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import stored_extent, stored_hours
@@ -16,7 +15,6 @@ from core.alarms import Kind
 from core.localtime import HOUR_S
 from core.site import Site
 from core.storage.database import Database
-
 
 
 def judge_faults(

@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Protocol
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -19,10 +20,12 @@ def safe_text(text: str) -> str:
 
 
 def write_csv(stream: _Writable, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    write_rows(stream, chain([header], rows))
+
+
+def write_rows(stream: _Writable, rows: Iterable[Sequence[object]]) -> None:
     """Pass numbers as numbers: every string counts as text. None and NaN are empty cells."""
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
+    csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in rows)
 
 
 def _cell(value: object) -> object:

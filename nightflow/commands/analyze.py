@@ -1,10 +1,11 @@
 """`nightflow analyze`."""
 
 import sys
-import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -14,8 +15,7 @@ from nightflow.commands._progress import progress_bar
 from nightflow.commands._tables import with_table_options
 
 if TYPE_CHECKING:
-    from core.site import Site
-    from core.storage.database import Database
+    from api.reports.analysis.report import Report
     from ingest.tables.batch import FlowSeries
 
 
@@ -30,76 +30,50 @@ def run(
     options: TableOptions,
 ) -> None:
     """Find night flows and leaks in a table of district flows, with no set-up."""
-    import numpy as np
-    from pydantic import ValidationError
+    from nightflow._api.arguments import named_zone
+    from nightflow._api.flows import read_districts
 
-    from analytics.jobs.flows_only import compute_districts
-    from core.site import Site
-    from core.storage.database import open_state
-
-    try:
-        site = Site(timezone=timezone)
-    except ValidationError:
-        raise InputError(f"{timezone!r} is not a time zone; use one like Europe/Rome") from None
-    flows, notes = _read(file, site, options)
-    out.mkdir(parents=True, exist_ok=True)
-    columns = {
-        one.district: np.array((one.start_s, one.duration_s, one.flow_m3h), dtype=float)
-        for one in flows
-    }
-    with tempfile.TemporaryDirectory() as folder, open_state(Path(folder)) as state:
-        with progress_bar("Analysing") as progress:
-            for done, _ in enumerate(
-                compute_districts(site, Path(folder), columns, time.time()), 1
-            ):
-                progress(done, len(flows))
-        if state.row("SELECT 1 FROM balances") is None:
-            raise InputError(f"{file}: the flows do not cover one whole hour")
-        _write(site, state, file, notes, out)
-
-
-def _read(file: Path, site: "Site", options: TableOptions) -> tuple[list["FlowSeries"], list[str]]:
-    from ingest.tables.reader import read_table
-
-    flows, notes = [], []
+    zone = named_zone(timezone)
     with progress_bar("Reading") as progress:
-        for batch in read_table(file, site.zone, options, lambda share: progress(share, 1)):
-            if batch.readings:
-                raise InputError(
-                    f"{file}: this table holds meters' registers, and `analyze` takes flows. "
-                    "List the meters in a site (`nightflow init`), then `import` and `compute`."
-                )
-            if batch.series is not None and len(batch.series.start_s):
-                flows.append(batch.series)
-            notes += batch.notes
-    if not flows:
-        raise InputError(f"{file}: there is no flow in this table")
+        districts, notes = read_districts(file, zone, options, lambda share: progress(share, 1))
     for note in notes:
         print(note, file=sys.stderr)
-    return flows, [note.removeprefix(f"{file}: ") for note in notes]
-
-
-def _write(site: "Site", state: "Database", file: Path, notes: list[str], out: Path) -> None:
-    from analytics.store.alarms import Selection, count_alarms
-    from api import exports
-    from api.reports.analysis.report import write_report
-    from core.alarms import NETWORK_LEAKS
-    from core.tabular.write import write_csv
-
-    scope = exports.Scope()
-    tables = {
-        "alarms": exports.alarms_table(site, state, scope, time.time()),
-        "nights": exports.nights_table(site, state, scope),
-        "balances": exports.balances_table(site, state, scope),
-    }
-    with progress_bar("Writing") as progress:
-        for done, (name, table) in enumerate(tables.items(), 1):
-            with (out / f"{name}.csv").open("w", encoding="utf-8", newline="") as stream:
-                write_csv(stream, *table)
-            progress(done, len(tables) + 1)
-        write_report(site, state, file.name, notes, out / "report.html")
-    leaks, running = (
-        count_alarms(state, Selection(kinds=NETWORK_LEAKS, start_s=start_s))
-        for start_s in (None, float("inf"))
+    out.mkdir(parents=True, exist_ok=True)
+    report = _write_tables(sorted(districts, key=lambda one: one.district), zone, out)
+    if not report.districts:
+        raise InputError(f"{file}: the flows do not cover one whole hour")
+    report.write(file.name, [note.removeprefix(f"{file}: ") for note in notes], out / "report.html")
+    leaks = [leak for district in report.districts for leak in district.leaks]
+    running = sum(leak.cleared_s is None for leak in leaks)
+    print(
+        f"Leak alarms: {len(leaks)}, of which {running} open at the end. See {out / 'report.html'}"
     )
-    print(f"Leak alarms: {leaks}, of which {running} open at the end. See {out / 'report.html'}")
+
+
+def _write_tables(districts: list["FlowSeries"], zone: ZoneInfo, out: Path) -> "Report":
+    """Each district's rows are written as soon as it is analysed, so that memory stays small."""
+    from analytics.night_flow import nights_frame
+    from api import exports
+    from api.reports.analysis.report import Report
+    from core.tabular.write import write_csv, write_rows
+    from nightflow._api.districts import analyse_districts
+
+    create = partial(Path.open, mode="w", encoding="utf-8", newline="")
+    report, alarms = Report(zone), []
+    with (
+        create(out / "balances.csv") as balances,
+        create(out / "nights.csv") as nights,
+        progress_bar("Analysing") as progress,
+    ):
+        write_rows(balances, [exports.BALANCE_COLUMNS])
+        write_rows(nights, [exports.NIGHT_COLUMNS])
+        for done, one in enumerate(analyse_districts(districts, zone), 1):
+            name = one.district
+            write_rows(balances, exports.district_balances(name, one.hours.frame(), zone).rows)
+            write_rows(nights, exports.district_nights(name, nights_frame(one.nights), zone).rows)
+            alarms += one.alarms
+            report.add(one)
+            progress(done, len(districts))
+    with create(out / "alarms.csv") as stream:
+        write_csv(stream, *exports.table_of_alarms(alarms, zone, time.time()))
+    return report

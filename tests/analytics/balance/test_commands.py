@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from analytics.jobs import flows_only
 from api import exports
 from core.tabular.write import write_csv
 from ingest.tables.options import TableOptions
+from nightflow._api import districts
 from nightflow.commands import analyze
 from simulators.town import Town, pilot
 from tests.support.bench import MONDAY_S, town_readings
@@ -58,8 +58,8 @@ def test_analyze_and_the_service_give_the_same_tables(flows_site, what):
 
 
 def test_several_processes_give_the_same_tables(flows_site, tmp_path, monkeypatch):
-    monkeypatch.setattr(flows_only, "_HOURS_PER_PROCESS", 100)
-    monkeypatch.setattr(flows_only.os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(districts, "_HOURS_PER_PROCESS", 100)
+    monkeypatch.setattr(districts.os, "cpu_count", lambda: 2)
     analyze.run.__wrapped__(
         flows_site / "flows.csv", "Europe/Rome", tmp_path, options=TableOptions()
     )

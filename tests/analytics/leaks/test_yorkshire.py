@@ -1,18 +1,9 @@
 """Real inflows, against the utility's own dates of mains repairs."""
 
-import csv
-from datetime import datetime
-
-import numpy as np
+import pandas as pd
 import pytest
 
-from analytics.jobs.flows_only import compute_flows
-from analytics.store.alarms import Selection, list_alarms
-from analytics.store.leaks import repairs
-from core.alarms import NETWORK_LEAKS
-from core.localtime import DAY_S
-from core.site import Site
-from ingest.tables.reader import read_table
+import nightflow as nf
 
 
 @pytest.mark.parametrize(
@@ -26,21 +17,17 @@ from ingest.tables.reader import read_table
         ),
     ],
 )
-def test_the_utilitys_repair_dates(public_data, state, district, alarmed, seen):
-    site = Site(timezone="Europe/London")
-    batches = read_table(public_data / f"yorkshire-dma-{district}.csv", site.zone)
-    (flows,) = (batch.series for batch in batches if batch.series is not None)
-    columns = np.array((flows.start_s, flows.duration_s, flows.flow_m3h), dtype=float)
-    compute_flows(site, state, district, columns, columns[0, -1])
-    with (public_data / "yorkshire-repairs.csv").open() as file:
-        dates = {row["Date"] for row in csv.DictReader(file) if row["DMA"] == district}
-    days = {
-        d: datetime.strptime(d, "%d/%m/%Y").replace(tzinfo=site.zone).timestamp() for d in dates
-    }
+def test_the_utilitys_repair_dates(public_data, district, alarmed, seen):
+    flows = nf.read_flows(public_data / f"yorkshire-dma-{district}.csv", "Europe/London")
+    found = nf.detect_leaks(flows[district])
+    leaks = found.alarms.query("kind in ('burst', 'leak')")
+    recorded = pd.read_csv(public_data / "yorkshire-repairs.csv", dtype=str)
+    dates = set(recorded.loc[recorded["DMA"] == district, "Date"])
 
-    def open_that_morning(day_s):
-        morning = Selection(district, NETWORK_LEAKS, start_s=day_s, end_s=day_s + DAY_S / 3)
-        return list_alarms(state, morning)
+    def open_that_morning(date):
+        day = pd.to_datetime(date, format="%d/%m/%Y").tz_localize("Europe/London")
+        raised = leaks["raised_at"] < day + pd.Timedelta(hours=8)
+        return (raised & ~(leaks["cleared_at"] < day)).any()
 
-    assert {d for d, day_s in days.items() if open_that_morning(day_s)} >= alarmed
-    assert {d for d, s in days.items() if repairs(state, district, s, s + DAY_S)} >= seen
+    assert set(filter(open_that_morning, dates)) >= alarmed
+    assert dates & set(found.repairs["repaired_at"].dt.strftime("%d/%m/%Y")) >= seen

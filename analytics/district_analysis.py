@@ -1,0 +1,81 @@
+"""All results of one district from hours in memory: the hourly run's methods, with no storage."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import date
+from zoneinfo import ZoneInfo
+
+from analytics import faults
+from analytics.balance import Hours
+from analytics.leaks.district import detect
+from analytics.leaks.expected import Band, valid_band, valid_baselines
+from analytics.leaks.parameters import LeakParameters
+from analytics.leaks.repairs import find_repairs
+from analytics.leaks.results import Repair, Trend, Watch
+from analytics.leaks.trends import district_trend
+from analytics.night_flow import Night, minimum_night_flows
+from core.alarms import NETWORK_LEAKS, Alarm, Cause, Finding, Kind
+from core.localtime import HOUR_S
+from core.settings.balance import DistrictBalance, NightSettings
+
+_REPAIR_KINDS = (*NETWORK_LEAKS, Kind.UNDER_READING, Kind.NEGATIVE_BALANCE)
+
+
+@dataclass(frozen=True)
+class DistrictAnalysis:
+    district: str
+    zone: ZoneInfo
+    hours: Hours
+    nights: list[Night]
+    alarms: list[Alarm]  # newest first
+    band: Band
+    night_baselines: dict[date, float]
+    watch: Watch | None
+    repairs: list[Repair]
+    trend: Trend | None
+
+
+def analyse_district(
+    district: str,
+    hours: Hours,
+    zone: ZoneInfo,
+    parameters: LeakParameters,
+    *,
+    country: str | None = None,
+    horizon_s: float = -math.inf,
+    now_s: float = -math.inf,
+) -> DistrictAnalysis:
+    """Flows that end before `horizon_s` are silent. Alarms long over at `now_s` are closed."""
+    nights = minimum_night_flows(hours, zone, NightSettings())
+    leaks = detect(district, hours, zone, parameters, country=country)
+    findings = leaks.findings + _faults(district, hours, horizon_s)
+    findings.sort(key=lambda finding: finding.raised_s)
+    alarms = [_alarm(number, finding, now_s) for number, finding in enumerate(findings, 1)][::-1]
+    for_repairs = [alarm for alarm in alarms if alarm.finding.kind in _REPAIR_KINDS]
+    return DistrictAnalysis(
+        district,
+        zone,
+        hours,
+        nights,
+        alarms,
+        band=valid_band(leaks.band, findings),
+        night_baselines=valid_baselines(leaks.night_baselines, findings),
+        watch=leaks.watch,
+        repairs=find_repairs(district, hours, nights, for_repairs, parameters),
+        trend=district_trend(district, nights, findings, zone, parameters.trends),
+    )
+
+
+def _faults(district: str, hours: Hours, horizon_s: float) -> list[Finding]:
+    if not len(hours.hour_s):
+        return []
+    horizon_s = max(horizon_s, float(hours.hour_s[-1]) + HOUR_S)
+    wait_s = DistrictBalance().inlet_silent_hours * HOUR_S
+    events = faults.at_horizon(faults.flow_faults(hours), wait_s, horizon_s)
+    events += faults.negative_balances(hours, (), -math.inf)
+    return faults.findings(district, events, (), ())
+
+
+def _alarm(number: int, finding: Finding, now_s: float) -> Alarm:
+    alarm = Alarm(number, finding, now_s)
+    return replace(alarm, closed_s=now_s, cause=Cause.ENDED) if alarm.is_long_over(now_s) else alarm

@@ -1,0 +1,120 @@
+"""`read_flows`, and the reading of a table that `analyze` shares with it."""
+
+import logging
+from collections.abc import Callable
+from datetime import tzinfo
+from pathlib import Path
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from core.errors import InputError
+from core.tabular.times import DateOrder
+from ingest.tables.batch import FlowSeries
+from ingest.tables.options import TableOptions
+from ingest.tables.reader import read_table
+from nightflow._api.arguments import checked, named_zone
+from nightflow._api.frames import local_times
+
+_MOST_EMPTY_ROWS = 100_000  # for one gap; a stray date must not fill the memory
+
+_log = logging.getLogger("nightflow")
+
+
+@checked
+def read_flows(
+    path: str | Path,
+    timezone: str | tzinfo,
+    *,
+    unit: str | None = None,
+    time_column: str | None = None,
+    district_column: str | None = None,
+    value_columns: list[str] | tuple[str, ...] = (),
+    date_order: DateOrder | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    clock: str | None = None,
+    time_marks: Literal["start", "end"] = "start",
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a table of district flows, as `nightflow analyze` does.
+
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV or xlsx file, in any of the shapes of docs/files.md.
+    timezone : str
+        The districts' time zone, such as "Europe/Rome".
+    unit, time_column, district_column, value_columns, date_order, decimal, clock, time_marks, sheet
+        Optional. They settle what the table leaves open, like the options of the same names.
+
+    Returns
+    -------
+    DataFrame
+        Mean flows in m³/h, a column for each district, at the table's own time step. The index
+        holds the start of each interval, in `timezone`. An unknown flow is NaN.
+        `attrs["notes"]` lists what was assumed or left out; each note is also logged as a warning.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read without a guess. The message names the row and the cause.
+
+    Notes
+    -----
+    Source: docs/files.md gives the rules for units, times and clock changes.
+    """
+    zone = named_zone(timezone)
+    options = TableOptions(
+        unit=unit,
+        time_column=time_column,
+        district_column=district_column,
+        value_columns=tuple(value_columns),
+        date_order=date_order,
+        decimal=decimal,
+        clock=clock,
+        time_marks=time_marks,
+        sheet=sheet,
+    )
+    districts, notes = read_districts(Path(path), zone, options)
+    for note in notes:
+        _log.warning("%s", note)
+    flows = pd.DataFrame({one.district: _with_empty_rows(one) for one in districts}).sort_index()
+    flows.index = local_times(flows.index, zone).rename("time")
+    flows.attrs["notes"] = notes
+    return flows
+
+
+def read_districts(
+    path: Path,
+    zone: ZoneInfo,
+    options: TableOptions,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[list[FlowSeries], list[str]]:
+    """Each district's flows, and the notes on what was assumed."""
+    districts, notes = [], []
+    for batch in read_table(path, zone, options, progress):
+        if batch.readings:
+            raise InputError(
+                f"{path}: this table holds meters' registers, and flows are needed here. "
+                "List the meters in a site (`nightflow init`), then `import` and `compute`."
+            )
+        if batch.series is not None and len(batch.series.start_s):
+            districts.append(batch.series)
+        notes += batch.notes
+    if not districts:
+        raise InputError(f"{path}: there is no flow in this table")
+    return districts, notes
+
+
+def _with_empty_rows(flows: FlowSeries) -> pd.Series:
+    """Indexed by Unix seconds. A gap gets a row of NaN for each step, so that a plot shows it."""
+    start_s, step_s = flows.start_s, flows.duration_s
+    end_s = start_s + step_s
+    empty = [
+        np.arange(end_s[at], min(start_s[at + 1], end_s[at] + _MOST_EMPTY_ROWS * step), step)
+        for at in np.flatnonzero(end_s[:-1] < start_s[1:])
+        for step in [step_s[at]]
+    ]
+    return pd.Series(flows.flow_m3h, start_s).reindex(np.sort(np.concatenate([start_s, *empty])))
