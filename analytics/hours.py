@@ -95,9 +95,21 @@ def tidy(values: Floats) -> Floats:
 
 
 def known_median(values: Floats) -> Floats:
-    """The median along the last axis, leaving out NaN; quicker than NumPy's, and silent."""
-    ordered = np.sort(values, axis=-1)
-    count = np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
-    middle = np.concatenate((np.maximum(count - 1, 0) // 2, count // 2), axis=-1)
-    median: Floats = np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
-    return median
+    """The median down the first axis, without NaN. Many times quicker than `numpy.nanmedian`."""
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)
+    ordered = np.sort(values, axis=0)
+    count, columns = len(values), []
+    if np.count_nonzero(np.isnan(ordered[-1])):  # NaN sorts last
+        count -= np.isnan(ordered).sum(axis=0)
+        columns = [np.arange(size) for size in values.shape[1:]]
+    middle: Floats = (ordered[(count - 1) // 2, *columns] + ordered[count // 2, *columns]) / 2
+    return middle
+
+
+def known_quantile(values: Floats, share: float) -> Floats:
+    """For each column of a table, without NaN: the value at that quantile, or just below it."""
+    ordered = np.sort(values, axis=0)
+    last = np.maximum(len(values) - 1 - np.isnan(ordered).sum(axis=0), 0)
+    found: Floats = ordered[(share * last).astype(int), np.arange(values.shape[1])]
+    return found

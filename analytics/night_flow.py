@@ -204,7 +204,7 @@ def _rule_of_thumb_m3h(hours: Hours, end: Integers, mnf_m3h: Floats) -> Floats:
         counts >= 20, np.nansum(days, axis=1) / np.maximum(counts, 1) - mnf_m3h, np.nan
     )
     padded = np.append(np.full(_SWING_NIGHTS - 1, np.nan), swing)
-    usual = known_median(sliding_window_view(padded, _SWING_NIGHTS))
+    usual = known_median(sliding_window_view(padded, _SWING_NIGHTS).T)
     return np.clip(usual * _NIGHT_SHARE / (1 - _NIGHT_SHARE), 0, mnf_m3h)
 
 

@@ -1,37 +1,43 @@
 """The share of known leaks that the detector finds in real inflows, beside the night-flow rule.
 
-    python -m benchmarks.detection FLOWS.csv --timezone Europe/Rome [--seed 1] [--sensitivity 1]
+    python -m benchmarks.detection FLOWS.csv --timezone Europe/Rome [--without night_user]
 
 Each district is copied, and each copy gets a leak of one kind every 16 weeks. A leak is found if
-an alarm is raised within its deadline. The untouched district gives the rate of background
-alarms, and the share that would be found by chance, which is taken out.
+an alarm is raised within its deadline. Further copies get a disturbance that is no leak, and a
+10% leak a week after it. The untouched district gives the rate of background alarms, and the
+share of each score that is chance, which is taken out.
 """
 
 import argparse
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from analytics.hours import Floats
-from analytics.jobs.flows_only import compute_flows
-from analytics.store.alarms import Selection, list_alarms
-from analytics.store.balances import balances, nights
+from analytics.balance import Hours, with_flows
+from analytics.hours import Floats, Grid, Integers
+from analytics.leaks.district import detect
+from analytics.leaks.parameters import RULE_NAMES, LeakParameters
+from analytics.night_flow import minimum_night_flows
 from core.alarms import NETWORK_LEAKS
 from core.localtime import DAY_S, HOUR_S
-from core.settings.detection import DetectionSettings
-from core.site import Site
-from core.storage.database import Database, open_state
+from core.settings.balance import NightSettings
 from ingest.tables.reader import read_table
 
 _WEEK_S = 7 * DAY_S
 _LEARNING_S, _SPACING_S = 8 * _WEEK_S, 16 * _WEEK_S
+_DISTURBANCE_S = 10 * DAY_S
+_AFTER_S = 3 * DAY_S  # an alarm this soon after a leak or a disturbance is put down to it
+RATE, BUSY, TWICE = "alarms a year", "time in alarm", "leak alarmed twice"
 
 Spans = list[tuple[float, float]]  # of alarms, from raised to cleared
+Method = Callable[[Hours, ZoneInfo], Spans]
+Random = np.random.Generator
 
 
 class Leak(NamedTuple):
@@ -40,23 +46,49 @@ class Leak(NamedTuple):
     growth_s: float
     deadline_s: float
 
+    @property
+    def life_s(self) -> float:
+        """It is repaired a week after its deadline."""
+        return self.deadline_s + _WEEK_S
 
+
+_STEP = Leak("step 10%", 0.10, HOUR_S, 3 * DAY_S)
 _LEAKS = (
     Leak("burst 30%", 0.30, HOUR_S, 12 * HOUR_S),
-    Leak("step 10%", 0.10, HOUR_S, 3 * DAY_S),
+    _STEP,
     Leak("growing 25%", 0.25, 5 * DAY_S, 5 * DAY_S),
     Leak("creep 15%", 0.15, 28 * DAY_S, 28 * DAY_S),
 )
 
 
-def _detector(state: Database, district: str) -> Spans:
-    findings = (alarm.finding for alarm in list_alarms(state, Selection(district, NETWORK_LEAKS)))
-    return [(finding.raised_s, finding.cleared_s or np.inf) for finding in findings]
+def _bad_readings(inflow: Floats, clock: Integers, mean_m3h: float, random: Random) -> Floats:
+    """About one hour in 50 reads zero, or is too high by 3 or 10 times the mean inflow."""
+    wrong = random.choice([0, 3, 10], len(inflow))
+    bad = random.random(len(inflow)) < 0.02
+    return np.where(bad, (inflow + wrong * mean_m3h) * (wrong > 0), inflow)
 
 
-def _night_flow_rule(state: Database, district: str) -> Spans:
+def _rationing(inflow: Floats, clock: Integers, mean_m3h: float, random: Random) -> Floats:
+    """A fifth of the usual flow from 22:00 to 06:00."""
+    return np.where((clock >= 22) | (clock < 6), inflow / 5, inflow)
+
+
+def _night_user(inflow: Floats, clock: Integers, mean_m3h: float, random: Random) -> Floats:
+    """15% of mean inflow from midnight to 06:00."""
+    return np.where(clock < 6, inflow + 0.15 * mean_m3h, inflow)
+
+
+_DISTURBANCES = {"bad readings": _bad_readings, "rationing": _rationing, "night user": _night_user}
+
+
+def detector(hours: Hours, zone: ZoneInfo, parameters: LeakParameters) -> Spans:
+    findings = detect("", hours, zone, parameters).findings
+    return [(f.raised_s, f.cleared_s or np.inf) for f in findings if f.kind in NETWORK_LEAKS]
+
+
+def night_flow_rule(hours: Hours, zone: ZoneInfo) -> Spans:
     """The night flow stands 15% above its median of the 28 nights before, two nights running."""
-    table = nights(state, district).dropna(subset="mnf_m3h")
+    table = pd.DataFrame(minimum_night_flows(hours, zone, NightSettings())).dropna(subset="mnf_m3h")
     mnf, known_s = table["mnf_m3h"], table["mnf_hour_s"].to_numpy() + HOUR_S
     high = mnf > 1.15 * mnf.shift().rolling(28, min_periods=14).median()
     edges = np.flatnonzero(np.diff(high & high.shift(fill_value=False), prepend=0, append=0))
@@ -64,89 +96,127 @@ def _night_flow_rule(state: Database, district: str) -> Spans:
     return list(zip(times_s[::2], times_s[1::2], strict=True))
 
 
-_METHODS: dict[str, Callable[[Database, str], Spans]] = {
-    "Nightflow": _detector,
-    "night-flow rule": _night_flow_rule,
-}
+def _hours(start_s: Floats, duration_s: Floats, flow_m3h: Floats, zone: ZoneInfo) -> Hours:
+    grid = Grid(zone)
+    unknown = Hours.unknown(grid.floor(start_s[0]), grid.floor((start_s + duration_s).max()))
+    return with_flows(unknown, start_s, duration_s, flow_m3h).balanced()
 
 
-def _with_leaks(hours: Floats, leak: Leak, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """The hours with leaks added, each repaired a week after its deadline, and their starts."""
-    hour_s, leaking, starts_s = hours[0], hours.copy(), []
-    life_s = leak.deadline_s + _WEEK_S
-    last_s = hour_s[-1] - life_s - _SPACING_S / 2
+def _starts_s(hour_s: Floats, leak: Leak, random: Random) -> Iterator[float]:
+    """A time in every 16 weeks, unless much of the data up to the leak's deadline is missing."""
+    last_s = hour_s[-1] - leak.life_s - _SPACING_S / 2
     for slot_s in np.arange(hour_s[0] + _LEARNING_S, last_s, _SPACING_S):
         start_s = slot_s + HOUR_S * random.integers(_SPACING_S // 2 // HOUR_S)
-        age_s = hour_s + HOUR_S - start_s
-        if HOUR_S * ((age_s > 0) & (age_s <= leak.deadline_s)).sum() >= 0.9 * leak.deadline_s:
-            grown = np.clip(age_s / leak.growth_s, 0, 1) * (age_s <= life_s)
-            leaking[2] += grown * leak.share * hours[2].mean()
-            starts_s.append(start_s)
-    return leaking, np.array(starts_s)
+        known = (hour_s >= start_s) & (hour_s < start_s + leak.deadline_s)
+        if HOUR_S * known.sum() >= 0.9 * leak.deadline_s:
+            yield float(start_s)
 
 
-def _in_time(alarms: Spans, starts_s: Floats, leak: Leak) -> list[bool]:
-    return [any(0 < raised - s <= leak.deadline_s for raised, _ in alarms) for s in starts_s]
+def _leak_m3h(hour_s: Floats, leak: Leak, starts_s: list[float], mean_m3h: float) -> Floats:
+    age_s = hour_s + HOUR_S - np.array(starts_s)[:, None]
+    grown = np.clip(age_s / leak.growth_s, 0, 1) * (age_s <= leak.life_s)
+    flow_m3h: Floats = grown.sum(axis=0) * leak.share * mean_m3h
+    return flow_m3h
 
 
-def _trials(
-    site: Site, state: Database, district: str, copies: int, random: np.random.Generator
-) -> Iterator[tuple[str, str, float, float]]:
-    """Method, figure, value and its level of chance, for a district that is already computed."""
-    table = balances(state, district).dropna(subset="inflow_m3")
-    hours = np.array([table["hour_s"], np.full(len(table), HOUR_S), table["inflow_m3"]], float)
-    scored_s = np.arange(hours[0, 0] + _LEARNING_S, hours[0, -1], HOUR_S)
-    background = {name: method(state, district) for name, method in _METHODS.items()}
-    for name, alarms in background.items():
-        count = sum(raised >= scored_s[0] for raised, _ in alarms)
-        yield name, "alarms a year", count / (len(scored_s) / 8766), 0
-        busy = sum((scored_s >= raised) & (scored_s <= cleared) for raised, cleared in alarms)
-        yield name, "time in alarm", float(np.mean(np.asarray(busy) > 0)), 0
-    for number, leak in enumerate(_LEAKS * copies):
-        leaking, starts_s = _with_leaks(hours, leak, random)
-        copy = f"{district} {number}"
-        compute_flows(site, state, copy, leaking, hours[0, -1])
-        for name, method in _METHODS.items():
-            found = _in_time(method(state, copy), starts_s, leak)
-            for hit, luck in zip(found, _in_time(background[name], starts_s, leak), strict=True):
-                yield name, leak.name, hit, luck
+class Check(NamedTuple):
+    """It counts towards its score if at least this many alarms are raised in its span."""
+
+    score: str
+    start_s: float
+    length_s: float
+    alarms: int = 1
+
+    def is_met(self, alarms: Spans) -> bool:
+        return sum(0 < s - self.start_s <= self.length_s for s, _ in alarms) >= self.alarms
 
 
-def _row(trials: dict[str, list[tuple[float, float]]]) -> dict[str, str]:
-    row = {}
-    for figure in (*(leak.name for leak in _LEAKS), "alarms a year", "time in alarm"):
-        value, luck = np.mean(trials[figure] or [(np.nan, 0)], axis=0)
-        net = (value - luck) / max(1 - luck, 1e-9)
-        row[figure] = f"{net:.1f}" if figure == "alarms a year" else f"{net:.0%}"
-    return row
+def _copies(
+    hours: Hours, zone: ZoneInfo, count: int, randoms: tuple[Random, Random]
+) -> Iterator[tuple[Hours, list[Check]]]:
+    known = ~np.isnan(hours.inflow_m3)
+    hour_s, inflow = hours.hour_s[known], hours.inflow_m3[known]
+    clock = Grid(zone).calendar(int(hours.hour_s[0]), int(hours.hour_s[-1]) + HOUR_S).hour[known]
+    mean_m3h, hourly = float(inflow.mean()), partial(_hours, hour_s, np.full(len(hour_s), HOUR_S))
+    for leak in _LEAKS * count:
+        starts_s = list(_starts_s(hour_s, leak, randoms[0]))
+        checks = [Check(leak.name, start_s, leak.deadline_s) for start_s in starts_s]
+        checks += [Check(TWICE, start_s, leak.life_s + _AFTER_S, 2) for start_s in starts_s]
+        yield hourly(inflow + _leak_m3h(hour_s, leak, starts_s, mean_m3h), zone), checks
+    for name, disturb in list(_DISTURBANCES.items()) * count:
+        starts_s, checks = list(_starts_s(hour_s, _STEP, randoms[1])), []
+        flow = inflow + _leak_m3h(hour_s, _STEP, starts_s, mean_m3h)
+        for start_s in starts_s:
+            first_s = start_s - _WEEK_S - _DISTURBANCE_S
+            during = (hour_s >= first_s) & (hour_s < first_s + _DISTURBANCE_S)
+            flow[during] = disturb(flow[during], clock[during], mean_m3h, randoms[1])
+            checks.append(Check(f"{name}: false alarm", first_s, _DISTURBANCE_S + _AFTER_S))
+            checks.append(Check(f"{name}: next leak found", start_s, _STEP.deadline_s))
+        yield hourly(flow, zone), checks
+
+
+def _background(alarms: Spans, hours: Hours) -> dict[str, float]:
+    known_s = hours.hour_s[~np.isnan(hours.inflow_m3)]
+    scored_s = np.arange(known_s[0] + _LEARNING_S, known_s[-1], HOUR_S)
+    busy = sum((scored_s >= raised) & (scored_s <= cleared) for raised, cleared in alarms)
+    count = sum(raised >= scored_s[0] for raised, _ in alarms)
+    return {RATE: count / (len(scored_s) / 8766), BUSY: float(np.mean(np.asarray(busy) > 0))}
+
+
+def scores(
+    flows: Path, zone: ZoneInfo, methods: dict[str, Method], seed: int, copies: int
+) -> pd.DataFrame:
+    """A row for each score, and a column for each method and district, with "all" for them all."""
+    # The disturbances have their own draws, so adding one does not move the leaks.
+    randoms = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+    trials: dict[tuple[str, str, str], list[tuple[float, float]]] = defaultdict(list)
+    for batch in read_table(flows, zone):
+        if (series := batch.series) is None:
+            continue
+        columns = np.array((series.start_s, series.duration_s, series.flow_m3h), dtype=float)
+        hours = _hours(columns[0], columns[1], columns[2], zone)
+        untouched = {name: method(hours, zone) for name, method in methods.items()}
+        found = [
+            (name, score, value, 0.0)
+            for name, alarms in untouched.items()
+            for score, value in _background(alarms, hours).items()
+        ]
+        for copy, checks in _copies(hours, zone, copies, randoms):
+            for name, method in methods.items():
+                alarms = method(copy, zone)
+                found += [
+                    (name, c.score, c.is_met(alarms), c.is_met(untouched[name])) for c in checks
+                ]
+        for name, score, value, chance in found:
+            for district in ("all", series.district):
+                trials[name, district, score].append((value, chance))
+    table: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    for (name, district, score), pairs in trials.items():
+        value, chance = np.mean(pairs, axis=0)
+        table[name, district][score] = (value - chance) / max(1 - chance, 1e-9)
+    return pd.DataFrame(table).sort_index(axis=1)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("flows", type=Path)
-    parser.add_argument("--timezone", required=True)
+    parser.add_argument("--timezone", type=ZoneInfo, required=True)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--copies", type=int, default=3, help="of each district, for each leak")
     parser.add_argument("--sensitivity", type=float, default=1)
+    parser.add_argument(
+        "--without", action="append", choices=RULE_NAMES, default=[], help="a rule to switch off"
+    )
     options = parser.parse_args()
-    detection = DetectionSettings(sensitivity=options.sensitivity)
-    site = Site(timezone=options.timezone, detection=detection)
-    random = np.random.default_rng(options.seed)
-    results: dict[tuple[str, str], dict[str, list[tuple[float, float]]]]
-    results = defaultdict(lambda: defaultdict(list))
-    for batch in read_table(options.flows, site.zone):
-        if (series := batch.series) is None:
-            continue
-        with tempfile.TemporaryDirectory() as folder, open_state(Path(folder)) as state:
-            flows = np.array((series.start_s, series.duration_s, series.flow_m3h), dtype=float)
-            compute_flows(site, state, series.district, flows, flows[0, -1])
-            for name, figure, *trial in _trials(
-                site, state, series.district, options.copies, random
-            ):
-                for district in ("all", series.district):
-                    results[name, district][figure].append((trial[0], trial[1]))
-    rows = {key: _row(results[key]) for key in sorted(results)}
-    print(pd.DataFrame.from_dict(rows, orient="index").to_string())
+    parameters = LeakParameters(sensitivity=options.sensitivity, disabled_rules=options.without)
+    methods: dict[str, Method] = {
+        "Nightflow": partial(detector, parameters=parameters),
+        "night-flow rule": night_flow_rule,
+    }
+    table = scores(options.flows, options.timezone, methods, options.seed, options.copies)
+    shown = table.map("{:.0%}".format)
+    shown.loc[RATE] = table.loc[RATE].map("{:.1f}".format)
+    print(shown.to_string())
 
 
 if __name__ == "__main__":

@@ -5,13 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from analytics.hours import Floats
-from analytics.leaks.detector import BAND_SIGMAS
+from analytics.hours import Floats, known_median
 from analytics.leaks.district import DistrictLeaks
 from analytics.leaks.finding_parameters import BoundaryFlow
 from analytics.leaks.findings import as_boundary
+from analytics.leaks.parameters import BAND_SIGMAS
 from analytics.leaks.results import Basis
-from analytics.leaks.robust import median
 from core.alarms import Finding, Kind
 from core.localtime import DAY_S
 
@@ -58,8 +57,8 @@ class Boundaries:
         after = hour_s >= start_s
         if after.sum() < self.parameters.fewest_hours:
             return math.nan, math.nan
-        sigma = float(median(margin[after])) / BAND_SIGMAS
-        change = float(median(residual[after]) - median(residual[~after]))
+        sigma = float(known_median(margin[after])) / BAND_SIGMAS
+        change = float(known_median(residual[after]) - known_median(residual[~after]))
         return change, sigma * max(self.parameters.significant_errors / math.sqrt(after.sum()), 1)
 
 

@@ -1,6 +1,6 @@
-"""A district's hours laid out by local day, and the flow that each day is judged on.
+"""A district's hours, arranged by local day, and the choice of the flow to test.
 
-A day is numbered from 1 January 1970, and a slot is an hour of the clock: day * 24 + hour.
+Days are numbered from 1 January 1970. A slot is an hour of the local clock: day * 24 + hour.
 """
 
 from dataclasses import dataclass
@@ -9,20 +9,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from analytics.hours import Flags, Floats
-from analytics.leaks.cuts import cut_days
+from analytics.hours import Flags, Floats, known_median
+from analytics.leaks.outliers import outlier_hours, supply_interruptions
+from analytics.leaks.parameters import HISTORY_DAYS, DataParameters, LeakParameters
 from analytics.leaks.results import Basis
-from analytics.leaks.robust import median
-from analytics.leaks.weekly_profile import HISTORY_DAYS
-from analytics.leaks.wild import wild_hours
 
 _EPOCH = date(1970, 1, 1)
-_MEASURED_DAY = 0.7  # mean coverage
-MEASURED_HOUR = 0.5
-_FEWEST_MEASURED_DAYS, _OF_DAYS = 7, 21
-_ESTIMATE_ERROR = 0.4  # how far off the use of customers that fall silent may be estimated
-_STEP_DAYS = 10  # a coarse register counts for as long as its days are a reference
-_REALIGN_DAYS = (2, 7)  # fewest and most whole days that measure a change of meters
 
 
 def day_number(day: date) -> int:
@@ -39,23 +31,23 @@ def slot_start_s(slot: int, zone: ZoneInfo) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    """One day, in the last row, below the `HISTORY_DAYS` before it. NaN is unknown."""
+    """The day to test, in the last row, and the `HISTORY_DAYS` before it. NaN is unknown."""
 
     day: int
     basis: Basis
-    flow: Floats  # what is judged: the inflow or the loss
+    flow: Floats  # the flow to test: the inflow or the loss
     inflow: Floats
-    doubt: Floats  # how far estimated customers may have moved `flow`
+    estimate_error: Floats  # how far estimates of customers' use may have moved `flow`
     holiday: Flags
-    wild: Flags  # of the past days' hours: they are judged, but nothing is learnt from them
-    cut: Flags  # of the past days: the supply was cut, so they are wild, and no reference either
-    mean_m3h: float  # inflow of the other past hours
-    resolution_m3: float  # of the inlets' and outlets' registers; zero if they are fine or unknown
-    realigned: bool  # meters changed lately, so the pattern is still shifting
+    outliers: Flags  # past hours from which nothing is learned
+    interrupted: Flags  # past days with a supply interruption; their hours are outliers too
+    mean_m3h: float  # the mean inflow of the other past hours
+    resolution_m3: float  # of the boundary meters' registers; zero if they are fine or unknown
+    meters_changed: bool  # in the last days, so that the profile must be learned again
 
     @property
-    def wild_days(self) -> Flags:
-        return np.asarray(self.wild.all(axis=1))
+    def outlier_days(self) -> Flags:
+        return np.asarray(self.outliers.all(axis=1))
 
     @property
     def first_weekday(self) -> int:
@@ -64,7 +56,7 @@ class Window:
 
 @dataclass(frozen=True, slots=True)
 class Days:
-    """Rows of 24 hours from `first` on. Inflow is NaN wherever it must not be judged."""
+    """Rows of 24 hours from the day `first` on. Inflow is NaN wherever it must not be tested."""
 
     first: int
     inflow: Floats
@@ -75,54 +67,73 @@ class Days:
     holiday: Flags
     layout_changes: tuple[int, ...]  # the days on which the district's meters changed
 
-    def window(self, day: int) -> Window | None:
-        """None for a day that cannot be judged. Rows must reach `HISTORY_DAYS` back."""
+    def window(self, day: int, parameters: LeakParameters) -> Window | None:
+        """None for a day that cannot be tested. The rows must reach `HISTORY_DAYS` back."""
+        tuning = parameters.data
         rows = slice(day - HISTORY_DAYS - self.first, day + 1 - self.first)
         inflow = self.inflow[rows]
-        known = inflow == inflow
-        changes = [
-            change - day + HISTORY_DAYS
-            for change in self.layout_changes
-            if day - HISTORY_DAYS <= change <= day
-        ]
-        settling = bool(changes) and HISTORY_DAYS - changes[-1] <= _REALIGN_DAYS[0]
-        if settling or not known[-1].any() or not known[:-1].any():
+        unknown = np.isnan(inflow)
+        changes = [one for one in self.layout_changes if day - HISTORY_DAYS <= one <= day]
+        since_change = day - changes[-1] if changes else np.inf
+        fewest_days, most_days = tuning.meter_change_days
+        if since_change <= fewest_days or unknown[-1].all() or unknown[:-1].all():
             return None
-        basis, flow, doubt = _judged_flow(inflow, self.consumption[rows], self.coverage[rows])
+        basis, flow, error = _tested_flow(
+            inflow, self.consumption[rows], self.coverage[rows], tuning
+        )
         for change in changes:
-            flow, inflow = _realign(flow, change), _realign(inflow, change)
-        cut = cut_days(inflow[:-1])
-        wild = wild_hours(flow[:-1], inflow[:-1]) | cut[:, None]
-        unlearnt = wild if basis is Basis.INFLOW else wild | wild_hours(inflow[:-1], inflow[:-1])
-        past = inflow[:-1][(inflow[:-1] == inflow[:-1]) & ~unlearnt]
-        # Net of exports, the inflow can be negative; its size still gives the district's scale.
-        mean_m3h = float(np.abs(past).mean()) if past.size else 0.0
-        realigned = bool(changes) and HISTORY_DAYS - changes[-1] <= _REALIGN_DAYS[1] + 1
-        resolution_m3 = float(self.resolution_m3[rows][-_STEP_DAYS - 1 : -1].max())
-        holiday = self.holiday[rows]
+            row = change - day + HISTORY_DAYS
+            flow, inflow = _realign(flow, row, most_days), _realign(inflow, row, most_days)
+        past = inflow[:-1]
+        interrupted = np.zeros(HISTORY_DAYS, dtype=bool)
+        if "supply_interruptions" not in parameters.disabled_rules:
+            interrupted = supply_interruptions(past, parameters.outliers)
+        outliers = _outliers(flow[:-1], past, parameters) | interrupted[:, None]
+        left_out = outliers | np.isnan(past)
+        if basis is Basis.LOSS:
+            left_out |= _outliers(past, past, parameters)
         return Window(
-            day, basis, flow, inflow, doubt, holiday, wild, cut, mean_m3h, resolution_m3, realigned
+            day=day,
+            basis=basis,
+            flow=flow,
+            inflow=inflow,
+            estimate_error=error,
+            holiday=self.holiday[rows],
+            outliers=outliers,
+            interrupted=interrupted,
+            # Net of exports, the inflow can be negative. Its size still gives the district's scale.
+            mean_m3h=0.0 if left_out.all() else float(np.abs(past[~left_out]).mean()),
+            resolution_m3=float(
+                self.resolution_m3[rows][-tuning.coarse_register_days - 1 : -1].max()
+            ),
+            meters_changed=since_change <= most_days + 1,
         )
 
 
-def _judged_flow(
-    inflow: Floats, consumption: Floats, coverage: Floats
+def _outliers(flow: Floats, inflow: Floats, parameters: LeakParameters) -> Flags:
+    if "outlier_hours" in parameters.disabled_rules:
+        return np.zeros(flow.shape, dtype=bool)
+    return outlier_hours(flow, inflow, parameters.outliers)
+
+
+def _tested_flow(
+    inflow: Floats, consumption: Floats, coverage: Floats, tuning: DataParameters
 ) -> tuple[Basis, Floats, Floats]:
     """The loss, if customers were measured yesterday and on enough days before; else the inflow."""
-    daily = coverage[-_OF_DAYS - 1 : -1].sum(axis=1) / 24
-    measured = daily >= _MEASURED_DAY
-    if not measured[-1] or measured.sum() < _FEWEST_MEASURED_DAYS:
+    daily = coverage[-tuning.measured_within_days - 1 : -1].sum(axis=1) / 24
+    measured = daily >= tuning.measured_day_share
+    if not measured[-1] or measured.sum() < tuning.fewest_measured_days:
         return Basis.INFLOW, inflow, np.zeros_like(inflow)
     loss = inflow - consumption
-    loss[:-1][coverage[:-1] < MEASURED_HOUR] = np.nan
-    changed = np.abs(coverage - median(daily[measured]))
-    return Basis.LOSS, loss, _ESTIMATE_ERROR * changed * np.fmax(consumption, 0)
+    loss[:-1][coverage[:-1] < tuning.measured_hour_share] = np.nan
+    changed = np.abs(coverage - known_median(daily[measured]))
+    return Basis.LOSS, loss, tuning.estimate_error_share * changed * np.fmax(consumption, 0)
 
 
-def _realign(flow: Floats, change: int) -> Floats:
-    """Move the days before a change of meters by what it did to each hour of the clock."""
-    after = np.arange(max(change + 1, 7), min(change + 1 + _REALIGN_DAYS[1], HISTORY_DAYS))
+def _realign(flow: Floats, change: int, most_days: int) -> Floats:
+    """Shift the days before a change of meters by what the change did to each hour of the day."""
+    after = np.arange(max(change + 1, 7), min(change + 1 + most_days, HISTORY_DAYS))
     moved = flow.copy()
     moved[change] = np.nan
-    moved[:change] += median(moved[after] - moved[after - 7]) if after.size else np.nan
+    moved[:change] += known_median(moved[after] - moved[after - 7])
     return moved

@@ -9,16 +9,14 @@ from zoneinfo import ZoneInfo
 
 from analytics.balance import Hours
 from analytics.leaks.days import day_date, slot_start_s
-from analytics.leaks.detector import RESUME_H, process_day
+from analytics.leaks.detector import process_day
 from analytics.leaks.expected import Band, hourly_band, night_baseline_m3h
 from analytics.leaks.findings import describe, slot_end_s
 from analytics.leaks.history import History, HourReader
-from analytics.leaks.parameters import LeakParameters
+from analytics.leaks.parameters import HISTORY_DAYS, LeakParameters
 from analytics.leaks.results import Basis, Status, Watch
 from analytics.leaks.state import DetectorState, LeakEvent
-from analytics.leaks.thresholds import FEWEST_DAYS, PROVISIONAL_DAYS
 from analytics.leaks.under_registration.diagnosis import ExitMeters, MeterCheck
-from analytics.leaks.weekly_profile import HISTORY_DAYS
 from core.alarms import Alarm, Finding
 from core.settings.balance import NightSettings
 
@@ -108,7 +106,7 @@ def detect(
     state, resumed_day, final_until_s = DetectorState(), None, -math.inf
     if resume:
         state, first, resumed_day = DetectorState.from_json(resume.state), resume.day, resume.day
-        final_until_s = slot_start_s(24 * first - RESUME_H - 1, zone)
+        final_until_s = slot_start_s(24 * first - parameters.events.resume_h - 1, zone)
 
     days = history.days(first - HISTORY_DAYS, last)
     events = {event.raised: event for event in state.events}
@@ -117,7 +115,7 @@ def detect(
         is_kept = day > last - DAILY_CHECKPOINTS or day % CHECKPOINT_EVERY_DAYS == 0
         if is_kept and day != resumed_day:
             checkpoints.append(Checkpoint(day, state.to_json()))
-        if (window := days.window(day)) is None:
+        if (window := days.window(day, parameters)) is None:
             continue
         expectation = process_day(state, window, parameters)
         events |= {event.raised: event for event in state.events}
@@ -127,7 +125,9 @@ def detect(
             if math.isfinite(flow_m3h := night_baseline_m3h(window, expectation, night, nights)):
                 baselines[day_date(day)] = flow_m3h
 
-    meters = MeterCheck(history, list(events.values()), state.judged or 0, exit_meters, parameters)
+    meters = MeterCheck(
+        history, list(events.values()), state.last_tested or 0, exit_meters, parameters
+    )
     may_last = resume is not None and resume.had_under_registration
     reports = []
     for event in events.values():
@@ -135,7 +135,7 @@ def detect(
         if not is_over or (may_last and meters.lasts_beyond(event, final_until_s)):
             as_leak = _as_leak(district, event, zone, parameters, alarms_in_hand)
             reports.append(Report(event.basis, as_leak, meters.findings(event, as_leak)))
-    band, watch = hourly_band(expectations, zone), _watch(district, state, zone)
+    band, watch = hourly_band(expectations, zone), _watch(district, state, zone, parameters)
     return DistrictLeaks(
         district, reports, band, baselines, watch, checkpoints, resumed_day, final_until_s
     )
@@ -149,9 +149,9 @@ def _as_leak(
     alarms_in_hand: AlarmsInHand,
 ) -> Finding:
     finding = describe(district, event, zone, parameters.reporting)
-    if event.absorbed is None:
+    if event.accepted is None:
         return finding
-    running = describe(district, replace(event, absorbed=None), zone, parameters.reporting)
+    running = describe(district, replace(event, accepted=None), zone, parameters.reporting)
     stays_open = any(
         alarm.finding.raised_s == finding.raised_s
         and alarm.finding.cleared_s != finding.cleared_s
@@ -161,14 +161,17 @@ def _as_leak(
     return running if stays_open else finding
 
 
-def _watch(district: str, state: DetectorState, zone: ZoneInfo) -> Watch:
-    learning = state.days_learned < FEWEST_DAYS
-    status = Status.PROVISIONAL if state.days_learned < PROVISIONAL_DAYS else Status.WATCHED
+def _watch(
+    district: str, state: DetectorState, zone: ZoneInfo, parameters: LeakParameters
+) -> Watch:
+    learning = state.days_learned < parameters.data.fewest_days
+    provisional = state.days_learned < parameters.data.provisional_days
+    status = Status.PROVISIONAL if provisional else Status.WATCHED
     return Watch(
         district,
         Status.LEARNING if learning else status,
-        state.pattern_basis,
+        state.profile_basis,
         state.days_learned,
-        None if state.judged is None else slot_end_s(state.judged, zone),
+        None if state.last_tested is None else slot_end_s(state.last_tested, zone),
         None if learning else state.smallest_leak_m3h,
     )

@@ -8,11 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from analytics.hours import Flags, Floats, Grid
+from analytics.hours import Flags, Floats, Grid, known_median
 from analytics.leaks.days import Window, day_date, day_number
 from analytics.leaks.detector import Expectation
-from analytics.leaks.robust import median
-from analytics.leaks.weekly_profile import PROFILE_DAYS
+from analytics.leaks.parameters import ProfileParameters
 from core.alarms import Finding, Kind
 from core.localtime import DAY_S, HOUR_S, span_s
 from core.settings.balance import NightSettings
@@ -51,7 +50,7 @@ def night_baseline_m3h(
     """The median lowest hour of recent nights, each corrected to today's normal level, or NaN."""
     hours = (night.start_hour + np.arange(night.length_h)) % 24
     lowest = np.fmin.reduce(window.inflow[:-1, hours], axis=1) - expectation.past_excess_m3h
-    return round(float(median(lowest[~np.isnan(lowest)][-nights:])), 4)
+    return round(float(known_median(lowest[~np.isnan(lowest)][-nights:])), 4)
 
 
 def valid_band(band: Band, findings: Iterable[Finding]) -> Band:
@@ -71,6 +70,6 @@ def _is_valid(time_s: Floats, findings: Iterable[Finding]) -> Flags:
     valid = np.ones(len(time_s), dtype=bool)
     for finding in findings:
         if finding.kind is Kind.UNDER_READING:
-            end_s = (finding.cleared_s or math.inf) + PROFILE_DAYS * DAY_S
+            end_s = (finding.cleared_s or math.inf) + ProfileParameters.shape_days * DAY_S
             valid &= (time_s < finding.started_s) | (time_s >= end_s)
     return valid

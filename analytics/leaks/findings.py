@@ -31,7 +31,7 @@ def severity(flow_m3h: float, event: LeakEvent, p: Reporting) -> Severity:
 
 
 def describe(district: str, event: LeakEvent, zone: ZoneInfo, p: Reporting) -> Finding:
-    cleared, flow_m3h, volume_m3 = event.absorbed or (
+    cleared, flow_m3h, volume_m3 = event.accepted or (
         event.cleared,
         event.flow_m3h,
         event.volume_m3,
@@ -40,13 +40,13 @@ def describe(district: str, event: LeakEvent, zone: ZoneInfo, p: Reporting) -> F
     cleared_s = None if cleared is None else slot_end_s(cleared, zone)
     sudden = not event.gradual and event.raised - event.started < p.burst_within_h
     burst = sudden and (event.first_day_m3h or event.peak_m3h) >= p.burst_share * event.mean_m3h
-    if event.absorbed:
+    if event.accepted:
         values = {"flow": round(flow_m3h, 4), "start": started_s, "end": cleared_s}
         evidence = stored_message("new_normal", values)
     else:
         code = _MESSAGE_CODES[event.basis, event.gradual]
         code = "provisional_rise" if event.provisional else code
-        sizes = {"rise": round(event.rise_m3h, 4), "limit": round(event.limit_m3h, 4)}
+        sizes = {"rise": round(event.rise_m3h, 4), "limit": round(event.threshold_m3h, 4)}
         evidence = stored_message(code, {"start": started_s, "flow": round(flow_m3h, 4), **sizes})
     return Finding(
         district=district,

@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from analytics.hours import Floats
+from analytics.hours import Floats, known_median
 from analytics.leaks.finding_parameters import Repairs
-from analytics.leaks.robust import median
 from core.localtime import DAY_S
 
 _SIGMAS_PER_MAD = 1.48  # for a normal distribution
@@ -41,7 +40,7 @@ class NightFlows:
     def noise(self, end: int) -> float:
         """Standard deviation of a night, from the changes between the nights before `end`."""
         changes = np.abs(np.diff(self.leakage(end - self.parameters.noise_nights, end)))
-        return float(np.nan_to_num(median(changes))) * _SIGMAS_PER_MAD / 2**0.5
+        return float(np.nan_to_num(known_median(changes))) * _SIGMAS_PER_MAD / 2**0.5
 
     def fall(self, first: int, night: int, end: int) -> Fall:
         """From the nights [first, night) to [night, end).
@@ -52,8 +51,14 @@ class NightFlows:
         growing = bool((np.diff(flow[:count]) > self.noise(first)).all())
         kept = slice(count - 1 if growing else 0, count)
         mnf = self.mnf_m3h[first:end]
-        recovered = float(median(flow[kept]) - median(flow[count:]))
-        return Fall(night, float(median(mnf[kept])), float(median(mnf[count:])), recovered, end - 1)
+        recovered = float(known_median(flow[kept]) - known_median(flow[count:]))
+        return Fall(
+            night,
+            float(known_median(mnf[kept])),
+            float(known_median(mnf[count:])),
+            recovered,
+            end - 1,
+        )
 
 
 def abrupt_falls(nights: NightFlows) -> list[Fall]:
@@ -109,7 +114,9 @@ def _reported_fall(nights: NightFlows, onset: int, night: int, end: int, flow_m3
     # No night saw the leak, or the report was late. Compare with the nights before the leak.
     first = max(onset - p.reference_nights, 0)
     flow = nights.leakage(first, end)
-    left_m3h = max(float(median(flow[night - first :]) - median(flow[: onset - first])), 0.0)
+    left_m3h = max(
+        float(known_median(flow[night - first :]) - known_median(flow[: onset - first])), 0.0
+    )
     recovered = flow_m3h - left_m3h
     if recovered < p.repaired_share * flow_m3h:
         return fall
@@ -122,7 +129,7 @@ def return_night(nights: NightFlows, fall: Fall) -> int | None:
     end = int(np.searchsorted(nights.hour_s, nights.hour_s[fall.night] + p.return_days * DAY_S))
     if end - first < p.nights:
         return None
-    use_then = float(median(nights.use_m3h[fall.night : first]))
+    use_then = float(known_median(nights.use_m3h[fall.night : first]))
     more_use = np.nan_to_num(nights.use_m3h[first:end] - use_then)
     back = nights.mnf_m3h[first:end] - more_use - fall.after_m3h
     runs = sliding_window_view(back > p.returned_share * fall.recovered_m3h, p.nights).all(axis=1)

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from analytics.balance import Hours
+from analytics.hours import known_median
 from analytics.leaks.boundary_flow import Boundaries
 from analytics.leaks.history import HourReader
 from analytics.leaks.night_falls import Fall, NightFlows, abrupt_falls, check_report, return_night
 from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.results import Repair, RepairStatus
-from analytics.leaks.robust import median
 from analytics.night_flow import Method, Night
 from core.alarms import NETWORK_LEAKS, Alarm, Cause, Finding, Kind
 from core.localtime import DAY_S, HOUR_S
@@ -149,7 +149,11 @@ def _repair_time_s(reader: HourReader, flows: NightFlows, fall: Fall) -> float |
     hour = int(np.append(0, still_high.cumsum()).argmax())
     # A repair lowers every hour alike. A night user stops only at night, and rain mostly by day.
     before, after = flow[hour : hour + 2 * side_h].reshape(2, -1)
-    if p.least_all_day_share <= float(median(before - after)) / fall_m3h <= p.most_all_day_share:
+    if (
+        p.least_all_day_share
+        <= float(known_median(before - after)) / fall_m3h
+        <= p.most_all_day_share
+    ):
         return last_high_s + hour * HOUR_S
     return None
 

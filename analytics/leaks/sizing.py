@@ -1,102 +1,61 @@
-"""When an event began and ended, and how much water it took."""
+"""The flow and the volume of a running leak."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from analytics.hours import Floats
+from analytics.leaks.current_day import CurrentDay
+from analytics.leaks.parameters import SPANS_H
+from analytics.leaks.residuals import ONE_DAY, SIX_HOURS, THREE_DAYS
 from analytics.leaks.state import LeakEvent
-from analytics.leaks.wild import without_spikes
-
-_CLIMB_SCATTER = 0.45  # of the levels' own: a line then explains four fifths of their variance
 
 
-@dataclass(frozen=True, slots=True)
-class Recent:
-    """The level of each of the last hours, from slot `first` on. Spans exclude their end."""
-
-    first: int
-    levels: Floats
-    weights: Floats
-    wild_m3h: float  # an hour or two this far from those around them are passed over
-
-    def mean(self, start: int, end: int) -> float:
-        """NaN if no hour of the span is known."""
-        levels, weights = self._span(start, end)
-        total = float(weights.sum())
-        return float((levels * weights).sum()) / total if total else math.nan
-
-    def rise(self, base: float, start: int, end: int) -> int:
-        """The most likely slot of a step up from `base` that lasts until the span's end."""
-        levels, weights = self._span(start, end)
-        excess = ((levels - base) * weights)[::-1].cumsum()
-        return end - 1 - int((excess / np.sqrt(weights[::-1].cumsum() + 1e-12)).argmax())
-
-    def fall(self, halfway: float, start: int, end: int) -> int:
-        """The most likely first slot below `halfway`, after slots above it."""
-        levels, weights = self._span(start, end)
-        above = np.append(0, ((levels - halfway) * weights).cumsum())
-        return end - len(levels) + int(above.argmax())
-
-    def _span(self, start: int, end: int) -> tuple[Floats, Floats]:
-        part = slice(max(start - self.first, 0), max(end - self.first, 0))
-        levels = without_spikes(self.levels[: part.stop], self.wild_m3h)[part]
-        known = levels == levels
-        return np.where(known, levels, 0), known * self.weights[part]
+def measure_flow(day: CurrentDay, event: LeakEvent, hour: int) -> None:
+    """Update the flow and growth of the latest running leak, up to this hour of the day."""
+    tuning, slot, detectable = day.parameters.events, day.midnight + hour, day.min_detectable_m3h
+    # Only hours after the end of every other leak measure this one.
+    alone = max(event.started, *(other.ended or 0 for other in day.state.events))
+    whole_days = day.levels[ONE_DAY, max(alone + 23 - day.midnight, 0) : hour + 1]
+    level = float(whole_days[-1]) if whole_days.size else math.nan
+    if math.isnan(level) and alone == event.started:
+        level = day.recent.mean(max(event.started, slot - 23), slot + 1)
+    if not level > event.base:
+        return
+    three_days = float(day.levels[THREE_DAYS, hour])
+    steady = slot - alone >= SPANS_H[THREE_DAYS] and abs(three_days - level) < detectable
+    event.flow_m3h = (three_days if steady and three_days > event.base else level) - event.base
+    flows = whole_days[whole_days > event.base] - event.base
+    if flows.size:
+        event.first_day_m3h = event.first_day_m3h or float(flows[0])
+        event.highest_day_m3h = max(event.highest_day_m3h, float(flows.max()))
+    surge = float(day.levels[SIX_HOURS, hour]) - event.base
+    if surge - event.peak_m3h > max(event.peak_m3h, day.thresholds[SIX_HOURS, hour]):
+        event.flow_m3h = event.highest_day_m3h = surge  # the day's level would show it hours late
+    higher = level > event.highest_level + tuning.growth_share * detectable
+    growing = higher and slot <= event.last_growth + tuning.settled_h
+    if growing or slot < event.raised + tuning.new_h:
+        event.highest_level, event.last_growth = max(event.highest_level, level), slot
 
 
-def onset(daily: Floats) -> tuple[int, bool]:
-    """Where daily levels start to rise, and whether a ramp fits them better than a step."""
-    days = np.flatnonzero(daily == daily)
-    if len(days) < 3:
-        return len(daily) - 1, False
-    since = days - days[1:, None] + 1.0
-    shapes = np.concatenate([since > 0, np.maximum(since, 0)])
-    shapes -= shapes.mean(axis=1, keepdims=True)
-    fit = (shapes * daily[days]).sum(axis=1) / np.sqrt((shapes**2).sum(axis=1))
-    gradual, index = divmod(int(np.round(fit, 9).argmax()), len(since))
-    return int(days[1 + index]), bool(gradual)
+def count_volume(day: CurrentDay, event: LeakEvent, end: int) -> None:
+    """Update the volume up to the slot `end`. During any later leak, the last flow is assumed.
 
-
-def is_climb(daily: Floats) -> bool:
-    """Whether one line fits the levels, as it does not if they paused or fell on the way up."""
-    days = np.flatnonzero(daily == daily)
-    if len(days) < 4:
-        return True
-    line = np.polyval(np.polyfit(days, daily[days], 1), days)
-    return bool((daily[days] - line).std() < _CLIMB_SCATTER * daily[days].std())
-
-
-def is_straight(daily: Floats, tolerance: float) -> bool:
-    """Whether the last level lies where the climb of those before it would lead."""
-    days = np.flatnonzero(daily[:-2] == daily[:-2])
-    if len(days) < 3:
-        return True
-    slope, start = np.polyfit(days, daily[days], 1)
-    return bool(slope > 0 and daily[-1] - (start + slope * (len(daily) - 1)) < tolerance)
-
-
-def count_volume(event: LeakEvent, recent: Recent, end: int, events: Sequence[LeakEvent]) -> None:
-    """Bring the volume up to `end`. The hours of any later event say nothing about this one.
-
-    The last days are counted afresh each time, as the event may prove to have ended in them.
+    The last days are counted again each time, because the leak may prove to have ended in them.
     """
-
-    own = replace(recent, levels=recent.levels.copy())
-    for other in events:
+    own = replace(day.recent, levels=day.recent.levels.copy())
+    for other in day.state.events:
         if other.raised > event.raised:
             until = None if other.ended is None else max(other.ended - own.first, 0)
             own.levels[max(other.started - own.first, 0) : until] = np.nan
 
-    def between(start: int, stop: int) -> float:
+    def volume_m3(start: int, stop: int) -> float:
         level = own.mean(start, stop)
-        flow_m3h = level - event.base if level == level else event.flow_m3h
+        flow_m3h = event.flow_m3h if math.isnan(level) else level - event.base
         return max(flow_m3h, 0.0) * max(stop - start, 0)
 
-    final = min(recent.first + 24, end)
+    final = min(own.first + 24, end)
     if event.counted < final:
-        event.counted_m3 += between(event.counted, final)
+        event.counted_m3 += volume_m3(event.counted, final)
         event.counted = final
-    event.volume_m3 = event.counted_m3 + between(event.counted, end)
+    event.volume_m3 = event.counted_m3 + volume_m3(event.counted, end)

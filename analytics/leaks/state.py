@@ -1,4 +1,4 @@
-"""All that the detector carries from one day to the next."""
+"""All that the detector carries from one day to the next, and its checkpoints in JSON."""
 
 import json
 from dataclasses import dataclass, field, fields
@@ -6,38 +6,54 @@ from typing import Any, Self
 
 import numpy as np
 
+from analytics.leaks.parameters import HISTORY_DAYS
 from analytics.leaks.results import Basis
-from analytics.leaks.weekly_profile import HISTORY_DAYS, Pattern
+from analytics.leaks.weekly_profile import WeeklyProfile
 
-AFTERMATH_H = 24 * (HISTORY_DAYS - 7)  # for which an event's cause is followed once it has cleared
+AFTERMATH_H = 24 * (HISTORY_DAYS - 7)  # for which an event's cause is followed after it cleared
+
+# Older checkpoints use the names on the left.
+_RENAMED = {
+    "pattern": "profile",
+    "pattern_day": "profile_day",
+    "pattern_days": "profile_days",
+    "pattern_basis": "profile_basis",
+    "judged": "last_tested",
+    "unrest": "unrounded_spread",
+    "limit_m3h": "threshold_m3h",
+    "least_m3h": "min_detectable_m3h",
+    "plateau": "highest_level",
+    "grew": "last_growth",
+    "absorbed": "accepted",
+}
 
 
 @dataclass(slots=True)
 class LeakEvent:
-    """A rise in a district's level. Times are slots, and levels and flows m³/h."""
+    """A rise in a district's level. Times are slots. Levels and flows are in m³/h."""
 
-    started: int
+    started: int  # estimated
     raised: int
     basis: Basis
     provisional: bool
     gradual: bool
-    mean_m3h: float  # the district's inflow when it was raised
-    rise_m3h: float  # what raised it
-    limit_m3h: float  # the threshold that this passed
-    least_m3h: float  # the smallest leak that the district would then have shown
-    base: float  # the level without it; never learnt again while it runs
-    plateau: float  # the highest level that it has grown to
-    grew: int  # when it last did
+    mean_m3h: float  # the district's mean inflow when the event was raised
+    rise_m3h: float  # the rise that raised it
+    threshold_m3h: float  # the threshold that this rise passed
+    min_detectable_m3h: float  # the smallest leak that the district could show then
+    base: float  # the level without the leak; it stays fixed while the leak runs
+    highest_level: float  # that the leak has grown to
+    last_growth: int
     flow_m3h: float
-    counted: int  # `counted_m3` is final for the slots before this one
+    counted: int  # `counted_m3` is the final volume of the slots before this one
     counted_m3: float
     volume_m3: float = 0.0
     first_day_m3h: float | None = None
     highest_day_m3h: float = 0.0  # over any 24 hours
     ended: int | None = None  # estimated
-    cleared: int | None = None  # when the data showed it
-    # Slot, flow and volume at which a rise that never fell was taken as the new normal.
-    absorbed: tuple[int, float, float] | None = None
+    cleared: int | None = None  # when the data showed that it had ended
+    # The slot, flow and volume at which a rise that never fell was accepted as normal.
+    accepted: tuple[int, float, float] | None = None
 
     @property
     def peak_m3h(self) -> float:
@@ -46,20 +62,33 @@ class LeakEvent:
 
 @dataclass(slots=True)
 class DetectorState:
-    day: int = 0  # the last day judged
+    day: int = 0  # the last day processed
     levels: list[float] = field(default_factory=list)  # of the days up to it; NaN is unknown
-    loss_day: int | None = None  # the last day judged on its loss
-    pattern: Pattern | None = None
-    pattern_day: int = 0  # when it was learnt
-    pattern_days: int = 0  # from how many days
-    pattern_basis: Basis = Basis.INFLOW
+    loss_day: int | None = None  # the last day on which the loss was tested, and not the inflow
+    profile: WeeklyProfile | None = None
+    profile_day: int = 0  # when it was learned
+    profile_days: int = 0  # from how many days
+    profile_basis: Basis = Basis.INFLOW
     days_learned: int = 0
-    judged: int | None = None  # the last slot that could have raised an alarm
+    last_tested: int | None = None  # the last slot that could have raised an alarm
     smallest_leak_m3h: float | None = None
     events: list[LeakEvent] = field(default_factory=list)  # running or lately over, oldest first
 
-    def forget(self, day: int) -> None:
-        """Drop the events that ended before the history, unless they may explain a kept one."""
+    @property
+    def running(self) -> list[LeakEvent]:
+        return [event for event in self.events if event.cleared is None]
+
+    @property
+    def alarming(self) -> list[LeakEvent]:
+        """The running events that have not been accepted as normal."""
+        return [event for event in self.running if event.accepted is None]
+
+    @property
+    def last_cleared(self) -> int:
+        return max((event.cleared or 0 for event in self.events), default=0)
+
+    def drop_old_events(self, day: int) -> None:
+        """Drop the events that ended before the history, unless they may explain a later one."""
         kept: list[LeakEvent] = []
         for event in reversed(self.events):
             if (
@@ -75,16 +104,20 @@ class DetectorState:
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        values = json.loads(text)
-        pattern, events = values.pop("pattern"), values.pop("events")
-        memory = cls(**values | {"pattern_basis": Basis(values["pattern_basis"])})
-        if pattern is not None:
-            memory.pattern = Pattern(**{name: np.array(part) for name, part in pattern.items()})
+        values = json.loads(text, object_hook=_with_current_names)
+        profile, events = values.pop("profile"), values.pop("events")
+        state = cls(**values | {"profile_basis": Basis(values["profile_basis"])})
+        if profile is not None:
+            state.profile = WeeklyProfile(**{key: np.array(part) for key, part in profile.items()})
         for event in events:
-            absorbed = event["absorbed"] and tuple(event["absorbed"])
-            typed = {"basis": Basis(event["basis"]), "absorbed": absorbed}
-            memory.events.append(LeakEvent(**event | typed))
-        return memory
+            accepted = event["accepted"] and tuple(event["accepted"])
+            typed = {"basis": Basis(event["basis"]), "accepted": accepted}
+            state.events.append(LeakEvent(**event | typed))
+        return state
+
+
+def _with_current_names(values: dict[str, object]) -> dict[str, object]:
+    return {_RENAMED.get(name, name): value for name, value in values.items()}
 
 
 def _plain(value: Any) -> object:  # noqa: ANN401 - whatever `json` cannot write by itself

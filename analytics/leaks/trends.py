@@ -8,10 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
-from analytics.hours import Floats
+from analytics.hours import Floats, known_median
 from analytics.leaks.finding_parameters import Trends
 from analytics.leaks.results import Rise, Trend
-from analytics.leaks.robust import median
 from analytics.night_flow import Night
 from core.alarms import Finding, Kind
 from core.localtime import local_date
@@ -97,7 +96,7 @@ def rate_of_rise(nightly_m3h: Floats, p: Trends = _DEFAULTS) -> Rise | None:
     known = np.flatnonzero(np.isfinite(weeks).sum(axis=1) >= p.fewest_nights_a_week)
     if len(known) < p.fewest_weeks:
         return None
-    months, flow = (known - known.mean()) * 7 / 30, median(weeks[known].T)
+    months, flow = (known - known.mean()) * 7 / 30, known_median(weeks[known].T)
     rate = float(months @ flow / (months @ months))
     error = flow - flow.mean() - rate * months
     squares, freedom = float(error @ error), len(known) - 2
@@ -111,7 +110,7 @@ def rate_of_rise(nightly_m3h: Floats, p: Trends = _DEFAULTS) -> Rise | None:
 def _present(nightly_m3h: Floats, p: Trends) -> float | None:
     week = nightly_m3h[-7:]
     known = week[np.isfinite(week)][-p.present_nights :]
-    return float(median(known)) if known.size else None
+    return float(known_median(known)) if known.size else None
 
 
 def _lowest_week(nightly_m3h: Floats, p: Trends) -> float | None:
@@ -120,4 +119,4 @@ def _lowest_week(nightly_m3h: Floats, p: Trends) -> float | None:
     weeks = sliding_window_view(nightly_m3h[-YEAR_DAYS:], 7)
     weeks = weeks[np.isfinite(weeks).sum(axis=1) >= p.fewest_nights_a_week]
     # Leakage below zero comes from an error in the night use. No repair can reach it.
-    return max(float(median(weeks.T).min()), 0.0) if len(weeks) else None
+    return max(float(known_median(weeks.T).min()), 0.0) if len(weeks) else None

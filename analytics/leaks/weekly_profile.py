@@ -1,152 +1,161 @@
-"""A district's usual week, learnt from its last weeks, and how far each hour strays from it.
+"""A district's usual week, learned from its last weeks, and the level of a day above it.
 
-Nothing here depends on the district's level: a flow added to every hour changes `levels` by
-that flow and leaves the rest as it was. So an open leak is never learnt as pattern or as noise.
+A flow that is added to every hour changes the level by that flow. It changes neither the shape
+of the profile nor the spreads, so an open leak is never learned as demand or as noise.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analytics.hours import Flags, Floats
-from analytics.leaks.robust import median
-from analytics.leaks.rounding import unrounded
-
-_WEEKS = 8
-HISTORY_DAYS = 7 * _WEEKS
-PROFILE_DAYS = 14  # that give the shape of the day
-SUNDAY = 6
-
-_PROVEN_WEEKS = 3
-_LAGS_DAYS = (1, 3, 7)
-_HALF_LIFE_DAYS = 14
-_AGE_WEIGHTS = np.concatenate(
-    [0.5 ** (np.arange(HISTORY_DAYS - lag)[::-1] / _HALF_LIFE_DAYS) for lag in _LAGS_DAYS]
+from analytics.hours import Flags, Floats, Integers, known_median
+from analytics.leaks.days import Window
+from analytics.leaks.parameters import (
+    HISTORY_DAYS,
+    LeakParameters,
+    LevelParameters,
+    ProfileParameters,
 )
-_STEADIEST_HOURS, _QUIET_HOURS = 8, 5
-_WEIGHT_POWER = 2.5  # above 2, because the busy hours stray together
-_CLIP_SPREADS = 2.5
-_LEAST_SPREAD = 0.005  # of the mean inflow: no meter is steadier
-_ROUNDING = 0.5  # of a step: the most that rounding scatters an hour
-_LEAST_WEIGHT_KNOWN = 0.5
+from analytics.leaks.results import Basis
+
+SUNDAY = 6
+_WEEKS = HISTORY_DAYS // 7
+# For normal data: sigma per median absolute deviation, and a median's error per a mean's error.
+_SIGMA_PER_MAD, _MEDIAN_ERROR = 1.48, 1.25
+_ROUNDING_H = 3  # an hour shares its rounding with the hour on each side
 
 
-@dataclass(frozen=True)
-class Pattern:
-    """Flows are in m³/h, and vectors run over the hours of the clock."""
+@dataclass(frozen=True, slots=True)
+class WeeklyProfile:
+    """Flows are in m³/h. Each spread has a value for each hour of the day."""
 
     week: Floats  # the usual flow, by weekday and hour
     spread: Floats  # standard deviation of an hour around its day's level; infinite if unknown
-    unrest: Floats  # the same without a coarse register's rounding, which cancels over hours
+    unrounded_spread: Floats  # the same without a coarse register's rounding
 
-    @cached_property
-    def weights(self) -> Floats:
-        """Of the hours in a level. They sum to one."""
-        weights = self.unrest**-_WEIGHT_POWER
-        return weights / (weights.sum() or 1.0)
 
-    @cached_property
+class LevelEstimator:
+    """Measures the level: the flow that is added to all hours of a day alike.
+
+    Demand moves the busy hours most, while a leak adds the same to all. So the hours with the
+    least spread, usually those of the night, get the most weight.
+    """
+
+    def __init__(self, profile: WeeklyProfile, tuning: LevelParameters) -> None:
+        self.spread, self._tuning = profile.spread, tuning
+        weights = profile.unrounded_spread**-tuning.weight_power
+        self.weights: Floats = weights / (weights.sum() or 1.0)
+        self.steadiest = profile.unrounded_spread.argsort(kind="stable")[: tuning.steadiest_h]
+
     def error(self) -> float:
-        """Standard error of a day's level, if its hours strayed independently."""
+        """The standard error of a day's level, if its hours varied independently."""
         known = np.isfinite(self.spread)
         return float(np.hypot.reduce(self.weights[known] * self.spread[known], initial=0))
 
-    @cached_property
-    def steadiest(self) -> NDArray[np.intp]:
-        """The hours of least spread: in most districts, the night."""
-        return np.argsort(self.unrest, kind="stable")[:_STEADIEST_HOURS]
-
-    def levels(self, departures: Floats) -> Floats:
-        """The flow added all day long, for each row of 24 departures from the usual week.
-
-        This is a one-step Huber mean, weighted towards the steadiest hours: demand moves the
-        busy hours most, while a leak adds the same to all. NaN where too few hours are known.
-        """
-        centre = median(departures[:, self.steadiest].T)
-        limit = _CLIP_SPREADS * self.spread
-        rest = np.minimum(np.maximum(departures - centre[:, None], -limit), limit)
-        known = rest == rest
+    def levels(self, residuals: Floats) -> Floats:
+        """A one-step Huber mean of each row of 24 hours. NaN if too few hours are known."""
+        centre = known_median(residuals[:, self.steadiest].T)
+        limit = self._tuning.clip_spreads * self.spread
+        rest = np.minimum(np.maximum(residuals - centre[:, None], -limit), limit)
+        known = ~np.isnan(rest)
         weight = (known * self.weights).sum(axis=1)
-        weight[weight < _LEAST_WEIGHT_KNOWN] = np.nan
+        weight[weight < self._tuning.least_weight_share] = np.nan
         levels: Floats = centre + (np.where(known, rest, 0) * self.weights).sum(axis=1) / weight
         return levels
 
 
-def learn(
-    flow: Floats, first_weekday: int, holiday: Flags, mean: float, step: float, *, is_loss: bool
-) -> Pattern:
-    """The pattern of `HISTORY_DAYS` rows of 24 hourly flows.
-
-    `mean` is the mean inflow, and `step` the resolution of the registers that measured it.
-    """
-    counted, flow = flow, unrounded(flow, step)
-    offsets = _weekday_offsets(np.where(holiday[:, None], np.nan, flow), first_weekday, is_loss)
-    plain = flow - offsets[day_types(first_weekday, holiday)]
-    lately = plain[(plain == plain).any(axis=1)][-PROFILE_DAYS:]
-    profile = median(lately)
-    spread = unrest = np.hypot(_spread(plain), _LEAST_SPREAD * mean)
-    unrest[np.isnan(profile) | np.isnan(unrest)] = np.inf
-    if step:  # an hour that happens to count the same steps each day is not steady for that
-        unrest = np.maximum(unrest, _ROUNDING * step / 3)
-        spread = np.fmax(np.fmax(_spread(plain + counted - flow), _ROUNDING * step), unrest)
-    # A step among those days would bend the profile, as each hour's median falls on either side.
-    levels = Pattern(profile + offsets, spread, unrest).levels(lately - profile)
-    levelled = median(lately - levels[:, None])
-    return Pattern(np.where(levelled == levelled, levelled, profile) + offsets, spread, unrest)
+def learn_profile(window: Window, parameters: LeakParameters) -> WeeklyProfile:
+    """The profile of the window's past days, without their outliers."""
+    tuning, holiday = parameters.profile, window.holiday[:-1]
+    counted = np.where(window.outliers, np.nan, window.flow[:-1])
+    flow = _unrounded(counted, tuning.rounding_shared_share * window.resolution_m3)
+    offsets = _weekday_offsets(np.where(holiday[:, None], np.nan, flow), window, tuning)
+    plain = flow - offsets[day_types(window.first_weekday, holiday)]
+    lately = plain[~np.isnan(plain).all(axis=1)][-tuning.shape_days :]
+    shape = known_median(lately)
+    spread = steady = np.hypot(_spread(plain, tuning), tuning.least_spread_share * window.mean_m3h)
+    steady[np.isnan(shape) | np.isnan(steady)] = np.inf
+    # On a coarse register, an hour can count the same each day without being steady.
+    if rounding := tuning.rounding_spread_share * window.resolution_m3:
+        steady = np.maximum(steady, rounding / _ROUNDING_H)
+        spread = np.fmax(np.fmax(_spread(plain + counted - flow, tuning), rounding), steady)
+    # Take out each day's level, or a step among these days would distort the shape.
+    estimator = LevelEstimator(WeeklyProfile(shape + offsets, spread, steady), parameters.levels)
+    levelled = known_median(lately - estimator.levels(lately - shape)[:, None])
+    return WeeklyProfile(np.where(np.isnan(levelled), shape, levelled) + offsets, spread, steady)
 
 
-def day_types(first_weekday: int, holiday: Flags) -> NDArray[np.int64]:
+def day_types(first_weekday: int, holiday: Flags) -> Integers:
     """The weekday of each day, with holidays counted as Sundays."""
     return np.where(holiday, SUNDAY, (first_weekday + np.arange(len(holiday))) % 7)
 
 
-def _weekday_offsets(flow: Floats, first_weekday: int, is_loss: bool) -> Floats:
+def _unrounded(flow: Floats, most_m3: float) -> Floats:
+    """Share each hour's rounding with the hours beside it, moving `most_m3` at most.
+
+    A coarse register counts whole steps, so an hour's median can be wrong by half a step. But
+    what one hour counts too much, the next counts too little.
+    """
+    if not most_m3:
+        return flow
+    known = ~np.isnan(flow)
+    usual = np.where(known, flow, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    departures = np.where(known, flow - usual, 0).ravel()
+    kernel = np.ones(_ROUNDING_H)
+    sums, counts = (np.convolve(one, kernel, "same") for one in (departures, known.ravel()))
+    moved = (sums / np.maximum(counts, 1) - departures).reshape(flow.shape)
+    shared: Floats = flow + np.clip(moved, -most_m3, most_m3)
+    return shared
+
+
+def _weekday_offsets(flow: Floats, window: Window, tuning: ProfileParameters) -> Floats:
     """How each weekday's hours differ from those of the week around it."""
-    by_day = flow.reshape(_WEEKS, 7, 24).swapaxes(0, 1)[(np.arange(7) - first_weekday) % 7]
-    apart = by_day - median(by_day.reshape(7, -1)).reshape(_WEEKS, 24)
-    offsets = median(apart.swapaxes(0, 1).reshape(_WEEKS, -1)).reshape(7, 24)
-    weeks = (apart == apart).sum(axis=1)
-    unproven = weeks < _PROVEN_WEEKS
-    if is_loss:  # it follows no habits, unless the weeks prove otherwise
+    by_day = flow.reshape(_WEEKS, 7, 24).swapaxes(0, 1)[(np.arange(7) - window.first_weekday) % 7]
+    apart = by_day - known_median(by_day.reshape(7, -1)).reshape(_WEEKS, 24)
+    offsets = known_median(apart.swapaxes(0, 1).reshape(_WEEKS, -1)).reshape(7, 24)
+    weeks = (~np.isnan(apart)).sum(axis=1)
+    unproven = weeks < tuning.proven_weeks
+    if window.basis is Basis.LOSS:  # the loss is the same on all weekdays, until proven otherwise
         offsets[unproven] = 0
     elif unproven.any():
-        offsets -= _unproven_shifts(apart, median(flow))[:, None]
-    # Working days share one shape, except in hours where a day clearly has a habit of its own.
-    working = median(offsets[:5])
+        offsets -= _unproven_shifts(apart, known_median(flow), tuning)[:, None]
+    # Working days share one shape, except in hours where one of them clearly differs.
+    working = known_median(offsets[:5])
     own = offsets[:5] - working
-    scatter = median(np.abs(apart[:5] - working).reshape(-1, 24))
-    noise = (2 * 1.25 * 1.48 * scatter) ** 2 / np.maximum(weeks[:5], 1)  # 2 errors of a median
-    offsets[:5] = working + np.nan_to_num(own**3 / (own**2 + noise + 1e-18))
-    # A dip seen once or twice may have been a repair; to expect it again would raise an alarm.
+    scatter = known_median(np.abs(apart[:5] - working).reshape(-1, 24))
+    errors = tuning.weekday_errors * _MEDIAN_ERROR * _SIGMA_PER_MAD * scatter
+    chance = errors**2 / np.maximum(weeks[:5], 1)
+    offsets[:5] = working + np.nan_to_num(own**3 / (own**2 + chance + 1e-18))
+    # A dip seen once or twice may have been a repair. To expect it again would raise an alarm.
     return np.where(unproven, np.maximum(offsets, working), offsets)
 
 
-def _unproven_shifts(apart: Floats, profile: Floats) -> Floats:
-    """How much of each weekday's rise around the clock may be a leak, for lack of weeks.
+def _unproven_shifts(apart: Floats, shape: Floats, tuning: ProfileParameters) -> Floats:
+    """How much of each weekday's all-day rise may have been a leak.
 
-    Until a weekday has been seen three times, the missing weeks count as having had no rise.
+    Until a weekday has been seen often enough, the missing weeks count as weeks with no rise.
     """
-    quiet = np.argsort(profile, kind="stable")[:_QUIET_HOURS]
-    shifts = median(apart[:, :, quiet].reshape(-1, _QUIET_HOURS).T).reshape(7, _WEEKS).T
-    seen = (shifts == shifts).sum(axis=0)
-    padding = np.where(seen < np.arange(2, _PROVEN_WEEKS + 1)[:, None], 0, np.nan)
-    return np.nan_to_num(median(shifts) - median(np.vstack([shifts, padding])))
+    quiet = np.argsort(shape, kind="stable")[: tuning.quiet_h]
+    shifts = known_median(apart[:, :, quiet].reshape(-1, len(quiet)).T).reshape(7, _WEEKS).T
+    seen = (~np.isnan(shifts)).sum(axis=0)
+    padding = np.where(seen < np.arange(2, tuning.proven_weeks + 1)[:, None], 0, np.nan)
+    return np.nan_to_num(known_median(shifts) - known_median(np.vstack([shifts, padding])))
 
 
-def _spread(plain: Floats) -> Floats:
-    """Each hour's scatter between days, less the shifts common to a whole day."""
-    change = np.concatenate([plain[lag:] - plain[:-lag] for lag in _LAGS_DAYS])
-    known = change == change
+def _spread(plain: Floats, tuning: ProfileParameters) -> Floats:
+    """Each hour's standard deviation between days, without the shifts of a whole day."""
+    change = np.concatenate([plain[lag:] - plain[:-lag] for lag in tuning.lag_days])
+    age_days = np.concatenate([np.arange(HISTORY_DAYS - lag)[::-1] for lag in tuning.lag_days])
+    known = ~np.isnan(change)
     change = np.where(known, change, 0)
-    ages = _AGE_WEIGHTS[:, None] * known
-    total = ages.sum(axis=0)
+    weights = (0.5 ** (age_days / tuning.half_life_days))[:, None] * known
+    total = weights.sum(axis=0)
     total[total == 0] = np.nan
-    rough = (ages * np.abs(change)).sum(axis=0) / total
-    trust = known / np.where(rough > 0, rough, 1e-9) ** 2
-    common = (trust * change).sum(axis=1) / (trust.sum(axis=1) + 1e-18)
+    rough = (weights * np.abs(change)).sum(axis=0) / total
+    precision = known / np.where(rough > 0, rough, 1e-9) ** 2
+    common = (precision * change).sum(axis=1) / (precision.sum(axis=1) + 1e-18)
     # Part of the shift stays in, or the steadiest hour would be measured against itself.
-    size = np.minimum(np.abs(change - 0.8 * common[:, None]), 3 * rough)
-    spread: Floats = np.sqrt((ages * size**2).sum(axis=0) / total / 2)
+    size = np.abs(change - tuning.common_shift_share * common[:, None])
+    size = np.minimum(size, tuning.largest_change_ratio * rough)
+    spread: Floats = np.sqrt((weights * size**2).sum(axis=0) / total / 2)
     return spread

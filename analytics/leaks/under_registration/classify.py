@@ -78,7 +78,7 @@ def first_fault(changes: Changes, event: LeakEvent, last: int, *, exits: bool) -
         hours = changes.during(slot - p.decided_within_h + 1, slot)
         if not len(hours.rise) and slot > event.raised:
             continue
-        found = classify(hours, event.least_m3h, event.basis, exits=exits)
+        found = classify(hours, event.min_detectable_m3h, event.basis, exits=exits)
         if early and found in (Source.METERS, Source.BOTH) and (line := fit(hours)):
             leak_m3h = line.steady_m3h if found is Source.BOTH else 0.0
             rise_m3h, fall_m3h = float(hours.rise.mean()) - leak_m3h, float(hours.fall.mean())
@@ -96,7 +96,7 @@ def is_steady(changes: Changes, event: LeakEvent, last: int) -> bool:
         hours = changes.during(slot - 23, slot)
         if (line := fit(hours)) is None or (line.follows_meters and len(hours.rise) < 24):
             continue  # without the night, a rise that follows demand can seem half steady
-        if line.has_leak(max(event.least_m3h, p.steady_share * hours.rise.mean())):
+        if line.has_leak(max(event.min_detectable_m3h, p.steady_share * hours.rise.mean())):
             return True
     return False
 

@@ -84,14 +84,16 @@ def concurrent_leaks(
         multiple = 0.0 if ended else median(multiples[-p.reference_checks :])
         reference = _reference_m3h(leak_free[-p.reference_checks :], multiple, event.basis)
         flows = day.steady_m3h(multiple) - reference
-        found = flows.min() > p.leak_margin * event.least_m3h and day.line.is_significant(flows[0])
+        found = flows.min() > p.leak_margin * event.min_detectable_m3h and day.line.is_significant(
+            flows[0]
+        )
         if running is None and found and slot <= until:
             started = max(slot - 23, event.started)
             leaks.append(ConcurrentLeak(started, slot, False, float(flows.min())))
         elif running is None:
             leak_free.append(day)
         elif slot - 23 >= running.started:
-            if flows.max() < p.clear_margin * event.least_m3h or flows.mean() < 0:
+            if flows.max() < p.clear_margin * event.min_detectable_m3h or flows.mean() < 0:
                 running.cleared = slot
             elif flows.min() > 0 and slot <= until:
                 running.daily_m3h.append(float(flows.mean()))
@@ -113,7 +115,7 @@ def _burst(
         return None
     day, line = earlier.hours, earlier.line
     scatter = float(np.median(np.abs(day.rise - line.steady_m3h - line.multiple * day.passed)))
-    threshold = p.burst_margin * event.least_m3h + p.burst_scatters * scatter
+    threshold = p.burst_margin * event.min_detectable_m3h + p.burst_scatters * scatter
     passed = hours.usual if day.stopped else hours.counted
     excess = hours.rise - line.steady_m3h - line.multiple * passed
     runs = np.lib.stride_tricks.sliding_window_view(excess, p.burst_h)

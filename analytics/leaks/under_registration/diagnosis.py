@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.hours import Floats
-from analytics.leaks.days import MEASURED_HOUR, Days
+from analytics.hours import Floats, known_median
+from analytics.leaks.days import Days
 from analytics.leaks.findings import slot_end_s
 from analytics.leaks.history import History
 from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.results import Basis
-from analytics.leaks.robust import median
 from analytics.leaks.state import AFTERMATH_H, LeakEvent
 from analytics.leaks.under_registration import messages
 from analytics.leaks.under_registration.classify import (
@@ -108,7 +107,7 @@ class MeterCheck:
         days = self.history.days(event.started // 24 - p.reference_days, last // 24)
         flow, counts = days.inflow, {True: days.passed_on}
         if event.basis is Basis.LOSS:
-            flow, counts[False] = _loss(days), days.consumption
+            flow, counts[False] = _loss(days, self.parameters), days.consumption
             # An inlet meter that reads low makes the loss negative. Its repair raises the loss.
             if self._loss_was_negative(event):
                 changes = Changes.of(days, flow, days.consumption, p).during(event.started, last)
@@ -128,7 +127,8 @@ class MeterCheck:
 
     def _loss_was_negative(self, event: LeakEvent) -> bool:
         p, day = self.parameters.under_registration, event.started // 24
-        daily_m3h = median(_loss(self.history.days(day - p.negative_within_days, day - 1)).T)
+        days = self.history.days(day - p.negative_within_days, day - 1)
+        daily_m3h = known_median(_loss(days, self.parameters).T)
         return int((daily_m3h < -p.negative_share * event.mean_m3h).sum()) >= p.negative_days
 
     def _with_end_and_leaks(self, event: LeakEvent, found: _Diagnosis) -> _Diagnosis:
@@ -153,5 +153,6 @@ class MeterCheck:
         return found._replace(fault=fault, leaks=leaks)
 
 
-def _loss(days: Days) -> Floats:
-    return np.where(days.coverage >= MEASURED_HOUR, days.inflow - days.consumption, np.nan)
+def _loss(days: Days, parameters: LeakParameters) -> Floats:
+    measured = days.coverage >= parameters.data.measured_hour_share
+    return np.where(measured, days.inflow - days.consumption, np.nan)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.hours import Floats
+from analytics.hours import Floats, known_median
 from analytics.leaks.days import Days, day_date
 from analytics.leaks.finding_parameters import UnderRegistration
-from analytics.leaks.robust import median
 from analytics.leaks.weekly_profile import SUNDAY, day_types
 
 
@@ -31,8 +30,10 @@ class Changes:
         first = slice(parameters.reference_days)
 
         def usual(values: Floats) -> Floats:
-            alike = np.array([median(values[first][off[first] == kind]) for kind in (False, True)])
-            alike = np.where(np.isnan(alike), median(values[first]), alike)
+            alike = np.array(
+                [known_median(values[first][off[first] == kind]) for kind in (False, True)]
+            )
+            alike = np.where(np.isnan(alike), known_median(values[first]), alike)
             by_day: Floats = alike[off.astype(int)]
             return by_day
 

@@ -95,7 +95,7 @@ def test_an_unsteady_rise_becomes_the_new_normal_and_says_so(watched):
     assert "now counts as normal" in rise.evidence.template
 
 
-def test_an_alarm_that_people_work_on_is_never_absorbed(watched):
+def test_an_alarm_that_people_work_on_is_never_accepted_as_normal(watched):
     flows = _unsteady_season()
     watched.run(at(45), A=flows)
     actions.assign(watched.state, watched.alarms()[0].id, "crew-north", "operator", at(45))

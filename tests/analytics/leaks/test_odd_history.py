@@ -1,4 +1,4 @@
-"""Wild hours, huge bursts, cuts in supply and coarse registers leave the detector sound."""
+"""Outliers, huge bursts, supply interruptions and coarse registers leave the detector sound."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def _assert_as_keen(watched, flows, since_day):
 @pytest.mark.parametrize("coverage", [np.nan, 1.0])
 @pytest.mark.parametrize("size", [20, 65535, -20, -65535])
 @pytest.mark.parametrize("hours", [[14], [3, 14, 15, 62, 123]])
-def test_wild_hours_do_not_blind(watched, coverage, size, hours):
+def test_outlier_hours_do_not_blind(watched, coverage, size, hours):
     flows = Flows(66, coverage=coverage)
     flows.loss[45 * 24 + np.array(hours)] += size
     assert _assert_as_keen(watched, flows, 45) == []
@@ -50,7 +50,7 @@ def test_a_huge_burst_is_one_alarm_and_does_not_blind(watched, coverage, flow, d
 
 
 @pytest.mark.parametrize("size", [9999, -9999])
-def test_wild_hours_neither_size_nor_end_a_leak(watched, size):
+def test_outlier_hours_neither_size_nor_end_a_leak(watched, size):
     flows = Flows(50).leak(2.0, at(40, 9), at(47))
     flows.loss[[40 * 24 + 2, 43 * 24 + 3, 46 * 24 + 4]] += size
     for hour in range(43 * 24, 44 * 24):

@@ -34,7 +34,7 @@ def _spoil(flows, random):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(20))
-def test_wild_flows(watched, seed):
+def test_random_flows(watched, seed):
     random = np.random.default_rng(seed)
     flows = Flows(_DAYS, coverage=random.choice([np.nan, 1.0]))
     for _ in range(random.integers(1, 14)):
