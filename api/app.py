@@ -1,4 +1,4 @@
-"""The web application: pages and the REST API behind one gate."""
+"""The web application: pages and the REST API behind one access check."""
 
 import logging
 from collections.abc import AsyncIterator
@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from api.access.attempts import Attempts
-from api.access.middleware import Gate, is_for_programs
+from api.access.middleware import AccessMiddleware, is_for_programs
 from api.rest import (
     accounts,
     actions,
@@ -23,7 +23,7 @@ from api.rest import (
     health,
     meters,
     overview,
-    planned,
+    planned_work,
     receivers,
     reports,
     savings,
@@ -48,7 +48,7 @@ from core.messages import N_
 _log = logging.getLogger(__name__)
 
 _REST = (
-    *(overview, districts, alarms, actions, planned, meters, receivers, savings, reports),
+    *(overview, districts, alarms, actions, planned_work, meters, receivers, savings, reports),
     *(exports, files, accounts, health),
 )
 _PAGES = (district_pages, alarm_pages, meter_pages, result_pages, system_pages, login, assets)
@@ -67,7 +67,7 @@ def create_app(services: Services) -> FastAPI:
     app.state.attempts = Attempts()
     app.state.savings = overview.SavingsToDate(services)
     app.state.staging = Staging(services)
-    app.add_middleware(Gate, services=services)
+    app.add_middleware(AccessMiddleware, services=services)
     for part in _REST:
         app.include_router(part.router, prefix="/api/v1", responses=schema.PROBLEMS)
     app.include_router(

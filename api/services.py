@@ -1,4 +1,4 @@
-"""What the running service lends to its pages and routes."""
+"""What the running service provides to its pages and routes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

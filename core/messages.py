@@ -17,4 +17,5 @@ class Message:
 
     template: str
     values: Mapping[str, Value] = field(default_factory=dict)
-    code: str = ""  # names the sentence in storage; see `core.stored_messages`
+    # Names the sentence in storage (`core.stored_messages`). Issued reports are compared by repr.
+    code: str = field(default="", repr=False)

@@ -1,1 +1,1 @@
-"""The life of an alarm, after ISA-18.2."""
+"""The states of an alarm and the changes between them, following ISA-18.2."""

@@ -1,4 +1,4 @@
-"""What people, and time, do to an alarm. Each change records who and when."""
+"""Changes to an alarm, made by people or by the passing of time. Each records who and when."""
 
 from collections.abc import Mapping
 
@@ -18,7 +18,7 @@ from core.localtime import DAY_S
 from core.messages import N_
 from core.storage.database import Database
 
-LONGEST_SHELVING_DAYS = 30
+LONGEST_SHELVING_DAYS = 30  # assumed
 
 # The causes that people choose from; Nightflow sets the others.
 CHOSEN_CAUSES = tuple(c for c in Cause if c not in (Cause.REPAIRED, Cause.WITHDRAWN, Cause.ENDED))
@@ -38,7 +38,7 @@ def acknowledge(state: Database, alarm_id: int, actor: str, now_s: float, note: 
 def assign(
     state: Database, alarm_id: int, assignee: str, actor: str, now_s: float, note: str = ""
 ) -> Alarm:
-    """Sending a crew takes back a reported repair, which may have been a slip of the finger."""
+    """Send a crew. This cancels a reported repair, which may have been reported by mistake."""
     with state.transaction():
         alarm = _not_closed(state, alarm_id)
         if alarm.repaired_s is not None:
@@ -66,7 +66,7 @@ def report(
         alarm = _not_closed(state, alarm_id)
         if job is Job.SENT:
             raise InputError(N_("A job is sent by assigning the alarm."))
-        if job is alarm.job and repaired_s is None:  # a phone that sends twice
+        if job is alarm.job and repaired_s is None:  # the same report, sent twice
             return add_note(state, alarm_id, actor, now_s, note) if note else alarm
         if alarm.job is Job.REPAIRED and job is not Job.REPAIRED:
             raise InputError(N_("The repair is already reported."))
@@ -123,7 +123,7 @@ def add_note(state: Database, alarm_id: int, actor: str, now_s: float, note: str
 
 
 def settle_repair(state: Database, alarm_id: int, confirmed: bool, now_s: float) -> None:
-    """The nights' verdict on a reported repair: close the alarm, or hand it back as new.
+    """Close the alarm if the following nights confirmed its reported repair; else reopen it.
 
     A report is settled once, so recomputation may call this again.
     """
@@ -144,7 +144,7 @@ def settle_repair(state: Database, alarm_id: int, confirmed: bool, now_s: float)
 
 
 def pass_time(state: Database, now_s: float) -> None:
-    """Take alarms off the shelf when their time is up, and close unattended ones long over."""
+    """Unshelve alarms whose time is up, and close unacknowledged ones that cleared long ago."""
     waiting = Selection(states=set(State) - {State.CLOSED}, now_s=now_s)
     for seen in list_alarms(state, waiting):
         if _shelf_time_is_up(seen, now_s) or seen.is_long_over(now_s):
@@ -163,7 +163,7 @@ def close_if_long_over(state: Database, alarm: Alarm, now_s: float) -> None:
 
 
 def untouched(alarm: Alarm) -> bool:
-    """Every action by a person acknowledges the alarm."""
+    """True if no person has acted on the alarm, since every action acknowledges it."""
     return alarm.acknowledged_s is None
 
 

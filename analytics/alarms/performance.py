@@ -9,7 +9,7 @@ from core.alarms import Alarm, Cause, Job
 from core.storage.database import Database
 
 _FALSE_CAUSES = (Cause.PLANNED_WORK, Cause.UNUSUAL_DEMAND, Cause.NOTHING_FOUND)
-_NO_VERDICT = (None, Cause.ENDED, Cause.WITHDRAWN)
+_NO_OUTCOME = (None, Cause.ENDED, Cause.WITHDRAWN)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +27,7 @@ class Performance:
 
 def performance(state: Database, alarms: Sequence[Alarm]) -> Performance:
     answered_s = first_answers(state, [alarm.id for alarm in alarms])
-    # Nobody can answer an alarm before late data has brought it to the screen.
+    # With late data an alarm is recorded after its time, and can be answered only from then.
     to_acknowledge = [
         max(answered_s[alarm.id] - max(alarm.finding.raised_s, alarm.recorded_s), 0)
         for alarm in alarms
@@ -38,19 +38,19 @@ def performance(state: Database, alarms: Sequence[Alarm]) -> Performance:
         for alarm in alarms
         if alarm.repaired_s is not None
     ]
-    verdicts = [real for real in map(_proved_real, alarms) if real is not None]
+    outcomes = [real for real in map(_proved_real, alarms) if real is not None]
     return Performance(
         raised=len(alarms),
         acknowledged=len(to_acknowledge),
         median_to_acknowledge_s=median(to_acknowledge) if to_acknowledge else None,
         repaired=len(to_repair),
         median_to_repair_s=median(to_repair) if to_repair else None,
-        judged=len(verdicts),
-        share_real=sum(verdicts) / len(verdicts) if verdicts else None,
+        judged=len(outcomes),
+        share_real=sum(outcomes) / len(outcomes) if outcomes else None,
     )
 
 
 def _proved_real(alarm: Alarm) -> bool | None:
-    if alarm.cause not in _NO_VERDICT:
+    if alarm.cause not in _NO_OUTCOME:
         return alarm.cause not in _FALSE_CAUSES
     return True if alarm.job in (Job.FOUND, Job.REPAIRED) else None

@@ -10,7 +10,7 @@ from core.localtime import DAY_S, HOUR_S
 from core.messages import N_
 from core.storage.database import Database
 
-LONGEST_WORK_DAYS = 60
+LONGEST_WORK_DAYS = 60  # assumed
 
 # For queries on the table of nights: its minimum was measured, and not during planned work.
 USABLE_NIGHT_SQL = f"""mnf_m3h IS NOT NULL AND NOT EXISTS (

@@ -1,4 +1,4 @@
-"""The one way in. It refuses strangers before any route, known or not, reads their request."""
+"""Authenticates every request before any route reads it, even a request for an unknown path."""
 
 import base64
 import hmac
@@ -49,7 +49,7 @@ def allow_body(request: Request, max_bytes: int) -> None:
     request.state.max_body_bytes = max_bytes
 
 
-class Gate:
+class AccessMiddleware:
     """Sets `request.state.caller`, checks CSRF, limits bodies and adds the security headers."""
 
     def __init__(self, app: ASGIApp, services: Services) -> None:

@@ -57,7 +57,7 @@ def set_role(state: Database, name: str, role: Role | str) -> None:
 
 
 def set_password(state: Database, name: str, password: str) -> None:
-    """Also ends the user's logins: whoever knew the old password is out."""
+    """Also ends the user's logins, so the old password gives no more access."""
     password_hash = _hash(password)
     with state.transaction() as connection:
         name = get_user(state, name).name

@@ -11,8 +11,8 @@ from api.charts.style import NO_EVENTS, Events, Figure, Trace
 from core.i18n import Translator
 from core.localtime import HOUR_S
 
-_LONGEST_HOURLY_DAYS = 100  # beyond this the hours merge into a smear, so days are drawn
-_MEASURED_COVERAGE = 0.8  # below this share of customers heard, an hour is drawn as an estimate
+_LONGEST_HOURLY_DAYS = 100  # in a longer chart single hours cannot be seen, so days are drawn
+_MEASURED_COVERAGE = 0.8  # assumed: with a smaller share of customers, an hour is drawn dotted
 _MEDIAN_NIGHTS = 7
 _BLUES = [[0, "#f3f8fb"], [0.35, "#a9cde6"], [0.7, "#3583bd"], [1, "#0b3556"]]
 _ORANGES = [[0, "#fdf7f0"], [0.35, "#f5cd9f"], [0.7, "#d9771f"], [1, "#6e3204"]]
@@ -30,7 +30,7 @@ def balance_figure(
     hours = _hours(t, balances, expected)
     daily = len(hours) > _LONGEST_HOURLY_DAYS * 24
     if daily:
-        # The mean of part of a day would pass for a change in flow.
+        # The mean of part of a day would look like a change in flow.
         days = hours.resample("D")
         hours = days.mean().where(days.count() >= 23)
     x = style.labels(pd.DatetimeIndex(hours.index))
@@ -86,7 +86,7 @@ def night_figure(
     index = pd.DatetimeIndex(days.index)
     x = style.labels(index + pd.Timedelta(hours=3))
     flow, leakage, doubt = (days[column] for column in columns)
-    # However unsure the night use, the leakage lies between nothing and the whole flow.
+    # Whatever the error of the night use, leakage lies between zero and the night flow.
     low = (leakage - doubt).clip(lower=leakage.clip(upper=0))
     high = (leakage + doubt).clip(upper=flow)
     trend = flow.rolling(_MEDIAN_NIGHTS, center=True, min_periods=4).median()

@@ -7,7 +7,7 @@ from datetime import datetime
 from analytics.store.alarms import get_alarm
 from api.notify import outbox
 from api.notify.outbox import Item, Topic
-from api.notify.routing import standing_topic
+from api.notify.routing import current_topic
 from api.notify.targets import DeliveryError, Letter, Target
 from api.notify.wording import Notice, Wording
 from core.alarms import Severity
@@ -18,9 +18,9 @@ from core.storage.database import Database
 # ISA-18.2 calls more than ten alarms in ten minutes a flood.
 FLOOD_COUNT = 10
 FLOOD_S = 600
-URGENT_HOLD_S = 60  # how long a flood may hold back an alarm of high severity
+URGENT_HOLD_S = 60  # assumed: how long a flood may hold back an alarm of high severity
 
-# Notices of a standing alarm or job are tried for as long as it stands.
+# Assumed. A notice of an open alarm or job is tried for as long as that stays open.
 _USEFUL_FOR_S = {
     Topic.DIGEST: 12 * HOUR_S,
     Topic.REPORT: 30 * DAY_S,
@@ -31,7 +31,7 @@ _USEFUL_FOR_S = {
 _log = logging.getLogger(__name__)
 
 
-class Courier:
+class Sender:
     def __init__(self, site: Site, state: Database, target: Target, clock: Clock) -> None:
         self.target = target
         self._site = site
@@ -51,14 +51,14 @@ class Courier:
         self._deliver_notices([item for item in items if item.alarm_id], is_quiet, now_s)
         for item in items:
             may_go = not is_quiet or item.topic is Topic.DIGEST
-            if not item.alarm_id and may_go and _is_ripe(item, now_s):
+            if not item.alarm_id and may_go and _may_retry(item, now_s):
                 files = outbox.attachments_of(self._state, item)
                 self._send(Letter(item.title, item.body, attachments=files), [item])
 
     def _deliver_notices(self, items: list[Item], is_quiet: bool, now_s: float) -> None:
-        if not any(_is_ripe(item, now_s) for item in items):
+        if not any(_may_retry(item, now_s) for item in items):
             return
-        waiting = self._standing(items, now_s)
+        waiting = self._still_true(items, now_s)
         if is_quiet:
             wakes_for = self.target.route.wakes_for
             waiting = {
@@ -66,23 +66,23 @@ class Courier:
                 for item, notice in waiting.items()
                 if notice.is_call and wakes_for(notice.alarm.finding.severity)
             }
-        if any(_is_ripe(item, now_s) for item in waiting):
+        if any(_may_retry(item, now_s) for item in waiting):
             self._send_all(waiting, now_s)
 
-    def _standing(self, items: list[Item], now_s: float) -> dict[Item, Notice]:
+    def _still_true(self, items: list[Item], now_s: float) -> dict[Item, Notice]:
         """For each alarm, the newest notice that still holds. The others are dropped."""
         newest: dict[int, tuple[Item, Notice]] = {}
         for item in items:
             assert item.alarm_id
             alarm = get_alarm(self._state, item.alarm_id)
             told = outbox.last_told(self._state, self.target.key, alarm.id)
-            if topic := standing_topic(item.topic, alarm, told, self.target.route, now_s):
+            if topic := current_topic(item.topic, alarm, told, self.target.route, now_s):
                 earlier = newest.get(alarm.id)
-                if not earlier or earlier[1].topic is not Topic.JOB:  # a job says it all
+                if not earlier or earlier[1].topic is not Topic.JOB:  # a job's notice has it all
                     newest[alarm.id] = item, Notice(topic, alarm)
-        standing = dict(newest.values())
-        outbox.finish(self._state, [i for i in items if i not in standing], now_s, sent=False)
-        return standing
+        current = dict(newest.values())
+        outbox.finish(self._state, [i for i in items if i not in current], now_s, sent=False)
+        return current
 
     def _send_all(self, waiting: dict[Item, Notice], now_s: float) -> None:
         # The least tried go first, so that one message that is always refused blocks no other.
@@ -115,6 +115,6 @@ class Courier:
         return True
 
 
-def _is_ripe(item: Item, now_s: float) -> bool:
-    """A wait longer than any back-off means that the clock was set back."""
+def _may_retry(item: Item, now_s: float) -> bool:
+    """False during the back-off. A longer wait means the clock was set back, and is ignored."""
     return not 0 < item.retry_s - now_s <= outbox.LONGEST_RETRY_S

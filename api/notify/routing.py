@@ -16,7 +16,7 @@ from core.alarms import NETWORK_LEAKS, Action, Alarm, HistoryEntry, Job, State
 from core.settings.notify import NotifyRoute
 from core.storage.database import Database
 
-# The topics that say "this is going on".
+# The topics that report an active alarm and ask for action.
 CALLS = frozenset(
     {Topic.RAISED, Topic.WORSENED, Topic.RESUMED, Topic.UNSHELVED, Topic.ESCALATED, Topic.REOPENED}
 )
@@ -47,7 +47,7 @@ def follow_history(state: Database, target: Target, now_s: float) -> bool:
     """Queue the target's notices for what has happened since. Returns whether anything has."""
     cursor = outbox.read_cursor(state, target.key)
     if cursor is None:
-        _introduce(state, target, now_s)
+        _queue_open_alarms(state, target, now_s)
         return True
     happened = False
     while entries := history_after(state, cursor, _ENTRIES_AT_ONCE):
@@ -61,7 +61,7 @@ def follow_history(state: Database, target: Target, now_s: float) -> bool:
     return happened
 
 
-def standing_topic(
+def current_topic(
     topic: Topic, alarm: Alarm, told: Topic | None, route: NotifyRoute, now_s: float
 ) -> Topic | None:
     """What a queued notice should say now, given what the target was told last; None to drop it."""
@@ -97,7 +97,7 @@ def _closed_by_people(alarm: Alarm) -> bool:
     return alarm.closed_s is not None and alarm.acknowledged_s is not None
 
 
-def _introduce(state: Database, target: Target, now_s: float) -> None:
+def _queue_open_alarms(state: Database, target: Target, now_s: float) -> None:
     """A new target hears of what awaits it now, and nothing of the past."""
     route = target.route
     with state.transaction():
@@ -142,7 +142,7 @@ def _crew_before(state: Database, entry: HistoryEntry) -> str | None:
             crew = earlier.detail
         elif earlier.action in (Action.REOPENED, Action.CLOSED):
             crew = crew if entry.action is Action.REPAIR_CONFIRMED else None
-        elif earlier.action.value in map(str, Job):  # reporting on a free alarm takes it
+        elif earlier.action.value in map(str, Job):  # a report assigns an unassigned alarm
             crew = crew or earlier.actor
     return crew
 

@@ -1,4 +1,4 @@
-"""The notifier: follows the alarms' history, and keeps every target and SCADA told."""
+"""The notifier: follows the alarms' history, and sends it to every target and to SCADA."""
 
 import logging
 import threading
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from api.notify import outbox
-from api.notify.delivery import Courier
+from api.notify.delivery import Sender
 from api.notify.digest import queue_digest
 from api.notify.routing import follow_history
 from api.notify.scada import CURSOR, ScadaPublisher
@@ -23,7 +23,7 @@ _AFTER_FAULT_S = 15.0
 _GATHER_POLLS = 15  # at most, while a run of the analytics keeps raising alarms
 _FAILING_AFTER_ATTEMPTS = 4
 _SCADA_GRACE_S = 60
-_CATCH_UP_S = 600  # a digest right after a start would tell of results that are out of date
+_CATCH_UP_S = 600  # a digest right after a start would give results that are out of date
 _log = logging.getLogger(__name__)
 
 
@@ -34,20 +34,20 @@ class Notifier:
         self._site = site
         self._state = state
         self._clock = clock
-        self._couriers = [Courier(site, state, target, clock) for target in site_targets(site)]
+        self._senders = [Sender(site, state, target, clock) for target in site_targets(site)]
         self._scada = ScadaPublisher(site, site.scada, state, clock) if site.scada else None
         self._started_s = self._scada_seen_s = clock()
 
     def step(self) -> None:
         """Do all that is due now, one target after another."""
-        for courier in self._couriers:
-            self._plan(courier)
-            courier.deliver()
+        for sender in self._senders:
+            self._plan(sender)
+            sender.deliver()
         self._publish()
 
     def run(self, stop: threading.Event) -> None:
         """Until stopped. Each target has a thread, so that a slow one delays no other."""
-        jobs = [partial(self._serve, courier, stop) for courier in self._couriers]
+        jobs = [partial(self._serve, sender, stop) for sender in self._senders]
         threads = [
             threading.Thread(target=_repeat, args=(job, stop, _POLL_S), name="notify", daemon=True)
             for job in [*jobs, self._publish]
@@ -64,32 +64,32 @@ class Notifier:
             self._scada.close()
 
     def problems(self) -> list[Message]:
-        """For the health check: targets that keep refusing, and a broker that is away."""
+        """For the health check: targets that keep refusing, and a broker that is unreachable."""
         found = [
             Message(
                 N_("Messages to {route} cannot be delivered; waiting: {count:.0f}."),
-                {"route": courier.target.label, "count": count},
+                {"route": sender.target.label, "count": count},
             )
-            for courier in self._couriers
-            if (count := outbox.failing(self._state, courier.target.key, _FAILING_AFTER_ATTEMPTS))
+            for sender in self._senders
+            if (count := outbox.failing(self._state, sender.target.key, _FAILING_AFTER_ATTEMPTS))
         ]
         is_away = self._scada and not self._scada.is_connected
         if is_away and self._clock() - self._scada_seen_s > _SCADA_GRACE_S:
             found.append(Message(N_("The SCADA broker cannot be reached.")))
         return found
 
-    def _plan(self, courier: Courier) -> bool:
+    def _plan(self, sender: Sender) -> bool:
         if self._clock() - self._started_s >= _CATCH_UP_S:
-            queue_digest(self._site, self._state, courier.target, self._clock())
-        return follow_history(self._state, courier.target, self._clock())
+            queue_digest(self._site, self._state, sender.target, self._clock())
+        return follow_history(self._state, sender.target, self._clock())
 
-    def _serve(self, courier: Courier, stop: threading.Event) -> None:
-        # Alarms that come together are judged together: a flood must show before its first goes.
+    def _serve(self, sender: Sender, stop: threading.Event) -> None:
+        # Wait while more alarms arrive, so that a flood is recognised before any notice is sent.
         for _ in range(_GATHER_POLLS):
-            if not self._plan(courier) or stop.wait(_POLL_S):
+            if not self._plan(sender) or stop.wait(_POLL_S):
                 break
         if not stop.is_set():
-            courier.deliver()
+            sender.deliver()
 
     def _publish(self) -> None:
         if self._scada and self._scada.is_connected:
@@ -97,12 +97,12 @@ class Notifier:
             self._scada.publish()
 
     def _tidy_up(self) -> None:
-        targets = [courier.target.key for courier in self._couriers]
+        targets = [sender.target.key for sender in self._senders]
         outbox.tidy_up(self._state, targets + [CURSOR] * bool(self._scada), self._clock())
 
 
 def _repeat(job: Callable[[], None], stop: threading.Event, every_s: float) -> None:
-    """No fault may end a thread: alarms would go untold with nobody aware of it."""
+    """Catches every error: if the thread ended, notices would stop and nobody would know."""
     wait_s = 0.0
     while not stop.wait(wait_s):
         wait_s, before_s = _AFTER_FAULT_S, time.thread_time()

@@ -227,5 +227,5 @@ def trial_letter(site: Site, t: Translator) -> Letter:
 
 
 def _one_line(text: str) -> str:
-    """People's text must not pass for a line of the message itself."""
+    """Removes line breaks, so that a user's text cannot imitate a line of the message."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())

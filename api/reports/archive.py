@@ -1,4 +1,4 @@
-"""Issued reports. One stays as it was issued; other figures make a numbered revision."""
+"""Issued reports. An issue never changes; changed figures make a numbered revision."""
 
 import hashlib
 import json
@@ -23,6 +23,7 @@ MEDIA_TYPES = {
 FORMATS = tuple(MEDIA_TYPES)
 
 _COLUMNS = "month, revision, language, issued_s, mailed_s, avoided_m3, money"
+_MATERIAL_SHARE = 0.001  # assumed: a smaller change of a key figure makes no automatic revision
 _DECIMAL = re.compile(r"-?\d+\.\d+(?:e-?\d+)?|-?\d+e-\d+")
 
 
@@ -100,7 +101,7 @@ def issue(
         revision = (last["revision"] if last else 0) + (not same)
         files = _render(figures, language, _edition(revision, now_s))
         with state.transaction() as connection:
-            # Another process may have issued the month meanwhile; then judge again.
+            # Another process may have issued the month meanwhile; if so, compare again.
             if _last(state, month, language) == last:
                 totals = (figures.month.avoided_m3, figures.month.money)
                 connection.execute(
@@ -149,7 +150,7 @@ def _digest(figures: Figures) -> str:
 
 
 def _key_figures(figures: Figures) -> dict[str, float | None]:
-    """By name, each in a unit of which one is too little to revise a report for."""
+    """The figures whose change makes a revision. A change below 1 (m³, kWh, money) is ignored."""
     keys = {"money": figures.month.money, "energy": figures.month.energy_kwh}
     keys |= {"year": figures.year.avoided_m3}
     for one in figures.districts:
@@ -170,6 +171,6 @@ def _moved(old: dict[str, float | None], new: dict[str, float | None]) -> bool:
         if before is None or after is None:
             if before is not after:
                 return True
-        elif not math.isclose(before, after, rel_tol=0.001, abs_tol=1):
+        elif not math.isclose(before, after, rel_tol=_MATERIAL_SHARE, abs_tol=1):
             return True
     return False

@@ -10,7 +10,7 @@ from api.reports.words import Wording
 from core.alarms import Kind
 from core.messages import N_
 
-_FULL_SHARE = 0.9
+_FULL_SHARE = 0.9  # assumed: the report warns if a smaller share of the nights was measured
 _MISCOUNTS = {
     Kind.NEGATIVE_BALANCE: N_(
         "More water was used than came in to {names}, so a meter or a boundary is wrong. Those "
@@ -20,23 +20,34 @@ _MISCOUNTS = {
         "Meters counted too little in {names}, so the losses shown there are too high."
     ),
 }
+_REDRAWN = N_(
+    "Meters were added, removed or moved in {names} since the baseline began, which may look "
+    "like a saving or a loss. A new baseline is needed."
+)
+_LEAKY = N_(
+    "A leak came and went during the baseline in {names}, which makes the savings look "
+    "larger. Choose a quieter baseline."
+)
 
 
 def gaps(figures: Figures, w: Wording) -> list[str]:
-    """Plain sentences, the gravest first."""
+    """Plain sentences, the most serious first."""
     if not any(one.coverage.hours or one.coverage.nights for one in figures.districts):
         return [w.gettext("There are no measurements for this month, so it has no figures.")]
-    checks = (_of_balance, _of_data, _of_savings, _of_layout, _of_baseline, _of_tariffs, _of_year)
+    checks = (_of_balance, _of_data, _of_savings, _of_baseline, _of_tariffs, _of_year)
     return [line for check in checks for line in check(figures, w)]
+
+
+def _naming(template: str, names: list[str], w: Wording) -> list[str]:
+    """One sentence about these districts; none if there are no districts."""
+    return [w.gettext(template, names=w.names(names))] if names else []
 
 
 def _of_balance(figures: Figures, w: Wording) -> list[str]:
     lines = []
     for kind, template in _MISCOUNTS.items():
-        names = [
-            one.name for one in figures.districts if any(a.kind is kind for a in one.miscounts)
-        ]
-        lines += [w.gettext(template, names=w.names(names))] if names else []
+        names = [d.name for d in figures.districts if any(m.kind is kind for m in d.miscounts)]
+        lines += _naming(template, names, w)
     return lines
 
 
@@ -44,9 +55,7 @@ def _of_data(figures: Figures, w: Wording) -> list[str]:
     days = figures.last.day
     silent = [one.name for one in figures.districts if not one.coverage.nights]
     thin = [one for one in figures.districts if 0 < one.coverage.nights < _FULL_SHARE * days]
-    lines = []
-    if silent:
-        lines.append(w.gettext("No night was measured in {names}.", names=w.names(silent)))
+    lines = _naming(N_("No night was measured in {names}."), silent, w)
     if thin:
         counts = sorted({one.coverage.nights for one in thin})
         lines.append(
@@ -73,22 +82,10 @@ def _of_savings(figures: Figures, w: Wording) -> list[str]:
     ]
 
 
-def _of_layout(figures: Figures, w: Wording) -> list[str]:
-    names = [one.name for one in figures.districts if one.redrawn and one.year.method]
-    template = N_(
-        "Meters were added, removed or moved in {names} since the baseline began, which may look "
-        "like a saving or a loss. A new baseline is needed."
-    )
-    return [w.gettext(template, names=w.names(names))] if names else []
-
-
 def _of_baseline(figures: Figures, w: Wording) -> list[str]:
-    names = [one.name for one in figures.districts if one.leaky_baseline and one.year.method]
-    template = N_(
-        "A leak came and went during the baseline in {names}, which makes the savings look "
-        "larger. Choose a quieter baseline."
-    )
-    return [w.gettext(template, names=w.names(names))] if names else []
+    saving = [one for one in figures.districts if one.year.method]
+    redrawn = _naming(_REDRAWN, [one.name for one in saving if one.redrawn], w)
+    return redrawn + _naming(_LEAKY, [one.name for one in saving if one.leaky_baseline], w)
 
 
 def _of_year(figures: Figures, w: Wording) -> list[str]:
@@ -101,7 +98,7 @@ def _of_year(figures: Figures, w: Wording) -> list[str]:
             if (figures.first - start).days - earlier_days >= LONG_OUTAGE_DAYS:
                 short.append(one.name)
     template = N_("This year's savings leave out earlier weeks without data in {names}.")
-    return [w.gettext(template, names=w.names(short))] if short else []
+    return _naming(template, short, w)
 
 
 def _of_tariffs(figures: Figures, w: Wording) -> list[str]:

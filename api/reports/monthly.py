@@ -21,8 +21,8 @@ _MAILED_FORMATS = ("pdf", "xlsx")
 def issue_due(site: Site, state: Database, now_s: float) -> list[Issue]:
     """Bring the recent months up to date, and return the issues that are new.
 
-    Only the newest month is mailed, and revisions of months that were mailed before: a first
-    start on a long history floods nobody.
+    Only the newest month is mailed, and revisions of months that were mailed before. So a first
+    start on a long history sends one message.
     """
     if not site.reports.monthly:
         return []

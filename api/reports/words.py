@@ -1,8 +1,10 @@
 """Words and number formats that the report's pages, its workbook and the console share."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from datetime import date
 from itertools import accumulate
+from typing import Any
 
 from analytics.advice.investment import Appraisal
 from analytics.advice.records import Advice, Measure
@@ -46,6 +48,15 @@ _NAMES_LENGTH = 60
 def word(member: Method | Source | Standing | Measure) -> str:
     """English, for `Translator.gettext`."""
     return _WORDS[type(member)][member]
+
+
+def worded_advice(advice: Advice, t: Translator) -> dict[str, Any]:
+    """The advice's fields for JSON, with its messages as sentences."""
+    return asdict(advice) | {
+        "title": t.say(advice.title),
+        "findings": [t.say(finding) for finding in advice.findings],
+        "assumptions": [t.say(assumption) for assumption in advice.assumptions],
+    }
 
 
 class Wording:
@@ -123,7 +134,7 @@ class Wording:
         return (*gains, "", "")[0], (*gains, "", "")[1]
 
     def headline_gain(self, advice: Advice) -> tuple[str, str]:
-        """Work that is advised though it does not pay must not show a gain without its cost."""
+        """Like `advice_gain`, but empty if the work does not pay: the gain alone would mislead."""
         pays = advice.appraisal is None or advice.appraisal.npv > 0
         return self.advice_gain(advice) if pays else ("", "")
 
@@ -152,5 +163,5 @@ class Wording:
 
 
 def rounded(value: float) -> float:
-    """Three digits are more than an estimate knows."""
+    """To three significant digits, which is as exact as an estimate can be."""
     return float(f"{value:.3g}")

@@ -140,15 +140,7 @@ def end_logins(ctx: Administrator, name: str) -> None:
 @router.get("/tokens")
 def list_tokens(ctx: Administrator, window: Paging) -> Page[Token]:
     """API tokens, by name."""
-    return window.cut(
-        tokens.list_tokens(ctx.state),
-        lambda token: Token(
-            name=token.name,
-            role=token.role,
-            created_at=ctx.moment(token.created_s),
-            expires_at=ctx.moment(token.expires_s),
-        ),
-    )
+    return window.cut(tokens.list_tokens(ctx.state), lambda token: Token(**ctx.dated(token)))
 
 
 @router.post("/tokens", status_code=201)

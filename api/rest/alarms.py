@@ -12,7 +12,7 @@ from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store import alarms
 from analytics.store.leaks import repairs
 from api.rest.context import Context, Viewer
-from api.rest.districts import Repair, of_district, repair_view
+from api.rest.districts import Repair, of_district
 from api.rest.shapes import Dates, Page, Paging
 from core import alarms as core
 from core.alarms import NETWORK_LEAKS, Action, Cause, Job, Kind, Severity, State
@@ -76,8 +76,8 @@ class Figures(BaseModel):
     median_to_acknowledge_s: float | None
     repaired: int
     median_to_repair_s: float | None
-    judged: int = Field(description="Alarms with a verdict from a crew or an operator.")
-    share_real: float | None = Field(description="Of those judged.")
+    judged: int = Field(description="Alarms whose outcome a crew or an operator recorded.")
+    share_real: float | None = Field(description="Of those with a recorded outcome.")
 
 
 class Performance(BaseModel):
@@ -123,7 +123,7 @@ def select_alarms(ctx: Context, window: Paging, selection: alarms.Selection) -> 
 
 @router.get("/alarms/{alarm_id}")
 def get_alarm(ctx: Viewer, alarm_id: int) -> AlarmDetail:
-    """One alarm, with its history and the verdict on its repair."""
+    """One alarm, with its history and whether its repair was confirmed."""
     alarm = alarms.get_alarm(ctx.state, alarm_id)
     own = [r for r in repairs(ctx.state, alarm.finding.district) if r.alarm_id == alarm_id]
     meter = _meter_at(ctx, alarm.finding.district, alarm.finding.subject)
@@ -131,7 +131,7 @@ def get_alarm(ctx: Viewer, alarm_id: int) -> AlarmDetail:
         **dict(_view(ctx, alarm)),
         meter_id=meter.meter_id or None if meter else None,
         address=meter.address or None if meter else None,
-        repair=repair_view(ctx, own[-1]) if own else None,
+        repair=Repair(**ctx.dated(own[-1])) if own else None,
         history=[_entry(ctx, entry) for entry in alarms.history(ctx.state, alarm_id)],
     )
 
@@ -169,29 +169,12 @@ def _view(ctx: Context, alarm: core.Alarm) -> Alarm:
         # As in the messages and the ranking: what an open leak costs a day follows today's tariff.
         price_now = price if finding.cleared_s else water_cost_per_m3(ctx.site.savings, ctx.today)
     return Alarm(
-        id=alarm.id,
-        district=finding.district,
-        subject=finding.subject,
-        kind=finding.kind,
-        severity=finding.severity,
+        **ctx.dated(finding) | {"evidence": ctx.t.say(finding.evidence)},
+        **ctx.dated(alarm),
         state=alarm.state(ctx.now_s),
-        evidence=ctx.t.say(finding.evidence),
-        provisional=finding.provisional,
-        withdrawn=alarm.withdrawn,
-        started_at=ctx.moment(finding.started_s),
-        raised_at=ctx.moment(finding.raised_s),
-        cleared_at=ctx.moment(finding.cleared_s),
-        flow_m3h=finding.flow_m3h,
-        volume_m3=finding.volume_m3,
         cost_per_day=product(product(finding.flow_m3h, 24), price_now),
         cost=product(finding.volume_m3, price),
-        acknowledged_at=ctx.moment(alarm.acknowledged_s),
-        assignee=alarm.assignee,
-        job=alarm.job,
-        repaired_at=ctx.moment(alarm.repaired_s),
         shelved_until=ctx.moment(alarm.shelved_until_s),
-        closed_at=ctx.moment(alarm.closed_s),
-        cause=alarm.cause,
     )
 
 

@@ -1,8 +1,8 @@
 """What every view is given. Its type (Viewer, Operator ...) states the right that it needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date, datetime
-from typing import Annotated, overload
+from typing import TYPE_CHECKING, Annotated, Any, overload
 
 from fastapi import Depends, HTTPException, Request, params
 from fastapi.security import HTTPBearer
@@ -14,6 +14,9 @@ from core.localtime import local_date
 from core.messages import N_
 from core.site import Site
 from core.storage.database import Database
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
 
 LANGUAGE_COOKIE = "nightflow_language"
 _TOKEN = HTTPBearer(
@@ -46,6 +49,12 @@ class Context:
     def moment(self, time_s: float | None) -> datetime | None: ...
     def moment(self, time_s: float | None) -> datetime | None:
         return None if time_s is None else datetime.fromtimestamp(int(time_s), self.t.zone)
+
+    def dated(self, record: "DataclassInstance") -> dict[str, Any]:
+        """A dataclass's fields for a view. Each time `x_s` is also given as the datetime `x_at`."""
+        values = {field.name: getattr(record, field.name) for field in fields(record)}
+        times = (name for name in values if name.endswith("_s"))
+        return values | {f"{name[:-2]}_at": self.moment(values[name]) for name in times}
 
     def seconds(self, moment: datetime) -> float:
         """A time that states no offset is on the site's clock."""
@@ -81,7 +90,7 @@ def context_of(request: Request) -> Context:
 
 
 def _needs(right: Right) -> params.Security:
-    # The gate has already read the token; naming it here puts the roles in the OpenAPI document.
+    # The middleware has read the token. Naming it here puts the roles in the OpenAPI document.
     async def admit(request: Request, _: Annotated[object, Depends(_TOKEN)]) -> Context:
         context = context_of(request)
         context.require(right)

@@ -10,7 +10,6 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from analytics.joined import unions
-from analytics.leaks.results import Repair as StoredRepair
 from analytics.leaks.results import RepairStatus, Rise, Watch
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import product, water_cost_per_m3
@@ -167,14 +166,10 @@ def read_nights(ctx: Context, district: str, first: date, last: date) -> list[Ni
 
 @router.get("/repairs")
 def list_repairs(ctx: Viewer, window: Paging, district: str | None = None) -> Page[Repair]:
-    """Repairs and what the following nights said of them, newest first."""
-    page = window.cut(detection.repairs(ctx.state, district)[::-1], lambda r: repair_view(ctx, r))
+    """Repairs and whether the following nights confirmed them, newest first."""
+    repairs = detection.repairs(ctx.state, district)[::-1]
+    page = window.cut(repairs, lambda repair: Repair(**ctx.dated(repair)))
     return of_district(ctx, district, page)
-
-
-def repair_view(ctx: Context, repair: StoredRepair) -> Repair:
-    shared = {name: getattr(repair, name) for name in Repair.model_fields if name != "repaired_at"}
-    return Repair(repaired_at=ctx.moment(repair.repaired_s), **shared)
 
 
 @lru_cache(maxsize=1)

@@ -150,7 +150,7 @@ def swap_meter(ctx: Administrator, request: Request, meter_id: str, body: Swap) 
 
 
 def recorded_swap(ctx: Context, meter_id: str) -> Swap | None:
-    """The swap that ended the meter's stay, or is to end it."""
+    """The swap, past or planned, in which this meter is taken out."""
     old = _status(ctx, meter_id).meter
     new = successor(ctx.services.meters().of_district(old.district), old) if old else None
     if not (old and new):

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Path, Response
 from pydantic import BaseModel, Field
 
 from api.reports import archive
-from api.rest.context import Context, Operator, Viewer
+from api.rest.context import Operator, Viewer
 from api.rest.shapes import Body, Page, Paging, download
 from core.i18n import Language
 
@@ -39,7 +39,7 @@ class Order(Body):
 @router.get("/reports")
 def list_reports(ctx: Viewer, window: Paging) -> Page[Report]:
     """Issued reports, the latest first."""
-    return window.cut(archive.list_issues(ctx.state), lambda issue: _view(ctx, issue))
+    return window.cut(archive.list_issues(ctx.state), lambda issue: Report(**ctx.dated(issue)))
 
 
 @router.post("/reports")
@@ -47,7 +47,8 @@ def issue_report(ctx: Operator, body: Order) -> Report:
     """Issue a month's report. If its figures have not changed, the last issue stands."""
     language = body.language or ctx.site.language
     with _MAKING:
-        return _view(ctx, archive.issue(ctx.site, ctx.state, body.month, language, ctx.now_s))
+        issue = archive.issue(ctx.site, ctx.state, body.month, language, ctx.now_s)
+    return Report(**ctx.dated(issue))
 
 
 @router.get("/reports/{month}/{revision}/{language}/{file_format}", response_class=Response)
@@ -68,15 +69,3 @@ def download_draft(ctx: Operator, month: Month, file_format: Format) -> Response
         content = archive.draft(ctx.site, ctx.state, month, language, ctx.now_s)[file_format]
     name = archive.file_name(month, language, "draft", file_format)
     return download(content, archive.MEDIA_TYPES[file_format], name)
-
-
-def _view(ctx: Context, issue: archive.Issue) -> Report:
-    return Report(
-        month=issue.month,
-        revision=issue.revision,
-        language=issue.language,
-        issued_at=ctx.moment(issue.issued_s),
-        mailed_at=ctx.moment(issue.mailed_s),
-        avoided_m3=issue.avoided_m3,
-        money=issue.money,
-    )

@@ -17,6 +17,7 @@ from analytics.jobs.savings import period_savings, repair_credits
 from analytics.savings import period
 from analytics.savings.avoided import Method
 from analytics.savings.repairs import Standing
+from api.reports.words import worded_advice
 from api.rest.context import Context, Viewer
 from api.rest.districts import data_end, newest_day
 from api.rest.shapes import Dates, Page, Paging
@@ -115,10 +116,8 @@ def get_savings(ctx: Viewer, dates: Dates, window: Paging) -> SiteSavings:
 def list_repair_savings(ctx: Viewer, dates: Dates, window: Paging) -> Page[RepairSavings]:
     """What each repair has saved, newest first; by default for those that earned in a year."""
     credits = repair_credits(ctx.site, ctx.state, *dates.or_latest(365, newest_day(ctx)))
-    return window.cut(
-        sorted(credits, key=lambda credit: -credit.repaired_s),
-        lambda credit: RepairSavings(**asdict(credit), repaired_at=ctx.moment(credit.repaired_s)),
-    )
+    credits.sort(key=lambda credit: -credit.repaired_s)
+    return window.cut(credits, lambda credit: RepairSavings(**ctx.dated(credit)))
 
 
 @router.get("/audit")
@@ -152,7 +151,7 @@ def list_advice(
         data_end(ctx, district)
     day = newest_day(ctx)
     advice = advise(ctx.site, ctx.state, day, district=district, reduction_m=reduction_m)
-    return window.cut(advice, lambda one: _advice(ctx, one))
+    return window.cut(advice, lambda one: Advice(**worded_advice(one, ctx.t)))
 
 
 def _savings(ctx: Context, row: period.DistrictSavings) -> DistrictSavings:
@@ -172,12 +171,3 @@ def _audit(ctx: Context, row: audit.Audit) -> Audit:
         "notes": [ctx.t.say(note) for note in row.notes],
     }
     return Audit(**asdict(row) | worded, volumes=_volumes(row))
-
-
-def _advice(ctx: Context, advice: records.Advice) -> Advice:
-    worded = {
-        "title": ctx.t.say(advice.title),
-        "findings": [ctx.t.say(finding) for finding in advice.findings],
-        "assumptions": [ctx.t.say(assumption) for assumption in advice.assumptions],
-    }
-    return Advice(**asdict(advice) | worded)

@@ -25,7 +25,7 @@ from ingest.tables.options import TableOptions
 _log = logging.getLogger(__name__)
 
 _REMEMBERED = 10
-_PATIENCE_S = 2  # most files are done by then, which spares the caller from asking again
+_WAIT_S = 2  # most files are done by then, which spares the caller from asking again
 
 
 class Content(StrEnum):
@@ -135,7 +135,7 @@ class Staging:
 
         worker = threading.Thread(target=run, name="staging", daemon=True)
         worker.start()
-        worker.join(_PATIENCE_S)
+        worker.join(_WAIT_S)
 
     def _go_on(self) -> None:
         if self._stop.is_set():

@@ -11,7 +11,7 @@ from analytics.store.alarms import Selection
 from api.access.roles import Right
 from api.charts.meter import use_figure
 from api.charts.style import Figure
-from api.rest import alarms, planned
+from api.rest import alarms, planned_work
 from api.rest.actions import list_assignees
 from api.rest.context import Context, Crew, Viewer
 from api.rest.districts import data_ends
@@ -76,9 +76,11 @@ def jobs_page(request: Request, ctx: Crew, window: Paging) -> Response:
 
 @router.get("/planned-work")
 def planned_work_page(
-    request: Request, ctx: Viewer, page: Annotated[Page[planned.Work], Depends(planned.list_work)]
+    request: Request,
+    ctx: Viewer,
+    page: Annotated[Page[planned_work.Work], Depends(planned_work.list_work)],
 ) -> Response:
-    return render(request, "planned.html", page=page, reasons=WorkReason, names=data_ends(ctx))
+    return render(request, "planned_work.html", page=page, reasons=WorkReason, names=data_ends(ctx))
 
 
 @router.get("/performance")

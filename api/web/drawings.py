@@ -10,7 +10,7 @@ _COLUMN, _ROW = _BOX_WIDTH + 40, _BOX_HEIGHT + 12
 
 
 def sparkline(values: Sequence[float | None]) -> str:
-    """A path on a scale from zero, so that noise does not pass for a trend. Gaps stay gaps."""
+    """A path on a scale from zero, so that noise does not look like a trend. Gaps stay gaps."""
     known = [value for value in values if value is not None]
     low, high = min([0, *known]), max([0, *known])
     step = _SPARK_WIDTH / max(len(values) - 1, 1)

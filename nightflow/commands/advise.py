@@ -3,7 +3,6 @@
 import json
 import math
 import sys
-from dataclasses import asdict
 from datetime import datetime
 from typing import Annotated
 
@@ -29,7 +28,7 @@ def run(
     from analytics.store.latest import district_names
     from api.reports.pages.advice import advice_in_full
     from api.reports.terminal import print_blocks
-    from api.reports.words import Wording
+    from api.reports.words import Wording, worded_advice
     from core.errors import InputError, NotFoundError
     from core.i18n import Translator
     from core.site import load_site
@@ -55,9 +54,4 @@ def run(
         print_blocks(advice_in_full(found, w))
         return
     for one in found:
-        words = {
-            "title": w.t.say(one.title),
-            "findings": [w.t.say(message) for message in one.findings],
-            "assumptions": [w.t.say(message) for message in one.assumptions],
-        }
-        print(json.dumps(asdict(one) | words))
+        print(json.dumps(worded_advice(one, w.t)))

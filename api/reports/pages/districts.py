@@ -41,7 +41,10 @@ def _card(figures: Figures, one: DistrictFigures, w: Wording) -> Group:
     numbers = Pairs([(w.gettext(label), value) for label, value in pairs])
     notes = [*([one.month.reason] if one.month.reason else []), *audit.notes]
     if audit.district != one.name:
-        joined = N_("Water put in, use and leaks are those of {union}, joined for part of the day.")
+        joined = N_(
+            "Input, consumption and leakage are for {union} together, because their boundary is "
+            "open for part of the day."
+        )
         notes.append(Message(joined, {"union": audit.district}))
     alarms = _listed([_alarm(alarm, w) for alarm in reversed(one.alarms)], w)
     repairs = _listed([_repair(credit, w) for credit in reversed(credits)], w)

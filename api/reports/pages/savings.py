@@ -64,8 +64,8 @@ def _by_district(figures: Figures, w: Wording) -> list[Block]:
     notes += [w.left_out(len(others))] if others else []
     if any(round(one.year.avoided_m3 or 0) < round(one.month.avoided_m3 or 0) for one in listed):
         text = N_(
-            "A year can show less than its month, because it is summed apart: in weeks from "
-            "1 January, and by the method that suits the whole year."
+            "The year can show less than the month, because it is calculated separately: in weeks "
+            "from 1 January, and by the method that suits the whole year."
         )
         notes.append(w.gettext(text))
     if month.toe is not None:
@@ -124,10 +124,10 @@ def _repairs(figures: Figures, w: Wording) -> list[Block]:
         totals = (w.number(sum_of_all(getattr(c, name) for c in earning)) for name in names)
         rows.append(Row([w.gettext("Total"), *[""] * 5, *totals], strong=True))
     note = N_(
-        "A repair earns the night flow that it removed, until the leak returns or for {days} days "
-        "at most. Flow that is removed twice counts once. This is another view of the savings, not "
-        "an addition: it includes leaks that began after the baseline, and assumes that they would "
-        "have run on."
+        "A repair is credited with the night flow that it removed, until the leak returns or for "
+        "{days} days at most. Flow that is removed twice counts once. Do not add these figures to "
+        "the savings above. They include leaks that began after the baseline, and assume that "
+        "those would have continued."
     )
     notes = [w.gettext(note, days=figures.repair_credit_days)]
     if not all(credit.reported for credit in credits):

@@ -33,7 +33,7 @@ from core.messages import N_
 _BARS = 6
 _GAPS = 3
 _LAST_NIGHTS = 3
-_NET_NAMED_BELOW = 0.9  # of the saving; the headline alone would then flatter
+_STATE_NET_SHARE = 0.9  # assumed: below this share of the saving, the net figure is stated too
 _METHODS = {
     frozenset({Method.NIGHT_FLOW}): N_("Measured by night flow."),
     frozenset({Method.WATER_BALANCE}): N_("Measured by water balance."),
@@ -78,8 +78,8 @@ def _lead(figures: Figures, w: Wording) -> str:
         )
     sentences = [w.gettext(template, **values)]
     net_m3, noise_m3 = month.net_m3 or 0, month.uncertainty_m3 or 0
-    if noise_m3 < net_m3 < _NET_NAMED_BELOW * (month.avoided_m3 or 0):
-        template = N_("Less the losses that grew, the net saving is {net:.0f} m³.")
+    if noise_m3 < net_m3 < _STATE_NET_SHARE * (month.avoided_m3 or 0):
+        template = N_("Some losses grew. With those deducted, the net saving is {net:.0f} m³.")
         sentences.append(w.gettext(template, net=net_m3))
     if site.real_m3 is not None and site.real_m3 >= 0:
         audits = figures.audit.districts
@@ -204,8 +204,8 @@ def _activity(figures: Figures, w: Wording) -> str:
 def _steps(figures: Figures, w: Wording) -> list[Block]:
     chosen = [advice for advice in figures.advice if advice.recommended][:3]
     steps = [(w.t.say(one.title), _reason(one, w), *w.headline_gain(one)) for one in chosen]
-    steps += [(title, text, "", "") for title, text in _groundwork(figures, w)]
-    steps += [(title, text, "", "") for title, text in _old_losses(figures, w, chosen)]
+    steps += [(title, text, "", "") for title, text in _missing_inputs(figures, w)]
+    steps += [(title, text, "", "") for title, text in _long_standing_losses(figures, w, chosen)]
     if not steps:
         text = w.gettext("Nothing in this month's figures calls for new work.")
         return [Heading(w.gettext("Most worth doing")), Text(text)]
@@ -226,9 +226,11 @@ def _reason(advice: Advice, w: Wording) -> str:
     return text
 
 
-def _old_losses(figures: Figures, w: Wording, chosen: list[Advice]) -> list[tuple[str, str]]:
+def _long_standing_losses(
+    figures: Figures, w: Wording, chosen: list[Advice]
+) -> list[tuple[str, str]]:
     """Losses that were always there raise no alarm and show no rise, but may be the largest."""
-    # A month's ILI also holds its bursts, the leaks mended since, and any error of the meters.
+    # A month's ILI also holds its bursts, leaks repaired since, and any error of the meters.
     start_s = day_start_s(figures.first, w.t.zone)
     explained = {advice.district for advice in chosen}
     explained |= {credit.district for credit in figures.credits if credit.repaired_s >= start_s}
@@ -246,7 +248,7 @@ def _old_losses(figures: Figures, w: Wording, chosen: list[Advice]) -> list[tupl
     ]
 
 
-def _groundwork(figures: Figures, w: Wording) -> list[tuple[str, str]]:
+def _missing_inputs(figures: Figures, w: Wording) -> list[tuple[str, str]]:
     """What would make the next report better, for when the data suggests too little to do."""
     districts, steps = figures.districts, []
     # Measurements that began or came back during the month need no restoring.
@@ -266,9 +268,9 @@ def _groundwork(figures: Figures, w: Wording) -> list[tuple[str, str]]:
         text = w.gettext("With them, savings and losses can be given in money and energy.")
         steps.append((w.gettext("Record what pumping and buying water cost"), text))
     if any(audit.source is Source.ROUGH_NIGHT_FLOW for audit in figures.audit.districts):
-        text = w.gettext("Night use can then be told from leakage, and the losses become firm.")
+        text = w.gettext("Night use can then be separated from leakage, so losses are more exact.")
         steps.append((w.gettext("Record how many people each district serves"), text))
     if any(one.inputs.mains_km is None or one.inputs.pressure_m is None for one in districts):
-        text = w.gettext("They allow the regulator's indicators, and show what work would pay.")
+        text = w.gettext("They are needed for the regulator's indicators and to appraise work.")
         steps.append((w.gettext("Record each district's mains length and pressure"), text))
     return steps

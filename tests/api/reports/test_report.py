@@ -62,7 +62,7 @@ def test_the_three_files_agree_with_export_savings(town, tmp_path):
     # North: 1 m³/h for 23 days. South: 1.5 m³/h more for 5 days.
     for text in (pages(files)[0], web_text(files)):
         assert "saved 552 m³ of water, worth 185 EUR" in text
-        assert "Less the losses that grew, the net saving is 372 m³." in text
+        assert "With those deducted, the net saving is 372 m³." in text
         assert "the net saving is 372 ±" in text
         assert "Find and repair the leak in South" in text
 
@@ -228,7 +228,7 @@ def test_a_year_that_shows_less_than_its_month_says_why(state):
     store_days(state, "A", "2020-07-01", [3.0] * 59 + [6.0] * 3 + [2.0] * 30)
     text = web_text(draft(make_site(), state, "2020-09", "en", NOW_S))
     assert "saved 720 m³" in text and "696 m³ this year" in text
-    assert "A year can show less than its month" in text
+    assert "The year can show less than the month" in text
 
 
 def test_measurements_that_have_just_begun_need_no_restoring(state):

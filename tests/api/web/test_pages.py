@@ -136,7 +136,7 @@ def test_a_withdrawn_job_says_so_and_stays_among_all_alarms(console):
     operator = console.user("operator")
     operator.post(f"/api/v1/alarms/{LEAK_ALARM}/assign", json={"assignee": "crew"})
     reconcile(console.state, "North", [Kind.LEAK], [], START_S, console.now_s)
-    assert "has taken this finding back" in console.user("crew").get("/jobs").text
+    assert "was withdrawn because of later data" in console.user("crew").get("/jobs").text
     for show in ("open", "all"):
         assert f'href="/alarms/{LEAK_ALARM}"' in operator.get(f"/alarms?show={show}").text
 

@@ -54,19 +54,10 @@ def mark_work(ctx: Operator, body: NewWork) -> Work:
 
 @router.delete("/planned-work/{work_id}", status_code=204)
 def cancel_work(ctx: Operator, work_id: int) -> None:
-    """Cancel a mark, so that its hours are judged like any others."""
+    """Cancel a mark, so that its hours can raise alarms again."""
     planned_work.cancel_work(ctx.state, work_id, ctx.caller.name, ctx.now_s)
     ctx.services.request_compute()
 
 
 def _view(ctx: Context, work: planned_work.PlannedWork) -> Work:
-    return Work(
-        id=work.id,
-        district=work.district,
-        start=ctx.moment(work.start_s),
-        end=ctx.moment(work.end_s),
-        reason=work.reason,
-        note=work.note,
-        marked_by=work.marked_by,
-        marked_at=ctx.moment(work.marked_s),
-    )
+    return Work(**ctx.dated(work), start=ctx.moment(work.start_s), end=ctx.moment(work.end_s))
