@@ -10,15 +10,16 @@ import pandas as pd
 from analytics.hours import MEASURED_S, Flags, Floats, Grid, Integers, spread, tidy
 from core.localtime import HOUR_S
 
-_WHOLE = 0.999
-_LEAST_OF_AN_HOUR = 0.5
+# Tuning values for imported flows, all assumed.
+_WHOLE, _LEAST_OF_AN_HOUR = 0.999, 0.5  # shares of an hour, for a measured and an estimated flow
 _ABSURD_M3H = 1e6
-
-# The limits of an inlet's register, against the busiest hours of the last two weeks.
-_WILD_TIMES, _WILD_FROM_M3H = 10, 60
+# A spike is this many times the busy flow, and above this flow, and is over within these hours.
+_SPIKE_TIMES, _SPIKE_FROM_M3H, _LASTING_H = 10, 60, 3
+# The busy flow is this quantile of the last two weeks, of which a day must be known.
 _BUSY_QUANTILE, _BUSY_OF_H, _BUSY_FEWEST_H = 0.98, 14 * 24, 24
-
-_FROZEN_FROM_H, _FROZEN_UNTIL_H, _VARYING_H = 3, 14 * 24, 7 * 24
+# A flow is frozen between these hours at one value, if it varied in the week before.
+_FROZEN_FROM_H, _FROZEN_UNTIL_H = 3, 14 * 24
+_VARYING_H, _VARYING_FEWEST_H = 7 * 24, 24
 FROZEN_LOOK_BACK_S = (_FROZEN_UNTIL_H + _VARYING_H + _FROZEN_FROM_H) * HOUR_S
 
 
@@ -29,12 +30,12 @@ class Hours(NamedTuple):
     inflow_m3: Floats
     consumption_m3: Floats
     loss_m3: Floats
-    coverage: Floats
+    coverage: Floats  # the share of customers who were measured
     inflow_estimated: Floats
     supplied_m3: Floats
     uncertainty_m3: Floats
-    inflow_step_m3: Floats
-    registered: Floats
+    inflow_step_m3: Floats  # the resolution of the inflow
+    registered: Floats  # the share of customers whose volume a register counted
 
     @classmethod
     def unknown(cls, start_s: int, end_s: int) -> Self:
@@ -109,15 +110,15 @@ def with_flows(hours: Hours, start_s: Floats, duration_s: Floats, flow_m3h: Floa
 
 
 def _spikes(inflow_m3: Floats) -> Flags:
-    """Hours far beyond anything lately seen. A flow that lasts is believed from its third hour."""
+    """Hours far beyond anything lately seen. A flow that lasts is accepted from its third hour."""
     size_m3 = np.abs(inflow_m3)
-    wild: Flags = size_m3 > _WILD_FROM_M3H
-    if wild.any():
+    high: Flags = size_m3 > _SPIKE_FROM_M3H
+    if high.any():
         earlier = pd.Series(size_m3).rolling(_BUSY_OF_H, _BUSY_FEWEST_H, closed="left")
         busy_m3 = earlier.quantile(_BUSY_QUANTILE, "lower").to_numpy()
-        wild &= (size_m3 > _WILD_TIMES * busy_m3) & (busy_m3 > 0)
-    lasting = np.convolve(wild, np.ones(3))[: len(wild)] == 3
-    spikes: Flags = wild & ~lasting
+        high &= (size_m3 > _SPIKE_TIMES * busy_m3) & (busy_m3 > 0)
+    lasting = np.convolve(high, np.ones(_LASTING_H))[: len(high)] == _LASTING_H
+    spikes: Flags = high & ~lasting
     return spikes
 
 
@@ -129,7 +130,7 @@ def frozen_hours(inflow_m3: Floats) -> Integers:
     standing = length_h >= _FROZEN_FROM_H
     stood, known = (np.append(0, np.cumsum(one)) for one in (standing, ~np.isnan(inflow_m3)))
     before = np.maximum(began - _VARYING_H, 0)
-    varied = (stood[began] == stood[before]) & (known[began] - known[before] >= 24)
+    varied = (stood[began] == stood[before]) & (known[began] - known[before] >= _VARYING_FEWEST_H)
     return np.where(standing & varied & (length_h <= _FROZEN_UNTIL_H), length_h, 0)
 
 

@@ -17,10 +17,10 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-# A volume or flow over at most this long counts as measured for the hours that it touches.
+# A volume or flow over at most this long counts as measured for the hours that it touches. Assumed.
 MEASURED_S = 90 * 60
 
-# Tally days turn at 07:00 standard time, so that each holds one whole night.
+# Volumes are summed in days that start at 07:00 standard time, so that each holds one whole night.
 _DAY_STARTS_S = 7 * HOUR_S
 _EPOCH_WEEKDAY = 3
 
@@ -52,7 +52,7 @@ class Grid:
         return floor_s + HOUR_S if floor_s < time_s else floor_s
 
     def day_start_s(self, time_s: float) -> int:
-        """Start of the 24 hours that are tallied together."""
+        """Start of the 24 hours whose volumes are summed together."""
         origin_s = _origin_s(self.zone)
         return int((time_s - origin_s) // DAY_S) * DAY_S + origin_s
 

@@ -17,18 +17,20 @@ from core.messages import Message
 from core.settings.balance import DistrictBalance, NightSettings
 from core.stored_messages import stored_message, to_json
 
-_SWING_NIGHTS = 7
-LOOK_BACK_S = (_SWING_NIGHTS + 2) * DAY_S
-
-_MOST_MISSING = 0.25  # of the window's hours
-_MEASURED_COVERAGE = 0.8
 _INLET_ERROR = 0.02  # permitted error of a class 2 meter in its upper flow range, ISO 4064
-_ASSUMED_ERROR = 0.5
-_COARSEST_STEP = 0.5  # of the night flow
-_FINE_STEP_M3 = 0.01
-_DROPOUT_SHARE, _DROPOUT_FROM_M3 = 0.2, 0.2
 # Night use as a share of mean use lies between 0.1 (Alicante homes) and 0.2 (Osimo's allowance).
 _NIGHT_SHARE = 0.15
+
+# The other tuning values are assumed.
+_MOST_MISSING = 0.25  # of the window's hours
+_MEASURED_COVERAGE = 0.8  # the share of customers from which night use counts as measured
+_ASSUMED_ERROR = 0.5  # of a night use that is not metered
+# A register is too coarse if its resolution is above this share of the flow, and this volume.
+_COARSEST_SHARE, _FINE_RESOLUTION_M3 = 0.5, 0.01
+# A dropout is below this share of the hours that it is compared with, if they are above this.
+_DROPOUT_SHARE, _DROPOUT_FROM_M3 = 0.2, 0.2
+_SWING_NIGHTS, _SWING_FEWEST_H = 7, 20  # nights in the rule of thumb, and hours needed of each day
+LOOK_BACK_S = (_SWING_NIGHTS + 2) * DAY_S
 
 
 class Method(StrEnum):
@@ -128,9 +130,11 @@ def _nights(hours: Hours, spans: list[Window], allowance: float | None) -> list[
     rows = np.arange(len(spans))
     lowest = np.argmin(np.nan_to_num(flows, nan=np.inf), axis=1)
     mnf, at = flows[rows, lowest], index[rows, lowest]
-    step = np.nan_to_num(np.fmax.reduce(hours.inflow_step_m3[index], axis=1))
+    resolution = np.nan_to_num(np.fmax.reduce(hours.inflow_step_m3[index], axis=1))
     inflows = hours.inflow_m3[index]
-    coarse = (step > _FINE_STEP_M3) & (step > _COARSEST_STEP * np.fmin.reduce(inflows, axis=1))
+    coarse = (resolution > _FINE_RESOLUTION_M3) & (
+        resolution > _COARSEST_SHARE * np.fmin.reduce(inflows, axis=1)
+    )
     stopped = np.fmax.reduce(np.abs(flows), axis=1) == 0
     usable = ~coarse & ~stopped & (counts >= (1 - _MOST_MISSING) * length) & (mnf >= 0)
 
@@ -146,7 +150,7 @@ def _nights(hours: Hours, spans: list[Window], allowance: float | None) -> list[
     use = np.where(metered, np.where(measured, hours.consumption_m3[at], estimated), assumed)
     # Where nothing is known of the customers, much of the night flow may be one factory's.
     assumed_error = _ASSUMED_ERROR * (mnf if allowance is None else assumed)
-    use_error = np.where(metered, hours.uncertainty_m3[at], np.hypot(assumed_error, step))
+    use_error = np.where(metered, hours.uncertainty_m3[at], np.hypot(assumed_error, resolution))
     use_error[np.isnan(use)] = np.nan
     figures = tidy(np.stack((use, mnf - use, np.hypot(use_error, _INLET_ERROR * mnf)))).T.tolist()
 
@@ -154,7 +158,7 @@ def _nights(hours: Hours, spans: list[Window], allowance: float | None) -> list[
     for row, span in enumerate(spans):
         coverage = float(hours.coverage[at[row]])
         if not usable[row]:
-            reason = _reason(coarse[row], step[row], mnf[row], counts[row], length[row])
+            reason = _reason(coarse[row], resolution[row], mnf[row], counts[row], length[row])
             nights.append(Night(span.date, coverage=coverage, reason=to_json(reason)))
             continue
         use_m3h, leakage_m3h, uncertainty_m3h = figures[row]
@@ -201,18 +205,18 @@ def _rule_of_thumb_m3h(hours: Hours, end: Integers, mnf_m3h: Floats) -> Floats:
     days = hours.inflow_m3[end[:, None] - np.arange(1, 25)]
     counts = np.count_nonzero(~np.isnan(days), axis=1)
     swing = np.where(
-        counts >= 20, np.nansum(days, axis=1) / np.maximum(counts, 1) - mnf_m3h, np.nan
+        counts >= _SWING_FEWEST_H, np.nansum(days, axis=1) / np.maximum(counts, 1) - mnf_m3h, np.nan
     )
     padded = np.append(np.full(_SWING_NIGHTS - 1, np.nan), swing)
     usual = known_median(sliding_window_view(padded, _SWING_NIGHTS).T)
     return np.clip(usual * _NIGHT_SHARE / (1 - _NIGHT_SHARE), 0, mnf_m3h)
 
 
-def _reason(coarse: bool, step_m3: float, mnf_m3h: float, count: int, length: int) -> Message:
+def _reason(coarse: bool, resolution_m3: float, mnf_m3h: float, count: int, length: int) -> Message:
     if coarse:
         return stored_message(
             "night_register_coarse",
-            {"step": float(step_m3)},
+            {"step": float(resolution_m3)},
         )
     if count < (1 - _MOST_MISSING) * length:
         return stored_message(

@@ -1,4 +1,8 @@
-"""One district's running account of its meters, from day to day."""
+"""Taking a district's readings through validation, allocation and the checks, day by day.
+
+These steps share `meters`, a table with a row per supply point. Each step names its own columns
+in its FIELDS. A checkpoint holds that table, the daily pattern and the sums of the day so far.
+"""
 
 import json
 import math
@@ -46,8 +50,10 @@ _RENAMED = {
     "drew_s": "night_use_s",
 }
 
+# Tuning values, all assumed.
 _LONGEST_WAIT_S = 2 * DAY_S  # how long a last reading waits for the one that confirms it
 _LEARNING_LAG_S = 6 * HOUR_S  # a day's last hours are still mostly estimates when it ends
+# The inflow shapes the customers' pattern only if this share of them was heard this lately.
 _LEAST_HEARD, _LATELY_S = 0.3, 7 * DAY_S
 
 
@@ -60,6 +66,8 @@ class Setup(NamedTuple):
 
 
 class Day(NamedTuple):
+    """What one day's readings add, to its own hours and to earlier ones."""
+
     day_s: int
     sums: HourlySums
     events: list[Event]
@@ -116,7 +124,7 @@ class Accumulator:
             yield self._close_day()
 
     def finish(self, until_s: float) -> Day:
-        """Today as far as it can be told now. The accumulator is of no use afterwards."""
+        """The unfinished day, with provisional values. No readings may be fed afterwards."""
         self._allocator.allocate(self._validator.settle(math.inf))
         self._allocator.estimate(until_s)
         ends_s = self._setup.points.end_s.tolist()
@@ -150,7 +158,7 @@ class Accumulator:
 
     @classmethod
     def from_bytes(cls, setup: Setup, blob: bytes, time_s: float) -> Self:
-        """The accumulator stored at a time. SupplyPoints that it did not know start afresh."""
+        """The accumulator stored at a time. Supply points that it did not know start afresh."""
         whole = memoryview(zlib.decompress(blob[1:])) if blob[:1] == b"z" else memoryview(blob)[1:]
         start = 4 + struct.unpack_from("<I", whole)[0]
         header = json.loads(bytes(whole[4:start]))
@@ -228,7 +236,7 @@ class Accumulator:
         return day
 
     def _today(self, more: list[Event]) -> Day:
-        """With the events named by supply point. A customer's meter raises no faults."""
+        """The day, with its events named by supply point. A customer's meter raises no faults."""
         points = self._setup.points
         faults = [
             event for event in self._validator.events if points.own_boundary[int(event.subject)]

@@ -1,4 +1,7 @@
-"""Booking intervals on a day's sums, and learning each meter's usual flow from them."""
+"""Sharing each interval's volume among hours, and estimating customers who are silent.
+
+A short interval is shared by time, and a long one by the district's daily pattern.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.hours import MEASURED_S, Flags, Floats, Grid, Integers, spread
-from analytics.volumes.hourly_sums import DRAW_M3, HourlySums, Sum
+from analytics.volumes.hourly_sums import DRAW_M3, HourlySums, Sum, rounding_variance
 from analytics.volumes.pattern import Of, Pattern
 from analytics.volumes.supply_points import SupplyPoints
 from analytics.volumes.validation import Volume
@@ -19,15 +22,17 @@ FIELDS = {
     "learned_h": 0.0,
     "today_m3": 0.0,
     "today_h": 0.0,
-    # A estimate that stands on the sheets until the meter is heard again.
+    # The estimate that stays in the sums until the meter is heard again.
     "estimate_m3h": np.nan,
     "estimate_from_s": np.nan,
     "estimate_until_s": np.nan,
 }
 
-_LEARNED_FROM_H, _REMEMBERED_H = 12, 7 * 24
+# Tuning values, all assumed.
+_LEARNED_FROM_H, _REMEMBERED_H = 12, 7 * 24  # hours needed for a usual flow, and hours in it
 _LONGEST_BOUNDARY_ESTIMATE_S = 3 * HOUR_S
-_LARGE_CUSTOMER = 5  # times the median, plus a little for districts of empty homes
+# In the typical use, no customer counts for more than 5 times the median plus this flow.
+_LARGE_CUSTOMER, _LARGE_CUSTOMER_M3H = 5, 0.02
 
 
 class Allocation(NamedTuple):
@@ -45,7 +50,7 @@ Listener = Callable[[Allocation], None]
 
 
 class Allocator:
-    """Works on `meters`, a table with a row per point and FIELDS."""
+    """Adds to `sums`. Keeps its FIELDS in `meters`, and reads time_s there."""
 
     def __init__(
         self,
@@ -71,11 +76,11 @@ class Allocator:
         self.sums.rows[Sum.PATTERN] = self._weights()[Of.CUSTOMERS]
         usual_m3h = self._meters["usual_m3h"][points.customer & (end_s > start_s)]
         if len(usual_m3h := usual_m3h[~np.isnan(usual_m3h)]):
-            most_m3h = _LARGE_CUSTOMER * np.median(usual_m3h) + 0.02
+            most_m3h = _LARGE_CUSTOMER * np.median(usual_m3h) + _LARGE_CUSTOMER_M3H
             self.sums.rows[Sum.TYPICAL_M3H] = np.minimum(usual_m3h, most_m3h).mean()
 
     def allocate(self, intervals: Intervals) -> Intervals:
-        """Returns the intervals as far as they lie within their points."""
+        """Returns the intervals as far as they lie within their points' time in service."""
         self._withdraw_estimates(intervals.point)
         intervals = self._while_in_service(intervals)
         point, start_s, end_s, volume_m3, _, kind = intervals
@@ -102,7 +107,7 @@ class Allocator:
         return intervals
 
     def estimate(self, until_s: float) -> None:
-        """Put each customer's usual flow in the time since its last believed reading."""
+        """Put each customer's usual flow in the time since its last accepted reading."""
         meters, points = self._meters, self._points
         fresh = np.isnan(meters["estimate_m3h"])
         since_s = np.maximum(meters["time_s"], points.start_s)
@@ -141,7 +146,7 @@ class Allocator:
             Sum.MEASURED: np.ones(len(point)),
             Sum.MEASURED_M3: volume_m3 / hours,
             Sum.MEASURED_USUAL_M3H: np.where(np.isnan(usual_m3h), typical_m3h, usual_m3h),
-            Sum.MEASURED_VARIANCE: straddling + resolution_m3**2 / 6,
+            Sum.MEASURED_VARIANCE: straddling + rounding_variance(resolution_m3),
         }
         self._add(point, start_s, end_s, heights)
 
@@ -220,7 +225,7 @@ class Allocator:
     def _weighted_hours(
         self, weights: Floats, of: Integers, start_s: Floats, end_s: Floats
     ) -> Floats:
-        # Both patterns lie end to end, so that one look-up serves customers and gates.
+        # Both patterns lie end to end, so that one look-up serves both kinds of meter.
         flat = np.append(weights, 0)
         passed = flat.cumsum() - flat
         places = (np.stack((start_s, end_s)) - self.sums.start_s) / HOUR_S + of * weights.shape[1]

@@ -1,4 +1,4 @@
-"""Inlets and outlets that fall silent, or that report a fault of their own."""
+"""Boundary meters (inlets and outlets) that fall silent, or report a fault of their own."""
 
 import math
 
@@ -12,17 +12,18 @@ from core.records import MeterFlag
 FIELDS = {
     "usual_gap_s": np.nan,
     "longest_gap_s": 0.0,
-    # A spell of flagged readings: its flags, and its first, confirming and latest reading.
+    # A run of flagged readings: its flags, and its first, confirming and latest reading.
     "flags": 0.0,
     "flagged_from_s": np.nan,
     "flagged_raised_s": np.nan,
     "flagged_s": np.nan,
 }
 
-_SHORTEST_SILENCE_S, _SILENT_GAPS = 2 * HOUR_S, 3
+# Tuning values, all assumed.
+_SHORTEST_SILENCE_S, _SILENT_GAPS = 2 * HOUR_S, 3  # a silence also lasts 3 of the usual gaps
 # Flags come and go from one telegram to the next, so an alarm is slow both to rise and to clear.
 _FLAG_RAISES_S, _FLAG_CLEARS_S = 3 * HOUR_S, DAY_S
-# The gravest first. A district's inflow never stops, so its meter's leak flag means nothing.
+# The most serious first. A district's inflow never stops, so its meter's leak flag means nothing.
 _REPORTS = (
     (MeterFlag.FAULT | MeterFlag.BLOCKED, What.REPORTS_FAULT),
     (MeterFlag.DRY, What.REPORTS_DRY),
@@ -38,14 +39,14 @@ def silent_after_s(usual_gap_s: np.ndarray) -> np.ndarray:
 
 
 class BoundaryChecks:
-    """Works on `meters`, a table with a row per point, and FIELDS and heard_s."""
+    """Keeps its FIELDS in `meters`, and reads heard_s there."""
 
     def __init__(self, points: SupplyPoints, meters: np.ndarray) -> None:
         self._points = points
         self._meters = meters
 
     def check(self, readings: Readings) -> list[Event]:
-        """The events that these readings end. Call it before heard_s takes them in."""
+        """The events that these readings end. Call it before heard_s is updated."""
         if not (own := self._points.own_boundary[readings.point]).any():
             return []
         readings = readings.select(own)
@@ -57,7 +58,7 @@ class BoundaryChecks:
         meters["usual_gap_s"][heard], meters["longest_gap_s"] = meters["longest_gap_s"][heard], 0
 
     def open_silences(self, first_s: float) -> list[Event]:
-        """Every gate, with the time at which it would count as silent."""
+        """Every boundary meter, with the time at which it would count as silent."""
         points, events = self._points, []
         for point in np.flatnonzero(points.own_boundary).tolist():
             meter = self._meters[point]

@@ -20,18 +20,20 @@ FIELDS = _TODAY | {
     "night_use_s": np.nan,  # the end of the last day with a large draw at night
 }
 
+# Tuning values, all assumed.
 # In a longer window a busy home always draws something, and would seem never to stop.
 _SHORTEST_S, _LONGEST_S = HOUR_S / 2, 3.5 * HOUR_S
-_LEAST_READ_H, _WHOLE_DAY_H = 18, 23
-_LEAST_OF_NIGHT = 0.5
+_LEAST_READ_H, _WHOLE_DAY_H = 18, 23  # hours needed with enough of the night, and without
+_LEAST_OF_NIGHT = 0.5  # the share of the night that is enough
 # A block of flats never stops either, but its lowest hour is a small share of its mean.
 _LEAK_SHARE = 0.25
-_NIGHT_USER_PAUSE_S = 7 * DAY_S
+_NIGHT_USER_PAUSE_S = 7 * DAY_S  # without night use, before its event ends
+_FALLEN_SHARE = 0.5  # a flow has ended when it falls below this share
 MOST_OPEN = 10  # of one kind in one district
 
 
 class CustomerChecks:
-    """Works on `meters`, a table with a row per point and FIELDS. `open` holds ongoing events."""
+    """Keeps its FIELDS in `meters`. `open` holds the events that have not ended."""
 
     def __init__(
         self,
@@ -81,7 +83,7 @@ class CustomerChecks:
         np.minimum.at(meters["lowest_m3h"], point, np.round(sure_m3 / hours, 7))
 
     def close_day(self, end_s: int) -> list[Event]:
-        """Judge the day, and return the events that it ends."""
+        """Check the day, and return the events that it ends."""
         meters = self._meters
         mean_m3h = meters["read_m3"] / np.maximum(meters["read_h"], 1)
         ended = self._continuous_flows(mean_m3h, end_s) + self._night_users(mean_m3h, end_s)
@@ -113,13 +115,13 @@ class CustomerChecks:
         lowest_m3h = meters["lowest_m3h"]
         needed_m3h = np.maximum(self._night.customer_leak_m3h, _LEAK_SHARE * mean_m3h)
         read_h, night_h = np.round(meters["read_h"], 6), np.round(meters["night_h"], 6)
-        # Many a flow stops only at night, so the hours that are missing must not be those.
+        # Many flows stop only at night, so the night must be among the hours that were read.
         nightly = night_h >= _LEAST_OF_NIGHT * self._night.length_h
         seen = read_h >= np.where(nightly, _LEAST_READ_H, _WHOLE_DAY_H)
         leaks = seen & (lowest_m3h >= needed_m3h)
         start_s = np.fmax(meters["stopped_s"], end_s - 2 * DAY_S)
         start_s = np.where(np.isnan(meters["stopped_s"]), end_s - DAY_S, start_s)
-        over = lowest_m3h < needed_m3h / 2
+        over = lowest_m3h < needed_m3h * _FALLEN_SHARE
         today = lowest_m3h, np.where(leaks, lowest_m3h, 0) * 24
         return self._update_events(What.CONTINUOUS_FLOW, leaks, over, start_s, *today, end_s)
 
@@ -128,8 +130,9 @@ class CustomerChecks:
         flow_m3h = np.round(meters["night_m3"] / np.maximum(meters["night_h"], night.length_h), 7)
         draws = flow_m3h >= np.maximum(night.night_user_m3h, mean_m3h)
         draws[[int(e.subject) for e in self.open if e.what is What.CONTINUOUS_FLOW]] = False
-        # A flow that is still running may be a leak on its first night; tomorrow will tell.
-        sure = (meters["latest_m3h"] < flow_m3h / 2) | (end_s - meters["night_use_s"] <= DAY_S)
+        # A flow that is still running may be a leak on its first night, so it waits a day.
+        stopped = meters["latest_m3h"] < flow_m3h * _FALLEN_SHARE
+        sure = stopped | (end_s - meters["night_use_s"] <= DAY_S)
         meters["night_use_s"][draws] = end_s
         over = (end_s - meters["night_use_s"] >= _NIGHT_USER_PAUSE_S) & (meters["night_h"] > 0)
         calendar = self._grid.calendar(end_s - DAY_S, end_s)

@@ -22,7 +22,7 @@ class What(StrEnum):
 
 class Event(NamedTuple):
     what: What
-    subject: int | str  # the point while it is tallied, then its supply point
+    subject: int | str  # the supply point's number in the accumulator, and later its name
     start_s: float
     raised_s: float
     seen_s: float  # the last evidence of it

@@ -13,25 +13,22 @@ from analytics.balance import Hours
 from analytics.hours import Flags, Floats
 from core.localtime import HOUR_S
 
-# Variance of unmeasured use: a shared error of the daily pattern, and the chance of single draws.
-_PATTERN_ERROR = 0.15
-DRAW_M3 = 0.05
-_SIGMAS_95 = 1.96
+_SIGMAS_95 = 1.96  # standard deviations in half the 95% interval of a normal distribution
+TINY = 1e-6  # less is rounding noise
 
+# Tuning values, all assumed.
+_PATTERN_ERROR = 0.15  # of a volume that is shared by the daily pattern
+DRAW_M3 = 0.05  # one draw of water; chance draws add variance to unmeasured use
 _PEER_PRIOR_M3 = 0.75  # measured use at which neighbours count as much as the usual pattern
 _MOST_PEER_FACTOR = 2  # how far measured neighbours may move an estimate, up or down
-_LEAST_KNOWN_SHARE, _ENOUGH_KNOWN = 0.2, 20
-_MOST_UNMEASURED = 0.02  # of one inlet's hour
-COARSEST_STEP = 0.5  # of the hour's supply
-_FINE_RESOLUTION_M3 = 0.02
-TINY = 1e-6
+_LEAST_KNOWN_SHARE, _ENOUGH_KNOWN = 0.2, 20  # of the customers; either allows an estimate
+_MOST_UNMEASURED_H = 0.02  # of the boundary meters' hour, before the inflow is an estimate
+# It is one too if the resolution is above this share of the hour's supply, and above this volume.
+COARSEST_STEP, _FINE_RESOLUTION_M3 = 0.5, 0.02
 
 
 class Sum(IntEnum):
-    """The rows of a sums. Their order is stored: add new ones at the end.
-
-    A gate is an inlet or outlet. Counts are in meter-hours.
-    """
+    """The rows of `HourlySums`. Counts are in meter-hours. The order is stored: add at the end."""
 
     BOUNDARY = 0
     INLETS = auto()
@@ -94,7 +91,7 @@ class HourlySums:
         return np.round(self.rows, 9)
 
     def hours(self) -> Hours:
-        """The balance, for a sums that is the total of every day that touches its hours."""
+        """The balance, if these sums are the total of every day that adds to their hours."""
         sums = self.rounded()
         known = (sums[Sum.INLETS] > 1 - TINY) & (
             sums[Sum.BOUNDARY] - sums[Sum.BOUNDARY_KNOWN] < TINY
@@ -104,7 +101,7 @@ class HourlySums:
             known, np.sqrt(np.maximum(sums[Sum.BOUNDARY_RESOLUTION_SQUARED], 0)), np.nan
         )
         estimated = known & (
-            (sums[Sum.BOUNDARY] - sums[Sum.BOUNDARY_MEASURED] > _MOST_UNMEASURED)
+            (sums[Sum.BOUNDARY] - sums[Sum.BOUNDARY_MEASURED] > _MOST_UNMEASURED_H)
             | (resolution_m3 > np.maximum(COARSEST_STEP * np.abs(supplied_m3), _FINE_RESOLUTION_M3))
         )
         consumption_m3 = _consumption_m3(sums)
@@ -114,7 +111,7 @@ class HourlySums:
             + DRAW_M3 * np.round(unmeasured_m3, 7)
             + np.maximum(sums[Sum.MEASURED_VARIANCE], 0)
             + np.where(estimated, _PATTERN_ERROR * supplied_m3, 0) ** 2
-            + np.where(known, resolution_m3, 0) ** 2 / 6
+            + rounding_variance(np.where(known, resolution_m3, 0))
         )
         customers = np.where(sums[Sum.CUSTOMERS] > 0, sums[Sum.CUSTOMERS], np.nan)
         unknown = Hours.unknown(self.start_s, self.end_s)
@@ -128,6 +125,11 @@ class HourlySums:
             uncertainty_m3=_SIGMAS_95 * np.sqrt(variance),
             inflow_step_m3=resolution_m3,
         )
+
+
+def rounding_variance(resolution_m3: Floats) -> Floats:
+    """Of the difference of two readings, each with a uniform error of variance step² / 12."""
+    return resolution_m3**2 / 6
 
 
 def missing_use(sums: Floats) -> tuple[Floats, Floats, Flags]:

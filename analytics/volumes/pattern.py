@@ -1,4 +1,4 @@
-"""A district's usual daily pattern, of its customers' use and of the flow through its gates."""
+"""A district's usual daily pattern, of its customers' use and of its supply."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -8,10 +8,12 @@ import numpy as np
 from analytics.balance import Hours
 from analytics.hours import Calendar, Floats
 
-_SAMPLES = 7
-_LEAST_HOURS = 20
-_MOSTLY_MEASURED = 0.5
-_LOWEST = 0.02
+# Tuning values, all assumed.
+_SAMPLES = 7  # days kept for each hour, of weekdays and of weekends
+_TRIMMED_FROM = 4  # samples
+_LEAST_HOURS = 20  # of a day with a known loss, to take the pattern from the inflow
+_MOSTLY_MEASURED = 0.5  # the coverage from which an hour's consumption is a sample
+_LOWEST = 0.02  # weight of an hour, as a share of the mean
 # Until a day has been seen: a plain household day, and an inflow that is a third leakage.
 _HOUSEHOLD = np.interp(
     np.arange(24),
@@ -64,9 +66,9 @@ class Pattern:
 
 
 def _trimmed_mean(samples: Floats) -> Floats:
-    """Without the highest and lowest, once there are enough: one odd day then leaves no mark."""
+    """Without the highest and lowest, once there are enough: one odd day then has no effect."""
     count = np.count_nonzero(~np.isnan(samples), axis=-1)
-    trimmed = count >= 4
+    trimmed = count >= _TRIMMED_FROM
     ends = np.fmax.reduce(samples, axis=-1) + np.fmin.reduce(samples, axis=-1)
     mean: Floats = (np.nansum(samples, axis=-1) - ends * trimmed) / np.maximum(
         count - 2 * trimmed, 1

@@ -18,14 +18,15 @@ from analytics.hours import Floats, Integers
 from core.localtime import DAY_S
 from core.meters.meter_list import MeterList, Role
 
-# Readings this far outside a installation still close its first and last hour.
+# Readings this far outside an installation still close its first and last hour. Assumed.
 MARGIN_S = DAY_S
+_LONGEST_SWAP_S = DAY_S  # without a meter, before a point starts afresh. Assumed.
 
 SIGNS = {Role.INLET: 1, Role.OUTLET: -1, Role.CUSTOMER: 0}
 
 
 class Installation(NamedTuple):
-    """What a district's balance needs of one row of the meter list."""
+    """One meter at one supply point: a row of the meter list. The fields' order is stored."""
 
     installed_s: float
     meter_id: str
@@ -48,7 +49,7 @@ class Readings(NamedTuple):
     installation: Integers
     time_s: Floats
     volume_m3: Floats
-    resolution_m3: Floats  # the resolution, or 0
+    resolution_m3: Floats  # 0 if unknown
     maker: Floats  # a code, or 0
     flags: Floats  # MeterFlag bits
 
@@ -57,7 +58,7 @@ class Readings(NamedTuple):
 
 
 class SupplyPoints:
-    """Made anew for every run, so what an ordinary run does not need is left until asked for."""
+    """Arrays with a value for each supply point. Elsewhere, `point` is an index into them."""
 
     def __init__(self, installations: Sequence[Installation]) -> None:
         self.installations, firsts = _by_point(installations)
@@ -122,7 +123,7 @@ class SupplyPoints:
 
     @cached_property
     def keys(self) -> Floats:
-        """They tell a point again after the list has changed."""
+        """Stable ids that match supply points to saved state after the meter list is edited."""
         return np.array(
             [
                 _code(*self.installations[installation][:4])
@@ -158,7 +159,7 @@ class SupplyPoints:
         return sorted(filter(math.isfinite, times))
 
     def differs_from_s(self, text: str) -> float:
-        """The first time whose readings an earlier list, given as its `text`, took otherwise."""
+        """The first time at which this list and an earlier one, given as its `text`, differ."""
         versions: dict[tuple[object, ...], list[Installation]] = defaultdict(list)
         old, new = Counter(map(Installation._make, json.loads(text))), Counter(self.installations)
         for installation in (old - new) + (new - old):
@@ -172,7 +173,7 @@ class SupplyPoints:
         return min(times, default=math.inf) - MARGIN_S
 
     def assign(self, frame: pd.DataFrame, start_s: float, end_s: float) -> Readings:
-        """Give the store's readings of a span, and those that the list states, to their points."""
+        """Give a span's readings, and the list's opening and closing ones, to their points."""
         ids, makers = (np.asarray(frame[name].array) for name in ("meter_id", "manufacturer"))
         changes = (ids[1:] != ids[:-1]) | (makers[1:] != makers[:-1])
         firsts = np.flatnonzero(np.append(len(ids) > 0, changes))
@@ -233,7 +234,12 @@ def _by_point(installations: Sequence[Installation]) -> tuple[list[Installation]
     for installation in (s for s in ordered if s.installed_s > -math.inf or s.removed_s < math.inf):
         before = at_point[installation.point, installation.sign] if installation.point else []
         point = next(
-            (t for t in before if 0 <= installation.installed_s - t[-1].removed_s <= DAY_S), None
+            (
+                t
+                for t in before
+                if 0 <= installation.installed_s - t[-1].removed_s <= _LONGEST_SWAP_S
+            ),
+            None,
         )
         if point is None:
             before.append(point := [])

@@ -1,7 +1,7 @@
-"""Which of one meter's readings to believe, and the intervals between those.
+"""Which of one meter's readings to accept, and the intervals between those.
 
-A reading is accepted only once the next one agrees with it, so no single bad value is booked.
-`cleaning` applies the same rules to ordinary readings of many meters at once.
+A reading is accepted only once the next one agrees with it, so a single bad value adds no volume.
+Until then it waits. `validation_bulk` is a quicker way through these rules for ordinary readings.
 """
 
 import math
@@ -12,24 +12,26 @@ from typing import NamedTuple
 from analytics.volumes.events import Event, What
 from core.localtime import DAY_S, HOUR_S
 
-SLACK_M3 = 0.05  # a step this small is possible however little time has passed
+# Tuning values, all assumed.
+SLACK_M3 = 0.05  # an increment this small is possible however little time has passed
 COARSE_M3 = 0.1  # with this resolution, an unchanged register says little about the flow
 REST_S = 45 * 60  # a standstill this long is a rest
 STEADY_S = 7 * DAY_S  # a meter that has not rested for this long is expected to keep turning
 NEW_METER_REST_S = STEADY_S - DAY_S  # so a new meter is steady after a day without rest
-_ERRATIC_AFTER_S = 3 * HOUR_S
-
-_BOUNDARY_STUCK_S, _CUSTOMER_STUCK_S = 2 * HOUR_S, DAY_S
-_NEW_LEVEL_S = 6 * HOUR_S
-_NEW_LEVEL_AT_ZERO_S = 7 * DAY_S
-_NEW_LEVEL_READINGS = 3
-_IDLE_S = 14 * DAY_S  # after this, a standstill is accepted of any meter but a steady boundary
-_CLASH_S = 7 * DAY_S
-_NETTED_BACKFLOW_M3 = 0.25
+_ERRATIC_AFTER_S = 3 * HOUR_S  # of suspect readings, before that is a fault
+# A steady meter is stuck once it has stood for this long and missed this many register steps.
+_BOUNDARY_STUCK_S, _CUSTOMER_STUCK_S, _STUCK_STEPS = 2 * HOUR_S, DAY_S, 10
+_STUCK_AGAIN_S = 2 * DAY_S  # a second standstill this soon is normal, as with a valve on a timer
+_IDLE_S = 14 * DAY_S  # a standstill this long is accepted, except of a steady boundary meter
+# After a jump, the register must keep its new level for this long and this many readings.
+_NEW_LEVEL_S, _NEW_LEVEL_AT_ZERO_S, _NEW_LEVEL_READINGS = 6 * HOUR_S, 7 * DAY_S, 3
+_CLASH_S = 7 * DAY_S  # an id that is heard from two makers is not used for this long
+_NETTED_BACKFLOW_M3 = 0.25  # a customer's backflow up to this is set against later use
 _UNUSUAL = 3  # times the usual flow
 _SURGE = 4  # times the flow of a neighbouring interval
-_SMALLEST_REGISTER_M3 = 1e4
-_THINNED_FROM, _THINNED_TO_S = 8, 900
+_ROUGH_M3 = 1  # the tolerance of a limit that rests on the usual flow
+_SMALLEST_REGISTER_M3 = 1e4  # at which a rollover is looked for
+_THINNED_FROM, _THINNED_TO_S = 8, 900  # beyond 8 waiting readings, about one per 900 s is kept
 
 
 class Volume(IntEnum):
@@ -37,7 +39,7 @@ class Volume(IntEnum):
 
     COUNTED = 0
     UNKNOWN = 1
-    CAUGHT_UP = 2  # counted late, for a time already booked as a standstill
+    CAUGHT_UP = 2  # counted late, for a time already taken as a standstill
 
 
 class Reading(NamedTuple):
@@ -57,17 +59,17 @@ class Limits(NamedTuple):
 
 @dataclass(slots=True)
 class RegisterState:
-    """What is kept of a meter between readings. NaN is none."""
+    """What is kept of a meter between readings. NaN means that there is none."""
 
     time_s: float = math.nan  # the last reading accepted
     volume_m3: float = math.nan
     flow_m3h: float = 0.0  # over the interval that ended there
     moved_s: float = math.nan
     rested_s: float = math.nan
-    still_s: float = math.nan  # the last unchanged reading that is not yet booked
+    still_s: float = math.nan  # the last unchanged reading that is not yet in an interval
     still_resolution_m3: float = 0.0  # its resolution
     stuck_s: float = math.nan  # when it last came unstuck
-    suspect_s: float = math.nan  # the first reading doubted since time_s
+    suspect_s: float = math.nan  # the first suspect reading since time_s
     device: float = math.nan
     maker: float = 0.0
     clashed_s: float = math.nan  # when its id was last heard from a second maker
@@ -78,10 +80,12 @@ STATE_FIELDS = {item.name: item.default for item in fields(RegisterState)}
 
 @dataclass(slots=True)
 class MeterValidator(RegisterState):
+    """Takes one supply point's readings, and appends to `intervals` and `events`."""
+
     point: int = field(kw_only=True)
     limits: Limits = field(kw_only=True)
     waiting: list[Reading] = field(kw_only=True)
-    intervals: list[tuple[float, ...]] = field(kw_only=True)  # rows of `cleaning.Intervals`
+    intervals: list[tuple[float, ...]] = field(kw_only=True)  # rows of `validation_bulk.Intervals`
     events: list[Event] = field(kw_only=True)
 
     def push(self, reading: Reading, maker: float) -> None:
@@ -120,7 +124,7 @@ class MeterValidator(RegisterState):
         return Reading(self.time_s, self.volume_m3, 0)
 
     def _decide(self, *, can_wait: bool) -> bool:
-        """Believe or drop the first waiting reading; False if that takes more readings."""
+        """Accept or drop the first waiting reading; False if that takes more readings."""
         first = self.waiting[0]
         if self._follows(self._accepted, first):
             return self._decide_forward(can_wait=can_wait)
@@ -145,8 +149,8 @@ class MeterValidator(RegisterState):
         if len(self.waiting) == 1:
             hours = (first.time_s - self.time_s) / HOUR_S
             unusual_m3 = _UNUSUAL * self.limits.usual_m3h * hours + SLACK_M3 + first.resolution_m3
-            # A customer's use is bursty, and too much of it never looks like a leak.
-            checked = self.limits.boundary or hours > 24
+            # A customer's use comes in peaks, and overstating it cannot raise a leak alarm.
+            checked = self.limits.boundary or hours > DAY_S / HOUR_S
             hold = can_wait or (checked and self._increment_m3(accepted, first) > unusual_m3)
             return not hold and self._accept(first)
         second = self.waiting[1]
@@ -179,7 +183,7 @@ class MeterValidator(RegisterState):
         usual_m3h = 0 if math.isnan(self.limits.usual_m3h) else self.limits.usual_m3h
         onward_m3h = self._flow_m3h(first, second)
         if max(abs(onward_m3h), abs(self._flow_m3h(second, third))) <= self.limits.possible_m3h:
-            backflow_m3 = (max(_UNUSUAL * usual_m3h, -_SURGE * onward_m3h)) * hours + 1
+            backflow_m3 = (max(_UNUSUAL * usual_m3h, -_SURGE * onward_m3h)) * hours + _ROUGH_M3
             if -backflow_m3 <= increment_m3 < 0 < first.volume_m3:
                 return self._accept(first)
             surge_m3h = min(_SURGE * onward_m3h, self.limits.possible_m3h)
@@ -208,7 +212,7 @@ class MeterValidator(RegisterState):
         return back and self._keeps_pace(self._flow_m3h(first, second), second)
 
     def _keeps_pace(self, flow_m3h: float, skipped_to: Reading) -> bool:
-        """Whether a boundary's flow is nearer its last than the mean up to the reading would be."""
+        """Whether a boundary meter's flow is nearer its last flow than the mean would be."""
         mean_m3h = self._flow_m3h(self._accepted, skipped_to)
         return self.limits.boundary and abs(flow_m3h - self.flow_m3h) < abs(
             mean_m3h - self.flow_m3h
@@ -248,13 +252,12 @@ class MeterValidator(RegisterState):
         return True
 
     def _end_standstill(self, reading: Reading, increment_m3: float) -> None:
-        """Book the standstill, unless the step makes up for it and is to be spread over both."""
+        """Add the standstill as an interval, unless the increment makes up for it."""
         still = Reading(self.still_s, self.volume_m3, reading.resolution_m3)
         stuck, rested = self._stuck(), self.still_s - self.time_s >= REST_S
         if stuck:
             self.events.append(self._stuck_event(reading.time_s))
-            # Twice in two days is a habit, such as a valve on a timer.
-            if self.time_s - self.stuck_s < 2 * DAY_S:
+            if self.time_s - self.stuck_s < _STUCK_AGAIN_S:
                 self.rested_s = self.still_s
             self.stuck_s = reading.time_s
         elif reading.resolution_m3 >= COARSE_M3:
@@ -285,7 +288,7 @@ class MeterValidator(RegisterState):
         self.moved_s, self.suspect_s = reading.time_s, math.nan
 
     def _increment_m3(self, before: Reading, after: Reading) -> float:
-        """The volume between two readings, across a rollover if that is the plausible story."""
+        """The volume between two readings, across a rollover if that is plausible."""
         increment_m3 = after.volume_m3 - before.volume_m3
         if increment_m3 >= 0 or before.volume_m3 <= 0:
             return increment_m3
@@ -294,7 +297,7 @@ class MeterValidator(RegisterState):
         if (size_m3 := self.limits.register_m3) is None:
             # Most registers are decimal, but a estimate at the size needs a closer fit.
             size_m3 = max(10.0 ** math.ceil(math.log10(before.volume_m3)), _SMALLEST_REGISTER_M3)
-            most_m3 = min(most_m3, _UNUSUAL * self.limits.usual_m3h * hours + 1)
+            most_m3 = min(most_m3, _UNUSUAL * self.limits.usual_m3h * hours + _ROUGH_M3)
         return increment_m3 + size_m3 if 0 <= increment_m3 + size_m3 <= most_m3 else increment_m3
 
     def _flow_m3h(self, before: Reading, after: Reading) -> float:
@@ -320,7 +323,11 @@ class MeterValidator(RegisterState):
         after_s = _BOUNDARY_STUCK_S if self.limits.boundary else _CUSTOMER_STUCK_S
         still_s = self.still_s - self.time_s
         missed_m3 = self.limits.usual_m3h * still_s / HOUR_S
-        return self._steady() and still_s >= after_s and missed_m3 > 10 * self.still_resolution_m3
+        return (
+            self._steady()
+            and still_s >= after_s
+            and missed_m3 > _STUCK_STEPS * self.still_resolution_m3
+        )
 
     def _stuck_event(self, end_s: float | None) -> Event:
         raised_s = self.time_s + _BOUNDARY_STUCK_S
@@ -333,7 +340,7 @@ class MeterValidator(RegisterState):
 
 
 def _adds_little(three: list[Reading]) -> bool:
-    """Whether the second of three doubted readings can go, which keeps the wait cheap."""
+    """Whether the second of three suspect readings can go, which keeps the wait cheap."""
     first, second, third = three
     return first.volume_m3 == second.volume_m3 == third.volume_m3 or (
         first.time_s // _THINNED_TO_S == third.time_s // _THINNED_TO_S

@@ -1,7 +1,7 @@
-"""From many meters' readings to believed intervals.
+"""From many meters' readings to intervals between accepted readings.
 
-Meters whose readings simply go up are done together. Any other meter goes through `MeterValidator`,
-which holds the setup in full; a property test keeps the two equal.
+Ordinary readings, which simply go up, are handled for all meters at once. Any other meter goes
+through `MeterValidator`, which holds the rules in full. A property test keeps the two equal.
 """
 
 from typing import NamedTuple
@@ -15,12 +15,14 @@ from analytics.volumes.supply_points import Readings, SupplyPoints
 from analytics.volumes.validation import Limits, MeterValidator, Reading, Volume
 from core.localtime import DAY_S, HOUR_S
 
-# The first waiting reading is kept with the meter's memory; any more are kept apart.
+# The first waiting reading is kept with the meter's state; any more are kept apart.
 _NEXT = ("next_s", "next_m3", "next_resolution_m3")
 FIELDS = validation.STATE_FIELDS | dict.fromkeys(_NEXT, np.nan) | {"swaps": 0.0}
 
-_LARGE_FROM_M3H = 0.25
-_TIMES_USUAL = 10
+# Tuning values, all assumed.
+_LARGE_FROM_M3H = 0.25  # usual flow from which a customer's meter can count as stuck
+# A plausible flow is accepted at once, and a possible one if it lasts.
+_TIMES_USUAL = 10  # is always plausible
 PLAUSIBLE_M3H = {"customer": 15.0, "boundary": 60.0}
 _POSSIBLE_M3H = {"customer": 200.0, "boundary": 20_000.0}
 
@@ -40,7 +42,7 @@ class Intervals(NamedTuple):
 
 
 class Validator:
-    """Works on `meters`, a table with a row per point, and FIELDS, usual_m3h and heard_s."""
+    """Keeps its FIELDS in `meters`, and reads usual_m3h and heard_s there."""
 
     def __init__(
         self, points: SupplyPoints, meters: np.ndarray, waiting: dict[int, list[Reading]]
@@ -93,7 +95,7 @@ class Validator:
         return self._with_rows(intervals)
 
     def settle(self, heard_before_s: float) -> Intervals:
-        """Book the waiting readings, as far as can be, of meters last heard before the time."""
+        """Decide, where possible, on the waiting readings of meters last heard before the time."""
         meters = self._meters
         due = ~np.isnan(meters["next_s"]) & (meters["heard_s"] < heard_before_s)
         point = np.flatnonzero(due)
@@ -159,7 +161,7 @@ class Validator:
         return np.where(np.isnan(stated_m3h), assumed_m3h, stated_m3h)
 
     def _installations(self) -> Integers:
-        """The installation that each point has come to."""
+        """Each point's current installation."""
         points = self._points
         swaps = self._meters["swaps"].astype(int)
         installations: Integers = np.minimum(
@@ -168,7 +170,7 @@ class Validator:
         return installations
 
     def _remember(self, intervals: Intervals, end_m3: Floats) -> None:
-        """What `MeterValidator` notes when it believes a ordinary reading."""
+        """What `MeterValidator` notes when it accepts an ordinary reading."""
         point, start_s, end_s, volume_m3, *_ = intervals
         meters, moved = self._meters, volume_m3 != 0
         first = np.diff(point, prepend=-1) != 0
@@ -209,7 +211,7 @@ class Validator:
             float(self._meters["usual_m3h"][point]),
         )
         kind = "boundary" if row.sign else "customer"
-        # With an unknown usual flow the comparison fails, and the least value installations.
+        # With an unknown usual flow the comparison fails, and the least value stays.
         plausible_m3h = max(PLAUSIBLE_M3H[kind], _TIMES_USUAL * usual_m3h)
         return Limits(
             boundary=bool(row.sign),
