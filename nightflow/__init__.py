@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from nightflow._api.nights import minimum_night_flow
     from nightflow._api.site import SiteReader, open_site
     from nightflow._api.telegrams import decode
+    from nightflow._api.volumes import hourly_volumes
 
 __all__ = [
     "InputError",
@@ -26,6 +27,7 @@ __all__ = [
     "Telegram",
     "decode",
     "detect_leaks",
+    "hourly_volumes",
     "minimum_night_flow",
     "open_site",
     "read_flows",
@@ -41,6 +43,7 @@ _MODULES = {
     "Telegram": "ingest.wmbus.telegram",
     "decode": "nightflow._api.telegrams",
     "detect_leaks": "nightflow._api.leaks",
+    "hourly_volumes": "nightflow._api.volumes",
     "minimum_night_flow": "nightflow._api.nights",
     "open_site": "nightflow._api.site",
     "read_flows": "nightflow._api.flows",
