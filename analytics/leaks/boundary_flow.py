@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from analytics.hours import Floats, known_median
 from analytics.leaks.district import DistrictLeaks
-from analytics.leaks.finding_parameters import BoundaryFlow
+from analytics.leaks.finding_parameters import BoundaryFlowParameters
 from analytics.leaks.findings import as_boundary
 from analytics.leaks.parameters import BAND_SIGMAS
 from analytics.leaks.results import Basis
@@ -36,7 +36,7 @@ class Residuals(NamedTuple):
 class Boundaries:
     neighbours: Mapping[str, Sequence[str]]
     residuals: Callable[[str, float, float], Residuals]  # of a district, from a start to an end
-    parameters: BoundaryFlow
+    parameters: BoundaryFlowParameters
 
     def crossing(self, district: str, start_s: float, end_s: float) -> tuple[str, float] | None:
         """The neighbour whose inflow changed by the opposite amount, and that change in m³/h."""
@@ -55,7 +55,7 @@ class Boundaries:
         """How the residual changed from the day before `start_s`, and what chance could explain."""
         hour_s, residual, margin = self.residuals(district, start_s - DAY_S, end_s)
         after = hour_s >= start_s
-        if after.sum() < self.parameters.fewest_hours:
+        if after.sum() < self.parameters.fewest_h:
             return math.nan, math.nan
         sigma = float(known_median(margin[after])) / BAND_SIGMAS
         change = float(known_median(residual[after]) - known_median(residual[~after]))
@@ -99,7 +99,7 @@ def _is_valve_closing(rise: Finding, earlier: Sequence[Finding]) -> bool:
     )
 
 
-def _customers_explain(rise: Finding, known: Sequence[Finding], p: BoundaryFlow) -> bool:
+def _customers_explain(rise: Finding, known: Sequence[Finding], p: BoundaryFlowParameters) -> bool:
     """A rise in the inflow includes leaks behind customers' meters. A rise in the loss does not."""
     flow_m3h = sum(
         one.flow_m3h or 0

@@ -125,9 +125,8 @@ def detect(
             if math.isfinite(flow_m3h := night_baseline_m3h(window, expectation, night, nights)):
                 baselines[day_date(day)] = flow_m3h
 
-    meters = MeterCheck(
-        history, list(events.values()), state.last_tested or 0, exit_meters, parameters
-    )
+    last_slot = state.last_tested or 0
+    meters = MeterCheck(history, list(events.values()), last_slot, exit_meters, parameters)
     may_last = resume is not None and resume.had_under_registration
     reports = []
     for event in events.values():

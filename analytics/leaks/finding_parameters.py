@@ -1,46 +1,45 @@
 """The tuning values of the steps after the detector. Each group is a field of `LeakParameters`.
 
-Every value here is assumed: it was set by judgement and checked on the cases in the tests, not
-taken from a publication or fitted to data. A share is a fraction, so 0.2 is 20%.
+parameters.py explains the units at the ends of the names, and the origins.
 """
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reporting:
-    """How an event is graded, and the night baseline."""
+class ReportingParameters:
+    """How an event is graded, and the night baseline. Origin: assumed."""
 
-    burst_share: float = 0.2  # of mean inflow: a step this large is a burst,
-    burst_within_h: int = 24  # if it is raised this soon after its start
+    burst_share: float = 0.2  # of mean inflow: a step this large is a burst ...
+    burst_within_h: int = 24  # ... if it is raised this soon after its start
     high_share: float = 0.25  # of mean inflow, from which a leak's severity is high
     medium_share: float = 0.1  # the same for medium
     baseline_nights: int = 14  # whose median is the night baseline
 
 
 @dataclass(frozen=True, kw_only=True)
-class BoundaryFlow:
-    """When a neighbour's fall, or customers' leaks, explain a rise."""
+class BoundaryFlowParameters:
+    """When a neighbour's fall, or customers' leaks, explain a rise. Origin: assumed."""
 
     least_fall_share: float = 0.6  # of the rise, by which the neighbour must fall
     most_fall_share: float = 1.6
     significant_errors: float = 3.0  # standard errors that the fall must exceed
-    fewest_hours: int = 2  # measured since the rise began
+    fewest_h: int = 2  # measured since the rise began
     longest_days: float = 5  # after this, the neighbour's expected inflow has followed its fall
     customers_share: float = 0.6  # of the rise, that customers' leaks must add up to
 
 
 @dataclass(frozen=True, kw_only=True)
-class UnderRegistration:
-    """When a rise is put down to meters that count too little."""
+class UnderRegistrationParameters:
+    """When a rise is put down to meters that count too little. Origin: assumed."""
 
     reference_days: int = 7  # before the rise, with which its hours are compared
     decided_within_h: int = 48  # after the alarm, in which meters can be found to be the cause
     check_every_h: int = 3  # during that time; later, once a day
-    fewest_hours: int = 2  # for any check
-    fewest_hours_to_fit: int = 5
-    fewest_hours_for_both: int = 24  # to find a leak and under-registration together
-    least_range: float = 1.5  # highest usual hour divided by lowest, for a fit
+    fewest_h: int = 2  # for any check
+    fewest_to_fit_h: int = 5
+    fewest_for_both_h: int = 24  # to find a leak and under-registration together
+    least_range_ratio: float = 1.5  # highest usual hour divided by lowest, for a fit
     weight_floor_share: float = 0.25  # of the mean flow, added to each hour's before weighting
     stopped_share: float = 0.3  # of the usual count, below which the meters count as stopped
     significant_errors: float = 3.0  # standard errors that a fitted term must exceed
@@ -51,37 +50,37 @@ class UnderRegistration:
     ended_share: float = 0.3  # of the first fitted multiple, below which the fault has ended
     ended_loss_h: int = 24  # for this long, where the loss is analysed
     ended_inflow_h: int = 72  # or the inflow, where two days of low demand can look the same
-    negative_share: float = 0.03  # of mean inflow: a loss this far below zero
-    negative_days: int = 2  # on this many days
-    negative_within_days: int = 21  # of those before the rise puts the inlet meter in question
+    negative_share: float = 0.03  # of mean inflow: a loss this far below zero ...
+    negative_days: int = 2  # ... on this many days ...
+    negative_within_days: int = 21  # ... of this many puts the inlet meter in question
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConcurrentLeaks:
-    """Leaks during under-registration. A margin is a multiple of the smallest detectable leak."""
+class ConcurrentLeakParameters:
+    """How leaks are found during under-registration. Origin: assumed."""
 
-    fewest_hours: int = 21  # of a day, so that it includes the night
-    night_hours: int = 6  # the hours of lowest usual flow
+    fewest_h: int = 21  # of a day, so that it includes the night
+    night_h: int = 6  # the hours of lowest usual flow
     reference_checks: int = 7  # the latest, a day apart, that give the flow without a leak
     sizing_days: int = 3  # the latest, whose median is the leak's flow
-    leak_margin: float = 1.5  # above which one day raises a leak
-    clear_margin: float = 0.5  # below which one day clears it
+    leak_mdl_ratio: float = 1.5  # of the MDL, above which one day raises a leak
+    clear_mdl_ratio: float = 0.5  # of the MDL, below which one day clears it
     burst_h: int = 5  # high hours in a row that raise a burst
-    burst_margin: float = 3.0  # that each of them must exceed,
-    burst_scatters: float = 4.0  # plus this many median residuals of the fit
+    burst_mdl_ratio: float = 3.0  # of the MDL, that each of them must exceed ...
+    burst_scatter_ratio: float = 4.0  # ... plus this many median residuals of the fit
     after_fault_h: int = 48  # in which a leak that began during the fault can still be raised
 
 
 @dataclass(frozen=True, kw_only=True)
-class Repairs:
-    """When a fall in the night flow is a repair, and when the leak has returned."""
+class RepairParameters:
+    """When a fall in the night flow is a repair, and when a leak has returned. Origin: assumed."""
 
     nights: int = 3  # compared on each side of a fall, and needed for a return
     confirming_nights: int = 2  # after a crew's report, that can confirm it
     reference_nights: int = 7  # needed before a fall, and compared from before a leak
     noise_nights: int = 28  # that give the standard deviation of a night
     longest_gap_days: float = 4.5  # between the usable nights on the two sides of a fall
-    fall_noises: float = 4.0  # standard deviations that an unreported fall must exceed
+    fall_noise_ratio: float = 4.0  # standard deviations that an unreported fall must exceed
     least_share: float = 0.05  # of mean inflow, that it must reach
     abrupt_share: float = 0.6  # of it, that must happen from one night to the next
     compared_days: int = 2  # on each side of it, whose hours are compared
@@ -94,8 +93,8 @@ class Repairs:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trends:
-    """The rate of rise and the present level of the night flow."""
+class TrendParameters:
+    """The rate of rise and the present level of the night flow. Origin: assumed."""
 
     weeks: int = 13  # through which the line is fitted
     fewest_weeks: int = 4

@@ -4,7 +4,7 @@ from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from analytics.leaks.days import slot_start_s
-from analytics.leaks.finding_parameters import Reporting
+from analytics.leaks.finding_parameters import ReportingParameters
 from analytics.leaks.results import Basis
 from analytics.leaks.state import LeakEvent
 from core.alarms import Finding, Kind, Severity
@@ -23,14 +23,14 @@ def slot_end_s(slot: int, zone: ZoneInfo) -> float:
     return slot_start_s(slot, zone) + HOUR_S
 
 
-def severity(flow_m3h: float, event: LeakEvent, p: Reporting) -> Severity:
+def severity(flow_m3h: float, event: LeakEvent, p: ReportingParameters) -> Severity:
     share = flow_m3h / event.mean_m3h
     if share >= p.high_share:
         return Severity.HIGH
     return Severity.MEDIUM if share >= p.medium_share else Severity.LOW
 
 
-def describe(district: str, event: LeakEvent, zone: ZoneInfo, p: Reporting) -> Finding:
+def describe(district: str, event: LeakEvent, zone: ZoneInfo, p: ReportingParameters) -> Finding:
     cleared, flow_m3h, volume_m3 = event.accepted or (
         event.cleared,
         event.flow_m3h,

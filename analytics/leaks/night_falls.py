@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analytics.hours import Floats, known_median
-from analytics.leaks.finding_parameters import Repairs
+from analytics.leaks.finding_parameters import RepairParameters
 from core.localtime import DAY_S
 
 _SIGMAS_PER_MAD = 1.48  # for a normal distribution
@@ -29,7 +29,7 @@ class NightFlows:
     hour_s: Floats  # of the minimum
     mnf_m3h: Floats
     use_m3h: Floats  # NaN unless measured
-    parameters: Repairs
+    parameters: RepairParameters
 
     def leakage(self, start: int, end: int) -> Floats:
         """Comparable flows for a run of nights: net of night use only if all have it measured."""
@@ -77,7 +77,7 @@ def abrupt_falls(nights: NightFlows) -> list[Fall]:
         before, after = flow[: p.nights], flow[p.nights :]
         fall = nights.fall(night - p.nights, night, night + p.nights)
         if (
-            fall.recovered_m3h > p.fall_noises * nights.noise(night)
+            fall.recovered_m3h > p.fall_noise_ratio * nights.noise(night)
             and before[-1] - after[0] > p.abrupt_share * fall.recovered_m3h
             and before.min() - after.max() > (1 - p.abrupt_share) * fall.recovered_m3h
         ):

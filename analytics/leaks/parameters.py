@@ -24,12 +24,12 @@ from numbers import Integral, Real
 from typing import Any
 
 from analytics.leaks.finding_parameters import (
-    BoundaryFlow,
-    ConcurrentLeaks,
-    Repairs,
-    Reporting,
-    Trends,
-    UnderRegistration,
+    BoundaryFlowParameters,
+    ConcurrentLeakParameters,
+    RepairParameters,
+    ReportingParameters,
+    TrendParameters,
+    UnderRegistrationParameters,
 )
 from core.errors import InputError
 
@@ -225,12 +225,14 @@ class LeakParameters:
     rules: RuleParameters = RuleParameters()
     events: EventParameters = EventParameters()
     clearing: ClearingParameters = ClearingParameters()
-    reporting: Reporting = field(default_factory=Reporting)
-    boundary_flow: BoundaryFlow = field(default_factory=BoundaryFlow)
-    under_registration: UnderRegistration = field(default_factory=UnderRegistration)
-    concurrent_leaks: ConcurrentLeaks = field(default_factory=ConcurrentLeaks)
-    repairs: Repairs = field(default_factory=Repairs)
-    trends: Trends = field(default_factory=Trends)
+    reporting: ReportingParameters = field(default_factory=ReportingParameters)
+    boundary_flow: BoundaryFlowParameters = field(default_factory=BoundaryFlowParameters)
+    under_registration: UnderRegistrationParameters = field(
+        default_factory=UnderRegistrationParameters
+    )
+    concurrent_leaks: ConcurrentLeakParameters = field(default_factory=ConcurrentLeakParameters)
+    repairs: RepairParameters = field(default_factory=RepairParameters)
+    trends: TrendParameters = field(default_factory=TrendParameters)
 
     def __post_init__(self) -> None:
         _check_fields(self, "")

@@ -90,7 +90,7 @@ def find_repairs(
             or _balance_is_negative(findings, time_s, compared_until_s)
             or (boundaries and boundaries.crossing(district, time_s, time_s + DAY_S))
         ):
-            seen = Repair(0, district, alarm_id, time_s, False, RepairStatus.PENDING, *[None] * 5)
+            seen = Repair(0, district, alarm_id, time_s, False, RepairStatus.PENDING)
             repairs.append(_confirmed(seen, metered, fall))
     repairs.sort(key=lambda repair: repair.repaired_s)
     return [replace(repair, id=number) for number, repair in enumerate(repairs, 1)]
@@ -108,7 +108,7 @@ def _without_under_registration(flows: NightFlows, findings: Sequence[Finding]) 
 
 def _reported(flows: NightFlows, metered: NightFlows, alarm: Alarm, repaired_s: float) -> Repair:
     leak = alarm.finding
-    repair = Repair(0, leak.district, alarm.id, repaired_s, True, RepairStatus.PENDING, *[None] * 5)
+    repair = Repair(0, leak.district, alarm.id, repaired_s, True, RepairStatus.PENDING)
     if (checked := check_report(flows, leak.started_s, repaired_s, leak.flow_m3h or 0)) is None:
         return repair
     confirmed, fall = checked

@@ -48,11 +48,11 @@ class Repair:
     repaired_s: float
     reported: bool  # by a crew; otherwise seen in the night flow alone
     status: RepairStatus
-    before_m3h: float | None
-    after_m3h: float | None
-    recovered_m3h: float | None
-    confirmed_s: float | None
-    returned_s: float | None
+    before_m3h: float | None = None
+    after_m3h: float | None = None
+    recovered_m3h: float | None = None
+    confirmed_s: float | None = None
+    returned_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

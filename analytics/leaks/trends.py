@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from analytics.hours import Floats, known_median
-from analytics.leaks.finding_parameters import Trends
+from analytics.leaks.finding_parameters import TrendParameters
 from analytics.leaks.results import Rise, Trend
 from analytics.night_flow import Night
 from core.alarms import Finding, Kind
@@ -18,7 +18,7 @@ from core.localtime import local_date
 YEAR_DAYS = 365
 METER_ERRORS = (Kind.NEGATIVE_BALANCE, Kind.UNDER_READING)
 
-_DEFAULTS = Trends()
+_DEFAULTS = TrendParameters()
 
 
 def district_trend(
@@ -26,7 +26,7 @@ def district_trend(
     nights: Sequence[Night],
     findings: Sequence[Finding],
     zone: ZoneInfo,
-    p: Trends = _DEFAULTS,
+    p: TrendParameters = _DEFAULTS,
 ) -> Trend | None:
     """The trend over the year up to the last usable night. None without a usable night.
 
@@ -59,7 +59,7 @@ def night_trend(
     use_m3h: Floats,
     leakage_m3h: Floats,
     *,
-    p: Trends = _DEFAULTS,
+    p: TrendParameters = _DEFAULTS,
 ) -> Trend | None:
     """The trend from one value a night up to `last`, NaN where unknown. None without a night."""
     usable = np.flatnonzero(np.isfinite(mnf_m3h))
@@ -85,7 +85,7 @@ def night_trend(
     )
 
 
-def rate_of_rise(nightly_m3h: Floats, p: Trends = _DEFAULTS) -> Rise | None:
+def rate_of_rise(nightly_m3h: Floats, p: TrendParameters = _DEFAULTS) -> Rise | None:
     """The slope of the least-squares line through the medians of the last weeks.
 
     Medians of whole weeks remove odd nights and the weekly pattern. Correlation between weeks
@@ -107,13 +107,13 @@ def rate_of_rise(nightly_m3h: Floats, p: Trends = _DEFAULTS) -> Rise | None:
     return Rise(rate, rate - margin, rate + margin)
 
 
-def _present(nightly_m3h: Floats, p: Trends) -> float | None:
+def _present(nightly_m3h: Floats, p: TrendParameters) -> float | None:
     week = nightly_m3h[-7:]
     known = week[np.isfinite(week)][-p.present_nights :]
     return float(known_median(known)) if known.size else None
 
 
-def _lowest_week(nightly_m3h: Floats, p: Trends) -> float | None:
+def _lowest_week(nightly_m3h: Floats, p: TrendParameters) -> float | None:
     if len(nightly_m3h) < 7:
         return None
     weeks = sliding_window_view(nightly_m3h[-YEAR_DAYS:], 7)

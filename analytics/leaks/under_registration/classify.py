@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from analytics.leaks.finding_parameters import UnderRegistration
+from analytics.leaks.finding_parameters import UnderRegistrationParameters
 from analytics.leaks.results import Basis
 from analytics.leaks.state import LeakEvent
 from analytics.leaks.under_registration.regression import Changes, fit
@@ -32,13 +32,13 @@ class Fault:
     ended: int | None = None
 
 
-def classify(hours: Changes, least_m3h: float, basis: Basis, *, exits: bool) -> Source:
-    """`least_m3h` is the smallest detectable leak.
+def classify(hours: Changes, min_detectable_m3h: float, basis: Basis, *, exits: bool) -> Source:
+    """`min_detectable_m3h` is the minimum detectable leak.
 
     `exits` says that the meters feed another network, where a repair lowers their count steadily.
     """
     p = hours.parameters
-    if len(hours.rise) < p.fewest_hours or not (rise := float(hours.rise.mean())) > 0:
+    if len(hours.rise) < p.fewest_h or not (rise := float(hours.rise.mean())) > 0:
         return Source.LEAK
     low, high = p.least_fall_share, p.most_fall_share
     fall, steady_m3h = float(hours.fall.mean()), p.steady_share * rise
@@ -47,12 +47,12 @@ def classify(hours: Changes, least_m3h: float, basis: Basis, *, exits: bool) -> 
         follows = line.follows_meters and fall >= low * missed
         if basis is Basis.INFLOW:
             # The district's own demand has the same daily shape, but does not mirror the fall.
-            shaped = hours.rise - line.steady_m3h * line.has_leak(least_m3h)
+            shaped = hours.rise - line.steady_m3h * line.has_leak(min_detectable_m3h)
             follows &= np.abs(shaped - hours.fall).sum() < p.mismatch_share * np.abs(shaped).sum()
-        if not line.has_leak(least_m3h):
+        if not line.has_leak(min_detectable_m3h):
             if follows and fall >= low * rise and line.steady_m3h + line.steady_error < steady_m3h:
                 return Source.METERS
-        elif follows and missed > least_m3h and len(hours.rise) >= p.fewest_hours_for_both:
+        elif follows and missed > min_detectable_m3h and len(hours.rise) >= p.fewest_for_both_h:
             return Source.BOTH
         elif exits and line.has_leak(steady_m3h):
             return Source.LEAK
@@ -61,7 +61,7 @@ def classify(hours: Changes, least_m3h: float, basis: Basis, *, exits: bool) -> 
     return Source.UNCLEAR if hidden and low * rise <= fall <= high * rise else Source.LEAK
 
 
-def check_slots(event: LeakEvent, last: int, p: UnderRegistration) -> list[int]:
+def check_slots(event: LeakEvent, last: int, p: UnderRegistrationParameters) -> list[int]:
     """When an event is checked: every few hours at first, then at the end of each day."""
     early = range(event.raised, event.raised + p.decided_within_h + 1, p.check_every_h)
     daily = range((early[-1] + 1) // 24 * 24 + 23, last + 1, 24)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.hours import Floats
-from analytics.leaks.finding_parameters import ConcurrentLeaks
+from analytics.leaks.finding_parameters import ConcurrentLeakParameters
 from analytics.leaks.results import Basis
 from analytics.leaks.state import LeakEvent
 from analytics.leaks.under_registration.classify import Fault, check_slots
@@ -46,11 +46,11 @@ class _Day(NamedTuple):
     night_passed: float
 
     @classmethod
-    def ending(cls, changes: Changes, slot: int, p: ConcurrentLeaks) -> "_Day | None":
+    def ending(cls, changes: Changes, slot: int, p: ConcurrentLeakParameters) -> "_Day | None":
         hours = changes.during(slot - 23, slot)
-        if len(hours.rise) < p.fewest_hours or (line := fit(hours)) is None:
+        if len(hours.rise) < p.fewest_h or (line := fit(hours)) is None:
             return None
-        night = np.argsort(hours.usual, kind="stable")[: p.night_hours]
+        night = np.argsort(hours.usual, kind="stable")[: p.night_h]
         return cls(hours, line, *(float(np.median(x[night])) for x in (hours.rise, hours.passed)))
 
     def steady_m3h(self, multiple: float) -> Floats:
@@ -59,7 +59,12 @@ class _Day(NamedTuple):
 
 
 def concurrent_leaks(
-    changes: Changes, event: LeakEvent, fault: Fault, until: int, last: int, p: ConcurrentLeaks
+    changes: Changes,
+    event: LeakEvent,
+    fault: Fault,
+    until: int,
+    last: int,
+    p: ConcurrentLeakParameters,
 ) -> list[ConcurrentLeak]:
     """Leaks are raised and sized up to the slot `until`, and can clear up to the slot `last`."""
     leaks = []
@@ -84,8 +89,9 @@ def concurrent_leaks(
         multiple = 0.0 if ended else median(multiples[-p.reference_checks :])
         reference = _reference_m3h(leak_free[-p.reference_checks :], multiple, event.basis)
         flows = day.steady_m3h(multiple) - reference
-        found = flows.min() > p.leak_margin * event.min_detectable_m3h and day.line.is_significant(
-            flows[0]
+        found = (
+            flows.min() > p.leak_mdl_ratio * event.min_detectable_m3h
+            and day.line.is_significant(flows[0])
         )
         if running is None and found and slot <= until:
             started = max(slot - 23, event.started)
@@ -93,7 +99,7 @@ def concurrent_leaks(
         elif running is None:
             leak_free.append(day)
         elif slot - 23 >= running.started:
-            if flows.max() < p.clear_margin * event.min_detectable_m3h or flows.mean() < 0:
+            if flows.max() < p.clear_mdl_ratio * event.min_detectable_m3h or flows.mean() < 0:
                 running.cleared = slot
             elif flows.min() > 0 and slot <= until:
                 running.daily_m3h.append(float(flows.mean()))
@@ -108,14 +114,14 @@ def _reference_m3h(leak_free: list[_Day], multiple: float, basis: Basis) -> Floa
 
 
 def _burst(
-    hours: Changes, earlier: _Day, event: LeakEvent, p: ConcurrentLeaks
+    hours: Changes, earlier: _Day, event: LeakEvent, p: ConcurrentLeakParameters
 ) -> ConcurrentLeak | None:
     """The first run of hours that all lie far above the fit of an earlier day."""
     if len(hours.rise) < p.burst_h:
         return None
     day, line = earlier.hours, earlier.line
     scatter = float(np.median(np.abs(day.rise - line.steady_m3h - line.multiple * day.passed)))
-    threshold = p.burst_margin * event.min_detectable_m3h + p.burst_scatters * scatter
+    threshold = p.burst_mdl_ratio * event.min_detectable_m3h + p.burst_scatter_ratio * scatter
     passed = hours.usual if day.stopped else hours.counted
     excess = hours.rise - line.steady_m3h - line.multiple * passed
     runs = np.lib.stride_tricks.sliding_window_view(excess, p.burst_h)

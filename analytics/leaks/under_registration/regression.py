@@ -7,7 +7,7 @@ import numpy as np
 
 from analytics.hours import Floats, known_median
 from analytics.leaks.days import Days, day_date
-from analytics.leaks.finding_parameters import UnderRegistration
+from analytics.leaks.finding_parameters import UnderRegistrationParameters
 from analytics.leaks.weekly_profile import SUNDAY, day_types
 
 
@@ -19,11 +19,11 @@ class Changes:
     rise: Floats  # of the inflow or the loss
     counted: Floats  # by the meters in question
     usual: Floats  # what they counted before
-    parameters: UnderRegistration
+    parameters: UnderRegistrationParameters
 
     @classmethod
     def of(
-        cls, days: Days, flow: Floats, counted: Floats, parameters: UnderRegistration
+        cls, days: Days, flow: Floats, counted: Floats, parameters: UnderRegistrationParameters
     ) -> "Changes":
         """Compare each known hour with the first days, working days and days off apart."""
         off = day_types(day_date(days.first).weekday(), days.holiday) >= SUNDAY - 1
@@ -95,7 +95,7 @@ class Fit:
 def fit(hours: Changes) -> Fit | None:
     """Weighted least squares. None if the hours are too few or too alike to split the rise."""
     p, usual = hours.parameters, hours.usual
-    if len(usual) < p.fewest_hours_to_fit or usual.max() <= p.least_range * usual.min():
+    if len(usual) < p.fewest_to_fit_h or usual.max() <= p.least_range_ratio * usual.min():
         return None
     weights, passed = hours.weights, hours.passed
     centre = float(weights @ passed)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.watching import Watched
+from tests.support.leak_districts import Watched
 
 
 @pytest.fixture

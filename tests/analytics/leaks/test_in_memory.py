@@ -17,7 +17,7 @@ from analytics.store import leaks as stored
 from core.alarms import Kind
 from core.localtime import HOUR_S
 from core.settings.balance import DistrictBalance, NightSettings
-from tests.support.watching import ZONE, Flows, at
+from tests.support.leak_districts import ZONE, Flows, at
 
 DEFAULTS = LeakParameters()
 

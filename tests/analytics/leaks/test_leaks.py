@@ -13,7 +13,7 @@ from analytics.store.leaks import expected, night_baselines, watches
 from core.alarms import Kind, Severity
 from core.i18n import Translator
 from core.localtime import DAY_S, HOUR_S
-from tests.support.watching import ZONE, Flows, at
+from tests.support.leak_districts import ZONE, Flows, at
 
 
 @pytest.mark.parametrize("hour", [1, 7, 13, 19])

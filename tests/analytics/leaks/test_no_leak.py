@@ -13,7 +13,7 @@ from analytics.store.planned_work import cancel_work, mark_work
 from core.alarms import Finding, Kind, Severity, WorkReason
 from core.messages import Message
 from core.settings.detection import DetectionSettings
-from tests.support.watching import Flows, at
+from tests.support.leak_districts import Flows, at
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

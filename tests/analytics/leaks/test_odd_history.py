@@ -6,7 +6,7 @@ from pytest import approx
 
 from analytics.store.leaks import expected, watches
 from core.alarms import Kind
-from tests.support.watching import Flows, at
+from tests.support.leak_districts import Flows, at
 
 
 def _widths(watched, district, first, last):

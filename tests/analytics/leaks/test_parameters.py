@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from analytics.leaks.finding_parameters import Reporting
+from analytics.leaks.finding_parameters import ReportingParameters
 from analytics.leaks.parameters import (
     DataParameters,
     LeakParameters,
@@ -29,7 +29,7 @@ from core.errors import InputError
         ({"data": DataParameters(fewest_days=21)}, "provisional_days must be more"),
         ({"outliers": OutlierParameters(scatter_quantile=85)}, "and below 1, not 85"),
         ({"thresholds": ThresholdParameters(span_share=(0.1,))}, "span_share must be a tuple of 6"),
-        ({"reporting": Reporting(burst_share=-1)}, "reporting.burst_share"),
+        ({"reporting": ReportingParameters(burst_share=-1)}, "reporting.burst_share"),
     ],
 )
 def test_a_bad_value_is_refused_by_name(values, cause):

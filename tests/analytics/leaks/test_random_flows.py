@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from tests.support.watching import Flows, at
+from tests.support.leak_districts import Flows, at
 
 _DAYS = 90
 

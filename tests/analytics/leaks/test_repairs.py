@@ -7,7 +7,7 @@ from analytics.leaks.results import RepairStatus
 from analytics.store.alarms import get_alarm
 from core.alarms import Cause, Job, State
 from core.localtime import DAY_S, HOUR_S
-from tests.support.watching import Flows, at
+from tests.support.leak_districts import Flows, at
 
 
 def _report(watched, repaired_s, now_s=None):

@@ -3,7 +3,7 @@ from pytest import approx
 
 from analytics.leaks.trends import rate_of_rise
 from analytics.store.leaks import trend, trends
-from tests.support.watching import Flows, at
+from tests.support.leak_districts import Flows, at
 
 
 def test_the_interval_holds_the_true_rate_about_as_often_as_it_claims():

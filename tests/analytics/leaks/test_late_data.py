@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core.storage.database import open_state
-from tests.support.watching import Flows, Watched, at
+from tests.support.leak_districts import Flows, Watched, at
 
 _DAYS = 90
 _TABLES = ("expected", "night_baselines", "watches", "trends")

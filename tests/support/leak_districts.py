@@ -1,4 +1,4 @@
-"""Districts with known leaks, stored as balances and watched."""
+"""Districts with known leaks, stored as balances and run through leak detection."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -73,7 +73,7 @@ class Watched:
         self.site = Site(timezone="Europe/Rome", **settings)
 
     def run(self, until_s=np.inf, **districts):
-        """Store the districts' hours before the time, and watch whatever changed."""
+        """Store the districts' hours before the time, and detect leaks in whatever changed."""
         changed, now_s = {}, until_s
         for name, flows in districts.items():
             hours = flows.hours(until_s)

@@ -17,7 +17,7 @@ from analytics.volumes.supply_points import Installation
 from core.alarms import NETWORK_LEAKS, Kind, Severity
 from core.i18n import Translator
 from core.storage.database import open_state
-from tests.support.watching import ZONE, Flows, Watched, at
+from tests.support.leak_districts import ZONE, Flows, Watched, at
 
 
 def _stopped(share, start_s, end_s=np.inf, days=70, seed=1):
