@@ -87,20 +87,22 @@ def _update_repairs(
     start_s = since_s - (p.return_days + _SPARE_DAYS) * DAY_S
     if math.isfinite(start_s):
         first = local_date(start_s, zone) - timedelta(days=2 * p.noise_nights)
+    leaks = load.leak_alarms(state, district, start_s - DAY_S)
     repairs = find_repairs(
         district,
         load.hours(state, district),
         load.usable_nights(state, district, first),
-        load.leak_alarms(state, district, start_s - DAY_S) + load.meter_errors(state, district),
+        leaks + load.meter_errors(state, district),
         parameters,
         start_s=start_s,
         layout_changes=layout_changes(state, district),
         boundaries=boundaries,
     )
     store.save_repairs(state, district, repairs, start_s)
-    for one in repairs:
-        if one.reported and one.alarm_id and one.status is not RepairStatus.PENDING:
-            settle_repair(state, one.alarm_id, one.status is not RepairStatus.NOT_CONFIRMED, now_s)
+    reported = {repair.alarm_id: repair.status for repair in repairs if repair.reported}
+    for alarm in leaks:
+        if (status := reported.get(alarm.id)) not in (None, RepairStatus.PENDING):
+            settle_repair(state, alarm.id, status is not RepairStatus.NOT_CONFIRMED, now_s)
 
 
 def _update_trend(
