@@ -3,7 +3,7 @@
 import csv
 from datetime import date, datetime
 
-from tests.support.ledger import ROME, at
+from tests.support.stored_results import ROME, at
 
 SITE = """name = "Osimo, historic centre"
 timezone = "Europe/Rome"

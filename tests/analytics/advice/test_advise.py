@@ -7,7 +7,7 @@ import pytest
 from analytics.advice.records import Measure
 from analytics.jobs.advice import advise
 from tests.support.command import nightflow
-from tests.support.ledger import (
+from tests.support.stored_results import (
     COST_PER_M3,
     JULY,
     make_site,

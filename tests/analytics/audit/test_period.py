@@ -9,7 +9,7 @@ from analytics.jobs.audit import audit_period
 from analytics.jobs.savings import period_savings
 from core.errors import InputError
 from tests.support.command import nightflow
-from tests.support.ledger import COST_PER_M3, make_site, store_days
+from tests.support.stored_results import COST_PER_M3, make_site, store_days
 
 SEPTEMBER = (date(2020, 9, 1), date(2020, 9, 30))
 NETWORK = {"mains_km": 5, "connections": 400, "pressure_m": 40}

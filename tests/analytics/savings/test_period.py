@@ -6,7 +6,7 @@ import pytest
 from analytics.jobs.savings import period_savings
 from analytics.savings.avoided import Method, days_between, estimate
 from analytics.savings.period import total_savings
-from tests.support.ledger import COST_PER_M3, JULY, PRICES, make_site, store_days
+from tests.support.stored_results import COST_PER_M3, JULY, PRICES, make_site, store_days
 
 SEPTEMBER = (date(2020, 9, 1), date(2020, 9, 30))
 TWO_WEEKS = (date(2020, 9, 1), date(2020, 9, 14))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from analytics.jobs.savings import repair_credits
 from analytics.savings.repairs import Claim, Standing, share_out
-from tests.support.ledger import (
+from tests.support.stored_results import (
     COST_PER_M3,
     PRICES,
     at,

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from analytics.savings.pressure import district_night_day_factor, leakage_ratio, night_day_factor
 from analytics.savings.tariffs import kwh_per_m3, water_cost_per_m3, worth_of_energy
 from core.settings.savings import Tariff
-from tests.support.ledger import PRICES, make_site
+from tests.support.stored_results import PRICES, make_site
 
 DAY = date(2020, 9, 1)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.ledger import store_days, store_leak_alarm, store_repair
+from tests.support.stored_results import store_days, store_leak_alarm, store_repair
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from api.reports import archive
 from api.reports.monthly import issue_due
 from core.errors import InputError, NotFoundError
 from tests.support.command import nightflow
-from tests.support.ledger import at, make_site, store_days
+from tests.support.stored_results import at, make_site, store_days
 
 OCTOBER_5 = at("2020-10-05")
 

@@ -12,7 +12,7 @@ from analytics.jobs.audit import audit_period
 from api.reports.archive import draft
 from core.alarms import Cause, Finding, Kind, Severity
 from core.messages import Message
-from tests.support.ledger import at, make_site, store_days, store_leak_alarm
+from tests.support.stored_results import at, make_site, store_days, store_leak_alarm
 
 SEPTEMBER = (date(2020, 9, 1), date(2020, 9, 30))
 NETWORK = {"mains_km": 1, "connections": 100, "pressure_m": 40, "target_pressure_m": 20}

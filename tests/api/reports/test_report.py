@@ -14,7 +14,7 @@ from api.reports.archive import draft
 from api.reports.figures import month_days
 from core.errors import InputError
 from tests.support.command import export, nightflow
-from tests.support.ledger import JULY, PRICES, at, make_site, store_days, store_leak_alarm
+from tests.support.stored_results import JULY, PRICES, at, make_site, store_days, store_leak_alarm
 
 NOW_S = at("2020-10-05")
 SITE = """timezone = "Europe/Rome"

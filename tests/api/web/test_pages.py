@@ -22,8 +22,8 @@ from tests.support.console import (
     PASSWORD,
     START_S,
 )
-from tests.support.ledger import store_days
 from tests.support.servers import wait_for
+from tests.support.stored_results import store_days
 
 HOSTILE_NOTE = HOSTILE + "\nsecond line"
 
