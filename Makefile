@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # `make demo PINS=` takes the newest versions, for a Python that the pinned ones do not support.
 PINS ?= --constraint constraints.txt
-PYTEST := $(BIN)/pytest -n 2 --dist loadfile
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-fast lint system-packages constraints
 

@@ -24,6 +24,7 @@ _MARK_OF_FIXTURE = {
     "chromium": "browser",
     "public_data": "slow",
 }
+_LONG = ("server", "browser", "slow")
 _MEMORY_DISK, _ROOM_BYTES = Path("/dev/shm"), 2 << 30
 
 
@@ -44,6 +45,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in _MARK_OF_FIXTURE.keys() & set(item.fixturenames):
             item.add_marker(_MARK_OF_FIXTURE[fixture])
+    # Files with long tests start first, so that no worker is left alone with one at the end.
+    long = {item.path for item in items if any(map(item.get_closest_marker, _LONG))}
+    items.sort(key=lambda item: item.path not in long)
 
 
 def pytest_collection_finish():

@@ -18,6 +18,7 @@ from tests.support.servers import wait_for
 SIZE = 0.2
 
 
+@pytest.mark.slow
 def test_the_demo_opens_on_a_repair_and_keeps_receiving(tmp_path):
     site = tmp_path / "demo"
     words = ("demo", "--size", SIZE, "--port", 0, "--keep", site)
@@ -33,6 +34,7 @@ def test_the_demo_opens_on_a_repair_and_keeps_receiving(tmp_path):
     assert ("M5", "repaired") in [(a["district"], a["cause"]) for a in export("alarms", site)]
 
 
+@pytest.mark.slow
 def test_the_results_are_those_of_the_story(tmp_path):
     start_s = day_start_s(date(2025, 8, 24), ZONE)
     town = Town(start_s, pilot(SIZE), story(start_s, SIZE))

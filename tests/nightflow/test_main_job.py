@@ -124,6 +124,7 @@ def test_through_a_stick_on_a_pseudo_terminal(tmp_path):
     assert_within_a_litre(balances(path), town.truth(end_s))
 
 
+@pytest.mark.slow
 def test_serve_reads_the_simulators_stick(tmp_path):
     began_s = time.time()
     stick = f"im871a:{tmp_path / 'stick'}"

@@ -41,6 +41,7 @@ def test_every_example_in_a_new_site_is_valid(site, monkeypatch):
     assert len(tomllib.loads(text)["receivers"]) == len(load_site(site).receivers) == 3
 
 
+@pytest.mark.slow
 def test_a_new_site_is_healthy_closed_and_stops_cleanly(site):
     with served(site, stderr=subprocess.PIPE, text=True) as (process, client):
         assert client.get("/healthz").json()["status"] == "ok"
@@ -54,6 +55,7 @@ def test_a_new_site_is_healthy_closed_and_stops_cleanly(site):
     assert "ERROR" not in log
 
 
+@pytest.mark.slow
 def test_a_typo_in_the_meter_list_shows_unasked_and_does_not_stop_a_restart(site):
     meters, header = site.parent / "meters.csv", "meter_id,district,role\n"
     meters.write_text(f"{header}1,North,pump\n")
@@ -74,6 +76,7 @@ def test_a_typo_in_the_meter_list_shows_unasked_and_does_not_stop_a_restart(site
         assert refused.returncode != 0 and "'pump'" in refused.stderr
 
 
+@pytest.mark.slow
 def test_a_second_service_refuses(site):
     with served(site):
         second = nightflow("serve", "--site", site, check=False, timeout=120)
@@ -93,6 +96,7 @@ def test_a_second_service_with_its_own_folder_refuses_a_shared_store(site, tmp_p
         assert process.poll() is None
 
 
+@pytest.mark.slow
 def test_an_unplugged_stick_fails_the_health_check_and_shows_in_the_metrics(site):
     receiver = 'name = "roof"\ntype = "cul"\nport = "gone"\nsilent_after_minutes = 0.001'
     add_settings(site, f"[[receivers]]\n{receiver}")

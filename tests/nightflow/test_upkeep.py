@@ -53,6 +53,7 @@ def site(original, tmp_path):
     return shutil.copytree(original[0], tmp_path / "site")
 
 
+@pytest.mark.slow
 def test_import_and_backup_work_while_serving_and_restore_gives_the_same_exports(site, tmp_path):
     port, archive = free_port(), tmp_path / "backup.zip"
     write_site(site, f"[http]\nport = {port}")

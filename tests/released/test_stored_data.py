@@ -97,6 +97,7 @@ def test_the_journal_gives_its_readings_again(released, folder):
     assert_same_rows(export("readings", folder), by_radio)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["folder", "restored"])
 def test_logins_peoples_work_and_italian_texts_are_whole(released, source, request):
     answers = expected(released, "api.json")
@@ -123,6 +124,7 @@ def test_logins_peoples_work_and_italian_texts_are_whole(released, source, reque
         assert get(api, "me")["role"] == "crew"
 
 
+@pytest.mark.slow
 def test_the_report_is_as_issued_and_only_waiting_messages_are_sent(released, folder):
     with api_of(folder, released) as (api, inbox):
         for form, digest in expected(released, "report.json").items():

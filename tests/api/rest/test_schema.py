@@ -31,6 +31,7 @@ def _name_existing_things(case, data):
                 values[name] = data.draw(st.sampled_from(choices))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", list(schemathesis.GenerationMode))
 def test_no_request_ends_in_a_server_error(console, mode):
     admin, gateway = console.token("administrator"), console.token("gateway")
