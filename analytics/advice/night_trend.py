@@ -8,7 +8,7 @@ import numpy as np
 from analytics.leaks.results import Trend
 from analytics.leaks.trends import YEAR_DAYS, night_trend
 from analytics.savings.daily import Night
-from analytics.savings.exclusions import Miscount, is_miscounted, over_before
+from analytics.savings.exclusions import Miscount, is_miscounted
 
 _STALE_DAYS = 31  # assumed: a district with no night this recent gets no advice
 _NOISE_SIGMAS = 4  # assumed: a smaller excess over the best week may be noise
@@ -20,7 +20,7 @@ def recent_trend(
 ) -> tuple[Trend, float] | None:
     """From the year of nights up to `day`: the trend, and the excess in m³/h that may be noise."""
     mnf_m3h, use_m3h, leakage_m3h = np.full((3, YEAR_DAYS), np.nan)
-    past = over_before(day, miscounts)
+    past = [one for one in miscounts if one.last < day]  # these could give a false best week
     for key, night in nights.items():
         if not is_miscounted(key, past):
             index = (key - day).days - 1

@@ -19,8 +19,3 @@ class Miscount:
 
 def is_miscounted(day: date, spells: Iterable[Miscount]) -> bool:
     return any(one.first <= day <= one.last for one in spells)
-
-
-def over_before(day: date, spells: Iterable[Miscount]) -> list[Miscount]:
-    """The miscounts that ended before `day`. Their nights could give a false best week."""
-    return [one for one in spells if one.last < day]

@@ -69,7 +69,7 @@ class Selection:
         return " AND ".join(term for term, used in terms.items() if used) or "1", vars(self) | lists
 
 
-def was_meters(finding: Finding) -> bool:
+def proved_meter_error(finding: Finding) -> bool:
     """True for a leak alarm that proved to be under-registration, and so has no leak flow."""
     return finding.kind in NETWORK_LEAKS and finding.flow_m3h is None
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 from zoneinfo import ZoneInfo
 
+from analytics.leaks.trends import METER_ERRORS
 from analytics.leaks.under_registration.messages import blames_exits
 from analytics.savings.exclusions import Miscount, is_miscounted
 from analytics.store.alarms import Selection, list_alarms
@@ -13,8 +14,6 @@ from core.localtime import HOUR_S, local_date
 from core.storage.database import Database
 
 Span = tuple[int, int]  # Unix seconds; it starts on the hour
-
-_MISCOUNT_KINDS = (Kind.NEGATIVE_BALANCE, Kind.UNDER_READING)
 
 
 def planned_work_hours(state: Database, districts: Iterable[str], span: Span) -> list[int]:
@@ -38,7 +37,7 @@ def miscounts(
     A period ends when its alarm clears, and not when a person closes the alarm.
     """
     found = []
-    for alarm in list_alarms(state, Selection(district, _MISCOUNT_KINDS)):
+    for alarm in list_alarms(state, Selection(district, METER_ERRORS)):
         one = alarm.finding
         start = max(local_date(one.started_s, zone), first)
         end = last if one.cleared_s is None else min(local_date(one.cleared_s, zone), last)

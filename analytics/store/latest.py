@@ -49,7 +49,11 @@ def latest_night(state: Database, district: str) -> sqlite3.Row | None:
 
 
 def nights_after(state: Database, district: str, day: date) -> dict[date, sqlite3.Row]:
-    rows = state.rows("SELECT * FROM nights WHERE district = ? AND date > ?", (district, str(day)))
+    rows = state.rows(
+        "SELECT date, mnf_m3h, uncertainty_m3h, night_use_method, coverage FROM nights"
+        " WHERE district = ? AND date > ?",
+        (district, day.isoformat()),
+    )
     return {date.fromisoformat(row["date"]): row for row in rows}
 
 

@@ -66,15 +66,6 @@ def repairs(
     return [_repair(row) for row in rows]
 
 
-def trends(state: Database) -> list[Trend]:
-    """Every district with a usable night, ranked: the most to recover comes first."""
-    rows = state.rows(
-        "SELECT * FROM trends"
-        " ORDER BY recoverable_m3h DESC NULLS LAST, leakage_m3h DESC NULLS LAST, district"
-    )
-    return [_trend(row) for row in rows]
-
-
 def trend(state: Database, district: str) -> Trend | None:
     row = state.row("SELECT * FROM trends WHERE district = ?", (district,))
     return None if row is None else _trend(row)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from apprise import NotifyType
 
 from analytics.savings.tariffs import water_cost_per_m3
-from analytics.store.alarms import history, was_meters
+from analytics.store.alarms import history, proved_meter_error
 from analytics.store.leaks import repairs
 from api.notify.outbox import Topic
 from api.notify.routing import CALLS
@@ -107,7 +107,7 @@ class Wording:
                 lines.append(t.gettext("The district's history is short, so this is less certain."))
         elif alarm.withdrawn:
             lines.append(t.gettext("Later data shows that this was a false alarm."))
-        elif was_meters(finding):
+        elif proved_meter_error(finding):
             lines.append(t.gettext("It was no leak: meters are counting too little."))
         if notice.topic is Topic.JOB:
             lines += self._assignment(alarm)
@@ -156,7 +156,9 @@ class Wording:
         text = f"{t.gettext(word(finding.kind))} – {_one_line(where)}"
         if finding.flow_m3h is not None and notice.topic is not Topic.CONFIRMED:
             text += f", {self._flow(finding.flow_m3h)}"
-        if notice.topic is Topic.CLEARED and (notice.alarm.withdrawn or was_meters(finding)):
+        if notice.topic is Topic.CLEARED and (
+            notice.alarm.withdrawn or proved_meter_error(finding)
+        ):
             return t.gettext("Withdrawn: {alarm}", alarm=text)
         return t.gettext(_TITLES[notice.topic], alarm=text)
 

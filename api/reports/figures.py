@@ -23,7 +23,7 @@ from analytics.savings.period import DistrictSavings, Savings, total_savings
 from analytics.savings.pressure import district_n1, district_night_day_factor
 from analytics.savings.repairs import Credit
 from analytics.savings.tariffs import tariff_spans
-from analytics.store.alarms import Selection, list_alarms, was_meters
+from analytics.store.alarms import Selection, list_alarms, proved_meter_error
 from analytics.store.balances import layout_changes
 from analytics.store.daily import coverage, measured_nights
 from analytics.store.exclusions import miscounts
@@ -194,7 +194,9 @@ def _passing_leak(site: Site, state: Database, district: str, days: tuple[date, 
 
 
 def _leaks(state: Database, selection: Selection) -> list[Finding]:
-    return [one.finding for one in list_alarms(state, selection) if not was_meters(one.finding)]
+    return [
+        one.finding for one in list_alarms(state, selection) if not proved_meter_error(one.finding)
+    ]
 
 
 def _alarms(state: Database, district: str, start_s: int, end_s: int) -> tuple[AlarmLine, ...]:
@@ -202,7 +204,7 @@ def _alarms(state: Database, district: str, start_s: int, end_s: int) -> tuple[A
     for alarm in list_alarms(state, Selection(district=district, start_s=start_s, end_s=end_s)):
         found = alarm.finding
         ended_s = min(s for s in (found.cleared_s, alarm.closed_s, end_s) if s is not None)
-        if ended_s >= start_s and not was_meters(found):
+        if ended_s >= start_s and not proved_meter_error(found):
             cleared_s = ended_s if ended_s < end_s else None
             lines.append(
                 AlarmLine(found.kind, found.started_s, found.raised_s, cleared_s, found.flow_m3h)

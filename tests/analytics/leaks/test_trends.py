@@ -2,7 +2,8 @@ import numpy as np
 from pytest import approx
 
 from analytics.leaks.trends import rate_of_rise
-from analytics.store.leaks import trend, trends
+from analytics.store.latest import trend_values
+from analytics.store.leaks import trend
 from tests.support.leak_districts import Flows, at
 
 
@@ -26,7 +27,9 @@ def test_districts_are_ranked_by_what_a_crew_would_recover(watched):
         rising=Flows(90).leak(0.9, at(0), growth_h=90 * 24),
         burst=Flows(90).leak(2.0, at(80)),
     )
-    burst, rising, steady = trends(watched.state)
+    recoverable = trend_values(watched.state, "recoverable")
+    ranked = sorted(recoverable, key=recoverable.get, reverse=True)
+    burst, rising, steady = (trend(watched.state, name) for name in ranked)
     assert (burst.district, rising.district, steady.district) == ("burst", "rising", "steady")
     assert (burst.recoverable_m3h, steady.recoverable_m3h) == approx((2.0, 0), abs=0.25)
     assert rising.mnf_rise.low < 0.3 < rising.mnf_rise.high
