@@ -125,7 +125,6 @@ def zipped(content):
     return archive.getvalue()
 
 
-@pytest.mark.slow
 def test_a_kept_file_with_keys_is_not_served(console, admin, tmp_path):
     key = NEW_KEY.hex()
     listed = f"meter_id,key,district,role\n1,{key},N,inlet\n"
@@ -157,7 +156,6 @@ def test_a_kept_file_with_keys_is_not_served(console, admin, tmp_path):
     assert str(console.folder) not in console.user("viewer").get("/api/v1/kept-uploads").text
 
 
-@pytest.mark.slow
 def test_a_kept_file_of_telegrams_in_an_unknown_form_is_served(console, admin):
     frame = Transmitter("70000999", Format.MODE_5, NEW_KEY).frame(12_345, 1)
     content = f"when?~{frame.hex()}~x\nwhen?~{frame.hex(' ')}~x\n".encode()
