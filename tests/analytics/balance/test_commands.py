@@ -104,7 +104,7 @@ def test_export_names_what_is_wrong(flows_site, words, complaint):
     ("text", "zone", "complaint"),
     [
         ("time,A (L/s)\n2024-01-01 00:00,1\n", "Rome", "is not a time zone"),
-        ("meter_id,time,volume_m3\n1,2024-01-01 00:00,1\n", "UTC", "takes flows"),
+        ("meter_id,time,volume_m3\n1,2024-01-01 00:00,1\n", "UTC", "flows are needed"),
         ("time,A (L/s)\n2024-01-01 00:00,1\n2024-01-01 00:15,1\n", "UTC", "one whole hour"),
     ],
 )
