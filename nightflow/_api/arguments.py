@@ -93,5 +93,5 @@ def _numbers(series: pd.Series, name: str) -> Floats:
         raise InputError(f"{name}: its values must be numbers, in m³/h, not {series.dtype}")
     values: Floats = series.to_numpy(float, na_value=np.nan)
     if (infinite := np.isinf(values)).any():
-        raise InputError(f"{name}: the value at {series.index[infinite.argmax()]} is infinite")
+        raise InputError(f"{name}: the value at {series.index[infinite][0]} is infinite")
     return values
