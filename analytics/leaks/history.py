@@ -16,6 +16,17 @@ from analytics.volumes.hourly_sums import COARSEST_STEP
 from analytics.volumes.validation import COARSE_M3
 from core.localtime import HOUR_S, local_date, span_s
 
+# The only columns of `Hours` that detection and repairs read.
+COLUMNS = (
+    "hour_s",
+    "inflow_m3",
+    "inflow_estimated",
+    "inflow_step_m3",
+    "supplied_m3",
+    "consumption_m3",
+    "coverage",
+)
+
 
 class HourReader(NamedTuple):
     """Hours that are read a span at a time, so that a long history need not be in memory."""

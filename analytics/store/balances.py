@@ -1,6 +1,7 @@
 """Stored balances and nights. In the frames, NaN and None are unknown."""
 
 import math
+from collections.abc import Sequence
 from datetime import date
 from itertools import chain, repeat
 
@@ -12,12 +13,6 @@ from analytics.hours import Floats
 from analytics.night_flow import Night, nights_frame
 from core.localtime import HOUR_S
 from core.storage.database import Database
-
-# NULL travels as infinity, which NumPy takes in several times faster than None.
-_SELECT_BALANCES = (
-    f"SELECT {', '.join(f'ifnull({name}, 9e999)' for name in Hours._fields)} FROM balances"
-    " WHERE district = ? AND hour_s >= ? AND hour_s < ? ORDER BY hour_s"
-)
 
 Extent = tuple[int, int]  # the start of a district's first hour and the end of its last
 
@@ -37,11 +32,14 @@ def balances(
     return Hours(*_balance_rows(state, district, start_s, end_s).T).frame()
 
 
-def stored_hours(state: Database, district: str, start_s: int, end_s: int) -> Hours:
-    """Every hour of the span, whether it has a row or not."""
-    rows = _balance_rows(state, district, start_s, end_s)
+def stored_hours(
+    state: Database, district: str, start_s: int, end_s: int, names: Sequence[str] = Hours._fields
+) -> Hours:
+    """Every hour of the span, with a row or not. `names` are the columns to read, hour_s first."""
+    rows = _balance_rows(state, district, start_s, end_s, names)
+    read = [[Hours._fields.index(name)] for name in names]
     columns = np.array(Hours.unknown(start_s, end_s))
-    columns[:, (rows[:, 0].astype(int) - start_s) // HOUR_S] = rows.T
+    columns[read, (rows[:, 0].astype(int) - start_s) // HOUR_S] = rows.T
     return Hours(*columns)
 
 
@@ -126,8 +124,20 @@ def store_nights(state: Database, district: str, new: list[Night], after_date: s
         )
 
 
-def _balance_rows(state: Database, district: str, start_s: float, end_s: float) -> Floats:
-    rows = state.rows(_SELECT_BALANCES, (district, float(start_s), float(end_s)))
-    values = np.fromiter(chain.from_iterable(rows), float, len(rows) * len(Hours._fields))
+def _balance_rows(
+    state: Database,
+    district: str,
+    start_s: float,
+    end_s: float,
+    names: Sequence[str] = Hours._fields,
+) -> Floats:
+    # NULL travels as infinity, which NumPy takes in several times faster than None.
+    with state.errors():
+        rows = state.connection.execute(
+            f"SELECT {', '.join(f'ifnull({name}, 9e999)' for name in names)} FROM balances"
+            " WHERE district = ? AND hour_s >= ? AND hour_s < ? ORDER BY hour_s",
+            (district, float(start_s), float(end_s)),
+        ).fetchall()
+    values = np.fromiter(chain.from_iterable(rows), float, len(rows) * len(names))
     values[np.isinf(values)] = np.nan
-    return values.reshape(-1, len(Hours._fields))
+    return values.reshape(-1, len(names))

@@ -12,7 +12,7 @@ import numpy as np
 from analytics.leaks.boundary_flow import Residuals
 from analytics.leaks.days import day_number
 from analytics.leaks.district import Checkpoint, DistrictLeaks
-from analytics.leaks.history import HourReader
+from analytics.leaks.history import COLUMNS, HourReader
 from analytics.leaks.results import KINDS, Basis
 from analytics.leaks.trends import METER_ERRORS, YEAR_DAYS
 from analytics.night_flow import Night
@@ -32,7 +32,9 @@ def settings_digests(state: Database) -> dict[str, str]:
 
 
 def hours(state: Database, district: str) -> HourReader:
-    return HourReader(_hours_s(state, district), partial(stored_hours, state, district))
+    return HourReader(
+        _hours_s(state, district), partial(stored_hours, state, district, names=COLUMNS)
+    )
 
 
 def checkpoint(state: Database, district: str, since_s: float, zone: ZoneInfo) -> Checkpoint | None:
