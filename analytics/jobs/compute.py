@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from analytics.jobs.detect_leaks import detect_leaks
-from analytics.jobs.faults import judge_faults
+from analytics.jobs.faults import update_faults
 from analytics.jobs.hourly_balances import Balance, hourly_balances
 from analytics.jobs.hourly_volumes import hourly_volumes
 from analytics.jobs.nights import NewNights, new_nights
@@ -98,6 +98,6 @@ def _find_faults(
     site: Site, state: Database, plan: Plan, district: District, since_s: float
 ) -> None:
     since_s, from_flows = min(since_s, district.review_s), district.has_flows and district.alone
-    judge_faults(
+    update_faults(
         site, state, district.name, since_s, plan.horizon_s, plan.now_s, from_flows=from_flows
     )

@@ -17,7 +17,7 @@ from core.site import Site
 from core.storage.database import Database
 
 
-def judge_faults(
+def update_faults(
     site: Site,
     state: Database,
     district: str,
