@@ -46,7 +46,6 @@ RULE_NAMES = (
     "overlaps_cleared_leak",
     "night_user",
     "already_over",
-    "not_sustained",
     "open_leak_varies",
     "open_leak_growing",
     "open_leak_new",
@@ -156,7 +155,6 @@ class RuleParameters:
     night_user_reference_days: tuple[int, int] = (10, 3)  # ago: the period that shows the usual lag
     night_user_independent_h: int = 9  # busy hours of a day that count as independent samples
     already_over_share: float = 0.7  # of the rise, which the last six hours must still show
-    sustained_share: float = 0.7  # of a long span's threshold, which its last day must reach
     variation_share: float = 0.15  # of their flow, by which open leaks may vary
     surge_share: float = 0.5  # of a growing leak's peak flow: the least burst on top of it
 

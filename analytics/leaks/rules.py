@@ -11,7 +11,7 @@ import numpy as np
 from analytics.hours import Flags, Floats, Integers
 from analytics.leaks.baseline import Baseline
 from analytics.leaks.current_day import CurrentDay
-from analytics.leaks.residuals import LENGTHS_H, LONG, ONE_DAY, SHORT, SIX_HOURS, SLOW
+from analytics.leaks.residuals import LENGTHS_H, ONE_DAY, SHORT, SIX_HOURS, SLOW
 
 _ALL = slice(None)
 
@@ -49,12 +49,6 @@ def already_over(day: CurrentDay, rises: Floats, references: Floats) -> Flags:
     return lately - references < day.parameters.rules.already_over_share * rises
 
 
-def not_sustained(day: CurrentDay, rises: Floats, references: Floats) -> Flags:
-    """The span is high because of its first days. Its last day is near normal, or unknown."""
-    last_day: Floats = day.levels[ONE_DAY] - references
-    return ~(last_day > day.parameters.rules.sustained_share * day.thresholds[LONG])
-
-
 def open_leak_varies(day: CurrentDay, rises: Floats, references: Floats) -> Flags:
     """The rise is small beside the open leaks, whose flow varies with pressure."""
     open_m3h = sum(event.flow_m3h for event in day.state.alarming)
@@ -90,7 +84,6 @@ RULES: dict[Callable[[CurrentDay, Floats, Floats], Flags | bool], slice] = {
     overlaps_cleared_leak: _ALL,
     night_user: SLOW,
     already_over: SLOW,
-    not_sustained: LONG,
     open_leak_varies: _ALL,
     open_leak_growing: SLOW,
     open_leak_new: SHORT,
