@@ -20,6 +20,18 @@ class FlowSeries:
     start_s: Integers
     duration_s: Integers
     flow_m3h: Floats
+    # A row of start and end for each span that the table marks as bad, in order of time. The
+    # flows of a district whose every value is bad are empty.
+    invalid_s: Integers = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class PressureSeries:
+    """All known samples of one sensor, in order of time."""
+
+    sensor_id: str
+    time_s: Integers
+    pressure_m: Floats
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,7 @@ class Batch:
     readings: list[Reading] = field(default_factory=list)
     series: FlowSeries | None = None
     notes: list[str] = field(default_factory=list)  # what was assumed or left out
+    pressures: PressureSeries | None = None
 
     @property
     def flows(self) -> list[FlowSample]:
