@@ -12,8 +12,10 @@ class ReportingParameters:
 
     burst_share: float = 0.2  # of mean inflow: a step this large is a burst ...
     burst_within_h: int = 24  # ... if it is raised this soon after its start
-    high_share: float = 0.25  # of mean inflow, from which a leak's severity is high
+    high_share: float = 0.2  # of mean inflow, from which a leak's severity is high ...
+    high_m3h: tuple[float, float] = (2.0, 20.0)  # ... but never below the first, always the second
     medium_share: float = 0.1  # the same for medium
+    medium_m3h: tuple[float, float] = (0.2, 5.0)
     baseline_nights: int = 14  # whose median is the night baseline
 
 
