@@ -62,6 +62,12 @@ class Hours(NamedTuple):
     def since(self, start_s: float) -> "Hours":
         return Hours._make(column[np.searchsorted(self.hour_s, start_s) :] for column in self)
 
+    def without_inflow(self, unknown: Flags) -> "Hours":
+        rest = self.only(~unknown)
+        return rest._replace(
+            consumption_m3=self.consumption_m3, coverage=self.coverage, registered=self.registered
+        )
+
     def only(self, kept: Flags) -> "Hours":
         columns = np.where(kept, np.array(self[1:]), np.nan)
         return Hours._make((self.hour_s, *columns))._replace(

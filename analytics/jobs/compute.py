@@ -99,5 +99,12 @@ def _find_faults(
 ) -> None:
     since_s, from_flows = min(since_s, district.review_s), district.has_flows and district.alone
     update_faults(
-        site, state, district.name, since_s, plan.horizon_s, plan.now_s, from_flows=from_flows
+        site,
+        state,
+        district.name,
+        since_s,
+        plan.horizon_s,
+        plan.now_s,
+        from_flows=from_flows,
+        invalid=district.invalid_boundary(),
     )

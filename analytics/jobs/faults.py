@@ -1,6 +1,7 @@
 """Bringing a district's alarms up to date, except those for leaks in the network."""
 
 import math
+from collections.abc import Sequence
 
 from analytics import faults
 from analytics.alarms.reconcile import reconcile
@@ -15,6 +16,7 @@ from core.alarms import Kind
 from core.localtime import HOUR_S
 from core.site import Site
 from core.storage.database import Database
+from core.storage.invalid_spans import InvalidSpan
 
 
 def update_faults(
@@ -26,12 +28,14 @@ def update_faults(
     now_s: float,
     *,
     from_flows: bool,
+    invalid: Sequence[InvalidSpan] = (),
 ) -> None:
     """Work out the faults again from `since_s` on. Silence is measured up to `horizon_s`."""
     events = _events_since(state, district, since_s)
     if from_flows:
         events = [event for event in events if event.what is not What.SILENT]
     work = [(one.start_s, one.end_s) for one in list_work(state, district)]
+    work += [(span.start_s, span.end_s) for span in invalid]  # they explain a silence too
     negative: list[Event] = []
     if extent := stored_extent(state, district):
         since_s = min(since_s, extent[1])

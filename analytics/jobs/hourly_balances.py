@@ -2,16 +2,20 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from analytics import balance
 from analytics.balance import FROZEN_LOOK_BACK_S, Hours
+from analytics.hours import Flags
 from analytics.jobs.hourly_volumes import Volumes
 from analytics.jobs.plan import District
 from analytics.joined import joined_hours
 from analytics.store.balances import Extent, first_change_s
 from analytics.store.hourly_volumes import stored_days
 from analytics.volumes.hourly_sums import HourlySums, Sum
-from core.localtime import DAY_S
+from core.localtime import DAY_S, HOUR_S
 from core.storage.database import Database
+from core.storage.invalid_spans import InvalidSpan
 
 
 class Balance(NamedTuple):
@@ -64,10 +68,24 @@ def _span(district: District, extent: Extent | None, since_s: float, kept_since_
 
 
 def _hours(state: Database, volumes: Volumes, start_s: int, end_s: int) -> Hours:
-    if not len(volumes.flows[0]) or start_s == end_s:
-        return _sums(state, volumes, start_s, end_s).hours()
-    hours = _sums(state, volumes, start_s - FROZEN_LOOK_BACK_S, end_s).hours()
-    return balance.with_flows(hours, *volumes.flows).since(start_s)
+    """Imported flows may stand in for an invalid inlet, but not in an invalid district."""
+    district, has_flows = volumes.district, len(volumes.flows[0]) and start_s < end_s
+    from_s = start_s - FROZEN_LOOK_BACK_S if has_flows else start_s
+    hours = _sums(state, volumes, from_s, end_s).hours()
+    if spans := district.invalid_boundary():
+        hours = hours.without_inflow(_touched(hours, spans))
+    if has_flows:
+        hours = balance.with_flows(hours, *volumes.flows).since(start_s)
+    if spans := [span for span in district.invalid if span.district]:
+        hours = hours.only(~_touched(hours, spans))
+    return hours
+
+
+def _touched(hours: Hours, spans: list[InvalidSpan]) -> Flags:
+    touched = np.zeros(len(hours.hour_s), dtype=bool)
+    for span in spans:
+        touched |= (hours.hour_s + HOUR_S > span.start_s) & (hours.hour_s < span.end_s)
+    return touched
 
 
 def _sums(state: Database, volumes: Volumes, start_s: int, end_s: int) -> HourlySums:

@@ -12,9 +12,10 @@ from analytics.store.balances import Extent
 from analytics.store.hourly_volumes import NewDays, checkpoint_before, stored_days
 from analytics.volumes.accumulator import Accumulator, Day
 from analytics.volumes.hourly_sums import HourlySums
-from analytics.volumes.supply_points import Readings, SupplyPoints
+from analytics.volumes.supply_points import Readings
 from core.localtime import DAY_S, HOUR_S
 from core.storage.database import Database
+from core.storage.invalid_spans import valid_readings
 from core.storage.series import SeriesStore
 
 _ROWS_AT_ONCE = 250_000  # assumed; it bounds the memory
@@ -69,7 +70,7 @@ def _accumulate(
         accumulator = Accumulator.from_bytes(setup, stored[1], stored[0])
         new.resumed_s, new.resumed_day_s = stored[0], accumulator.span.day_s
     read_s, last_s = new.resumed_s, available.last_s
-    for readings in _readings(series, setup.points, max(read_s, available.first_s), last_s):
+    for readings in _readings(series, district, max(read_s, available.first_s), last_s):
         accumulator = accumulator or Accumulator.start(setup, readings.time_s.min())
         _add_days(new, accumulator, accumulator.feed(readings), last_s)
         read_s = float(readings.time_s.max()) + _TICK_S
@@ -96,14 +97,14 @@ def _add_days(new: NewDays, accumulator: Accumulator, days: Iterable[Day], last_
 
 
 def _readings(
-    series: SeriesStore, points: SupplyPoints, start_s: float, last_s: float
+    series: SeriesStore, district: District, start_s: float, last_s: float
 ) -> Iterator[Readings]:
     """In slices of time, each sized by the one before, so that memory stays bounded."""
-    length_s = 2.0 * DAY_S
+    points, length_s = district.setup.points, 2.0 * DAY_S
     while points.meter_ids and start_s <= last_s:
         end_s = round(min(start_s + length_s, last_s + _TICK_S), 3)
         frame = series.registers(points.meter_ids, start_s, end_s)
-        readings = points.assign(frame, start_s, end_s)
+        readings = points.assign(valid_readings(frame, district.invalid), start_s, end_s)
         if len(readings.point):
             yield readings
         length_s = max(length_s * min(_ROWS_AT_ONCE / (len(frame) + 1), 2), HOUR_S)

@@ -18,6 +18,7 @@ from core.meters.meter_list import MeterList
 from core.settings.balance import DistrictBalance, Joining
 from core.site import Site
 from core.storage.database import Database
+from core.storage.invalid_spans import InvalidSpan, invalid_spans, spans_of
 from core.storage.series import SeriesStore
 
 # Data dated further ahead is left for later, or it would fill the time between with empty hours.
@@ -41,11 +42,19 @@ class District(NamedTuple):
     alone: bool  # it is neither a union of joined districts nor part of one
     allowance_m3h: float | None
     has_flows: bool  # imported ones
+    invalid: list[InvalidSpan]  # its own, and those of its meters
     settings_digest: str
     stored: Extent | None
-    edited_s: float  # from when its settings or its meter list have changed
+    edited_s: float  # from when its settings, meter list or invalid spans have changed
     since_s: float  # from when those or its data have changed, or those of a joined district
     review_s: float  # from when planned work has changed
+
+    def invalid_boundary(self) -> list[InvalidSpan]:
+        """The invalid spans that leave its meters' inflow unknown."""
+        if not self.invalid:
+            return []
+        boundary = {one.meter_id for one in self.setup.points.installations if one.sign}
+        return [span for span in self.invalid if span.district or span.meter_id in boundary]
 
 
 class Plan(NamedTuple):
@@ -74,11 +83,12 @@ def plan_run(
     union_of = {name: union for union, members in joined.items() for name in (union, *members)}
     with_flows, extents = set(series.flow_districts()), stored_extents(state)
     present = {*meters.districts, *with_flows, *union_of}
-    reviews, districts = pending_reviews(state)[0], {}
+    reviews, spans, districts = pending_reviews(state)[0], invalid_spans(state), {}
     for name in sorted(present | extents.keys()):
         settings, alone = site.district(name), name not in union_of
         points = SupplyPoints.of_district(meters, name)
-        digest = _settings_digest(site, (name,) if alone else joined[union_of[name]])
+        invalid = spans_of(spans, name, points.meter_ids)
+        digest = _settings_digest(site, (name,) if alone else joined[union_of[name]], invalid)
         edited_s = runs.inputs_differ_from_s(state, name, digest, points)
         districts[name] = District(
             name,
@@ -87,6 +97,7 @@ def plan_run(
             alone,
             allowance_m3h(site.night, settings, points.lasting_customers),
             name in with_flows,
+            invalid,
             digest,
             extents.get(name),
             edited_s,
@@ -111,11 +122,12 @@ def plan_run(
     )
 
 
-def _settings_digest(site: Site, members: tuple[str, ...]) -> str:
+def _settings_digest(site: Site, members: tuple[str, ...], invalid: list[InvalidSpan]) -> str:
     """It is stored: a change to how it is made has every site compute its results again."""
     settings = [
         (name, *(getattr(site.district(name), key) for key in DistrictBalance.model_fields))
         for name in members
     ]
     common = repr((METHODS_VERSION, site.timezone, site.night))
-    return hashlib.sha256(f"{common}{settings}".encode()).hexdigest()
+    marked = "".join(f" {span.id}" for span in invalid)
+    return hashlib.sha256(f"{common}{settings}{marked}".encode()).hexdigest()
