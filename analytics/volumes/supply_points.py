@@ -40,6 +40,7 @@ class Installation(NamedTuple):
     removed_s: float = math.inf
     closing_m3: float | None = None
     moves: bool = False  # the meter also serves another district at another time
+    factor: float = 1.0
 
 
 class Readings(NamedTuple):
@@ -69,8 +70,12 @@ class SupplyPoints:
 
         columns = list(zip(*self.installations, strict=True)) or [()] * len(Installation._fields)
         column = dict(zip(Installation._fields, columns, strict=True))
+        self._factor = np.array(column["factor"], dtype=float)
+        self._has_factors = bool((self._factor != 1).any())
+        # A list without factors keeps the digest that it had before that column existed.
+        digested = columns if self._has_factors else columns[:-1]
         # Version 2 gives equal bytes for equal values.
-        self.digest = hashlib.sha256(marshal.dumps(columns, 2)).hexdigest()
+        self.digest = hashlib.sha256(marshal.dumps(digested, 2)).hexdigest()
         installed_s, removed_s = np.array(column["installed_s"]), np.array(column["removed_s"])
         self.start_s, self.end_s = (
             installed_s[self.first_installation],
@@ -116,6 +121,7 @@ class SupplyPoints:
                 m.closing_m3,
                 (m.installed_s > -math.inf or m.removed_s < math.inf)
                 and moves(m.meter_id, m.district),
+                float(m.factor),
             )
             for m in meters.of_district(district)
         ]
@@ -161,9 +167,10 @@ class SupplyPoints:
     def differs_from_s(self, text: str) -> float:
         """The first time at which this list and an earlier one, given as its `text`, differ."""
         versions: dict[tuple[object, ...], list[Installation]] = defaultdict(list)
-        old, new = Counter(map(Installation._make, json.loads(text))), Counter(self.installations)
+        old = Counter(Installation(*row) for row in json.loads(text))
+        new, lasting = Counter(self.installations), Installation._fields.index("removed_s")
         for installation in (old - new) + (new - old):
-            versions[installation[: Installation._fields.index("removed_s")]].append(installation)
+            versions[*installation[:lasting], installation.factor].append(installation)
         times = [
             min(installation.removed_s for installation in installations)
             if len(installations) == 2
@@ -204,6 +211,9 @@ class SupplyPoints:
             due = (self._stated[:, 1] >= start_s) & (self._stated[:, 1] < end_s)
             columns = np.hstack((columns, self._stated[due].T))
         installations = columns[0].astype(int)
+        if self._has_factors:
+            factor = self._factor[installations]
+            columns[2:4] *= factor, np.abs(factor)
         registers = Readings(self._point_of[installations], installations, *columns[1:])
         return self._in_order(registers) if len(installations) else registers
 

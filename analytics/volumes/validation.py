@@ -131,13 +131,14 @@ class MeterValidator(RegisterState):
         if math.isnan(self.suspect_s):
             self.suspect_s = first.time_s
         increment_m3 = self._increment_m3(self._accepted, first)
-        if _SURGE * self.flow_m3h <= self._flow_m3h(self._accepted, first) < 0 < first.volume_m3:
+        at_zero = not first.volume_m3  # a reset or an empty field, and never backflow
+        if _SURGE * self.flow_m3h <= self._flow_m3h(self._accepted, first) < 0 and not at_zero:
             return self._accept(first)  # backflow goes on
-        if first.volume_m3 > 0 and self._is_brief_backflow():
+        if not at_zero and self._is_brief_backflow():
             return self._accept(first)
         if self._drop_excursion():
             return True
-        if not self.limits.boundary and -_NETTED_BACKFLOW_M3 <= increment_m3 < 0 < first.volume_m3:
+        if not self.limits.boundary and -_NETTED_BACKFLOW_M3 <= increment_m3 < 0 and not at_zero:
             # The register must pass its old mark again before the customer uses anything.
             return self._accept(first._replace(volume_m3=self.volume_m3))
         if len(self.waiting) < _NEW_LEVEL_READINGS:
@@ -184,7 +185,7 @@ class MeterValidator(RegisterState):
         onward_m3h = self._flow_m3h(first, second)
         if max(abs(onward_m3h), abs(self._flow_m3h(second, third))) <= self.limits.possible_m3h:
             backflow_m3 = (max(_UNUSUAL * usual_m3h, -_SURGE * onward_m3h)) * hours + _ROUGH_M3
-            if -backflow_m3 <= increment_m3 < 0 < first.volume_m3:
+            if -backflow_m3 <= increment_m3 < 0 and first.volume_m3:
                 return self._accept(first)
             surge_m3h = min(_SURGE * onward_m3h, self.limits.possible_m3h)
             if 0 < increment_m3 <= surge_m3h * hours and third.volume_m3 >= second.volume_m3:
@@ -290,13 +291,15 @@ class MeterValidator(RegisterState):
     def _increment_m3(self, before: Reading, after: Reading) -> float:
         """The volume between two readings, across a rollover if that is plausible."""
         increment_m3 = after.volume_m3 - before.volume_m3
-        if increment_m3 >= 0 or before.volume_m3 <= 0:
+        # With a negative factor, the register passes from near zero to its size, below zero.
+        top_m3 = max(before.volume_m3, -after.volume_m3)
+        if increment_m3 >= 0 or not top_m3:
             return increment_m3
         hours = (after.time_s - before.time_s) / HOUR_S
         most_m3 = self.limits.plausible_m3h * hours + SLACK_M3
         if (size_m3 := self.limits.register_m3) is None:
-            # Most registers are decimal, but a estimate at the size needs a closer fit.
-            size_m3 = max(10.0 ** math.ceil(math.log10(before.volume_m3)), _SMALLEST_REGISTER_M3)
+            # Most registers are decimal, but a guessed size needs a closer fit.
+            size_m3 = max(10.0 ** math.ceil(math.log10(top_m3)), _SMALLEST_REGISTER_M3)
             most_m3 = min(most_m3, _UNUSUAL * self.limits.usual_m3h * hours + _ROUGH_M3)
         return increment_m3 + size_m3 if 0 <= increment_m3 + size_m3 <= most_m3 else increment_m3
 

@@ -219,7 +219,7 @@ class Validator:
             usual_m3h=usual_m3h,
             plausible_m3h=row.max_flow_m3h or plausible_m3h,
             possible_m3h=row.max_flow_m3h or max(_POSSIBLE_M3H[kind], plausible_m3h),
-            register_m3=row.register_m3,
+            register_m3=row.register_m3 and row.register_m3 * abs(row.factor),
         )
 
     def _load(self, point: int) -> MeterValidator:

@@ -32,6 +32,9 @@ class Meter:
     max_flow_m3h: float | None = None
     opening_m3: float | None = None  # the register when installed
     closing_m3: float | None = None  # the register when removed
+    # True volume for each m³ that the meter sends; negative if it is fitted backwards. The three
+    # registers above are as the meter sends them, but max_flow_m3h is a true flow.
+    factor: float = 1.0
 
     @property
     def districts(self) -> tuple[str, ...]:

@@ -36,16 +36,19 @@ COLUMN_NAMES: dict[str, tuple[str, ...]] = {
     "max_flow_m3h": ("maxflowm3h",),
     "opening_m3": ("openingm3",),
     "closing_m3": ("closingm3",),
+    "factor": ("factor", "fattore"),
 }
-NUMBER_COLUMNS = ("register_m3", "max_flow_m3h", "opening_m3", "closing_m3")
+NUMBER_COLUMNS = ("register_m3", "max_flow_m3h", "opening_m3", "closing_m3", "factor")
 
 _ROLES = {role.value: role for role in Role} | {
     "ingresso": Role.INLET,
     "uscita": Role.OUTLET,
+    "utenza": Role.CUSTOMER,
     "utente": Role.CUSTOMER,
     "cliente": Role.CUSTOMER,
 }
 _MAX_TEXT_LENGTH = 200
+_LARGEST_FACTOR = 1e6  # and its inverse is the smallest
 
 T = TypeVar("T")
 
@@ -101,6 +104,7 @@ class RowParser:
             max_flow_m3h=read("max_flow_m3h", self._size, None),
             opening_m3=read("opening_m3", self._amount, None),
             closing_m3=read("closing_m3", self._amount, None),
+            factor=read("factor", self._factor, 1.0),
         )
         if role and not id_is_faulty:
             faults += _contradictions(meter)
@@ -128,6 +132,15 @@ class RowParser:
     def _size(self, cell: str) -> float | None:
         if (number := self._amount(cell)) == 0:
             raise ValueError("it cannot be zero; leave it empty if it is not known")
+        return number
+
+    def _factor(self, cell: str) -> float:
+        if (number := parse_number(cell, self.mark)) is None:
+            return 1.0
+        if not 1 / _LARGEST_FACTOR <= abs(number) <= _LARGEST_FACTOR:
+            raise ValueError(
+                f"{shown(cell)} is zero, too small or too large; usual are -1 and 0.001"
+            )
         return number
 
 

@@ -211,3 +211,19 @@ def test_billed_periods_may_not_overlap(tmp_path):
     text = "district,from,to,m3\nA,01/01/2021,31/03/2021,5\nA,31/03/2021,30/06/2021,6\n"
     with pytest.raises(InputError, match="row 3: the period overlaps that of row 2"):
         read_billed(written(tmp_path, text))
+
+
+def test_a_factor_is_read_and_kept_by_a_swap_for_the_old_meter_only(tmp_path):
+    text = "meter_id;distretto;ruolo;fattore\n1;A;ingresso;−1\n2;A;Utenza;0,001\n3;A;utenza;\n"
+    site = site_with(written(tmp_path, text))
+    record_swap(site, "1", "4", SWAP_S)
+    assert [(meter.role, meter.factor) for meter in load_meters(site)] == [
+        ("inlet", -1), ("customer", 0.001), ("customer", 1), ("inlet", 1)
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize("factor", ["0", "1e9", "-1e-9", "backwards"])
+def test_an_impossible_factor_is_refused(tmp_path, factor):
+    path = written(tmp_path, f"meter_id,district,role,factor\n1,A,inlet,{factor}\n")
+    with pytest.raises(InputError, match=r"row 2.*factor"):
+        load_meters(site_with(path))
