@@ -22,7 +22,7 @@ from core.meters.meter_list import Meter as ListedMeter
 from core.meters.meter_list import Role
 from core.records import MeterFlag
 from ingest.pipeline import reception_status
-from ingest.pipeline.outcomes import OK, explain
+from ingest.pipeline.outcomes import OK, PRESSURE, explain
 from ingest.pipeline.reception_status import MeterView
 from ingest.pipeline.swap_check import swap_warning
 
@@ -218,7 +218,7 @@ def _alarms(ctx: Context, flags: int | None) -> list[str]:
 def _view(ctx: Context, status: reception_status.MeterStatus) -> Meter:
     row = status.meter
     readable = ctx.caller.may(Right.OPERATE) or not _is_private(ctx, status)
-    refused = status.status if status.status != OK else None
+    refused = status.status if status.status not in (OK, PRESSURE) else None
     listed = ("district", "role", "point", "serial", "address")
     return Meter(
         **status._asdict() | {"volume_m3": status.volume_m3 if readable else None},

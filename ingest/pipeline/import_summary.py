@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from ingest.pipeline.outcomes import DUPLICATE, OK, STORE_REJECTED
+from ingest.pipeline.outcomes import DUPLICATE, OK, PRESSURE, STORE_REJECTED
 from ingest.pipeline.screening import ScreenedBatch
 
 RECEIVER = "import"  # the receiver name under which all imported files are counted
@@ -29,7 +29,7 @@ class ImportSummary:
                 self.readings += count
             elif outcome == DUPLICATE:
                 self.duplicates += count
-            else:
+            elif outcome != PRESSURE:
                 self.refused[outcome] += count
                 self.readings -= count if outcome == STORE_REJECTED else 0
         self.cover(time_s for span in screened.spans.values() for time_s in span)

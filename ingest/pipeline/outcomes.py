@@ -5,6 +5,7 @@ from ingest.wmbus.telegram import Status
 
 OK = Status.OK.value
 DUPLICATE = "duplicate"
+PRESSURE = Status.PRESSURE.value
 
 # These outcomes are in addition to the decoder's statuses.
 UNREADABLE = "unreadable"
@@ -17,6 +18,7 @@ TWO_MAKERS = "two_makers"
 _EXPLANATIONS: dict[str, str] = {
     OK: N_("The telegram gave a reading."),
     DUPLICATE: N_("The same telegram was heard before."),
+    PRESSURE: N_("The telegram gave a pressure, and holds no total."),
     UNREADABLE: N_("The input is not a telegram in any known form."),
     BAD_TIME: N_("The time is unknown, before 2000 or in the future. Check the receiver's clock."),
     UNKNOWN_METER: N_("The meter was not in the meter list. Add it, then replay the journal."),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from core.localtime import DAY_S
 from core.meters.meter_list import Meter, MeterList
 from core.storage.database import Database
-from ingest.pipeline.outcomes import DUPLICATE, OK, TWO_MAKERS
+from ingest.pipeline.outcomes import DUPLICATE, OK, PRESSURE, TWO_MAKERS
 
 SILENT_AFTER_S = 2 * DAY_S  # fixed networks upload once a day, and may miss a day
 UNREAD_AFTER_S = DAY_S  # many meters also send telegrams that hold no total
@@ -160,8 +160,8 @@ def refusals(state: Database, since_s: float = 0) -> list[Refusal]:
     """Count refused receptions from the UTC day of `since_s` on, the commonest reason first."""
     rows = state.rows(
         "SELECT outcome, receiver, sum(count), max(last_s) FROM outcomes"
-        " WHERE day >= ? AND outcome NOT IN (?, ?) GROUP BY 1, 2 ORDER BY 3 DESC, 1, 2",
-        (since_s // DAY_S, OK, DUPLICATE),
+        " WHERE day >= ? AND outcome NOT IN (?, ?, ?) GROUP BY 1, 2 ORDER BY 3 DESC, 1, 2",
+        (since_s // DAY_S, OK, DUPLICATE, PRESSURE),
     )
     return [Refusal(*row) for row in rows]
 
@@ -235,7 +235,7 @@ def _view(
         return _ALL
     if heard_s is None:
         return _SILENT
-    if status != OK and (read_s is None or read_s < heard_s - UNREAD_AFTER_S):
+    if status not in (OK, PRESSURE) and (read_s is None or read_s < heard_s - UNREAD_AFTER_S):
         return MeterView.UNREAD
     return _SILENT if heard_s < now_s - SILENT_AFTER_S else _HEARD
 

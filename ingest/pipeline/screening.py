@@ -284,7 +284,7 @@ class ReceptionFilter:
 
 
 def _why_not_listed(telegram: Telegram) -> str:
-    says_why = not telegram.meter_id or telegram.status is Status.NOT_WATER
+    says_why = not telegram.meter_id or telegram.status in (Status.NOT_WATER, Status.PRESSURE)
     return telegram.status.value if says_why else UNKNOWN_METER
 
 

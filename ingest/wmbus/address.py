@@ -27,6 +27,7 @@ _ADAPTERS = {
     0x37: "radio converter",
     0x38: "bus converter",
 }
+_PRESSURE = "pressure"
 _OTHERS = {
     0x01: "oil",
     0x02: "electricity",
@@ -39,7 +40,7 @@ _OTHERS = {
     0x0B: "cooling",
     0x0C: "heat",
     0x0D: "heat and cooling",
-    0x18: "pressure",
+    0x18: _PRESSURE,
     0x1A: "smoke detector",
     0x1B: "room sensor",
     0x21: "valve",
@@ -49,6 +50,7 @@ _MEDIA = _WATER | _ADAPTERS | _OTHERS
 
 ADAPTER_MEDIA = frozenset(_ADAPTERS.values())
 MAY_BE_WATER = frozenset(_WATER.values()) | ADAPTER_MEDIA
+OF_A_NETWORK = MAY_BE_WATER | {_PRESSURE}  # the devices that a water network is watched with
 
 
 @lru_cache(MAX_SENDERS)
@@ -58,7 +60,7 @@ def sender_at(address: bytes) -> Sender:
     manufacturer = "".join(chr(64 + (code >> shift & 31)) for shift in (10, 5, 0))
     meter_id = address[5:1:-1].hex().upper()
     version, device_type = address[6:]
-    maker = find_maker(manufacturer, version)
+    maker = find_maker(manufacturer, version, device_type)
     medium = maker.media.get(device_type) or _MEDIA.get(device_type, f"type {device_type:02X}")
     seed = crc32(f"{manufacturer}{meter_id}".encode())
     return Sender(address, meter_id, manufacturer, version, device_type, medium, maker, seed)

@@ -16,7 +16,7 @@ EMPTY = "empty"  # a blank line or a comment
 UNREADABLE = "unreadable"
 _SHORTEST_HEX = 22
 _FIRST_OPTIONAL = Telegram._fields.index("resolution_m3")
-_OPTIONAL = tuple(enumerate(Telegram._fields[:-1]))[_FIRST_OPTIONAL:]
+_OPTIONAL = tuple(enumerate(Telegram._fields[:-2]))[_FIRST_OPTIONAL:]
 
 
 def receptions_in(line: str) -> list[Reception]:
@@ -69,8 +69,8 @@ def answer_for(telegram: Telegram) -> Answer:
     for place, name in _OPTIONAL:
         if telegram[place] is not None:
             answer[name] = telegram[place]
-    if flags:
-        answer["alarms"] = alarm_names(flags)
+    if flags or telegram.sensor_alarms:
+        answer["alarms"] = alarm_names(flags) + telegram.sensor_alarms
     if telegram.past:
         answer["past"] = telegram.past
     return answer

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ingest.wmbus import extended_link, fragments, link, transport
-from ingest.wmbus.address import ADAPTER_MEDIA, MAY_BE_WATER, link_order, sender_at
+from ingest.wmbus.address import ADAPTER_MEDIA, MAY_BE_WATER, OF_A_NETWORK, link_order, sender_at
 from ingest.wmbus.ciphers import Ciphers
 from ingest.wmbus.format_b import FormatBMemory
 from ingest.wmbus.header_cache import HeaderCache
@@ -98,7 +98,9 @@ class Decoder:
         if message.key and not (message.protected_bytes or message.plaintext_allowed):
             raise RefusedError(Status.PLAINTEXT_REFUSED, "the meter has a key, but did not use it")
         if telegram.medium not in MAY_BE_WATER and not self._any_medium:
-            raise RefusedError(Status.NOT_WATER, f"the medium is {telegram.medium}")
+            if telegram.medium not in OF_A_NETWORK:
+                raise RefusedError(Status.NOT_WATER, f"the medium is {telegram.medium}")
+            telegram = telegram._replace(volume_m3=None)
         return _with_checked_total(telegram)
 
     def _read_records(self, message: Message) -> Telegram:
@@ -112,7 +114,7 @@ class Decoder:
             raise RefusedError(Status.BAD_CRC, "two bytes that are no CRC follow the cipher text")
         bits = int.from_bytes(payload)
         layout = self._layouts.find(payload, bits, sender.maker)
-        message.rely_on(layout.total_end)
+        message.rely_on(layout.main_value_end)
         if sender.medium in ADAPTER_MEDIA:
             _look_behind_adapter(message, layout)
         elif is_full and sender.medium in MAY_BE_WATER and not sender.maker.amend:
@@ -154,7 +156,9 @@ def _with_checked_total(telegram: Telegram) -> Telegram:
         or (0 < -total < MAX_TOTAL_M3 and -total != telegram.resolution_m3)
     ):
         return telegram
-    return telegram._replace(status=Status.NO_VOLUME, volume_m3=None, resolution_m3=None)
+    has_pressure = telegram.pressure_bar is not None and telegram.medium in OF_A_NETWORK
+    status = Status.PRESSURE if has_pressure else Status.NO_VOLUME
+    return telegram._replace(status=status, volume_m3=None, resolution_m3=None)
 
 
 def _refused(message: Message, refusal: RefusedError) -> Telegram:

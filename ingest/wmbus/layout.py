@@ -18,6 +18,7 @@ _ADDRESS_BYTES = 8
 
 # Meters without a working sensor send a number far outside these.
 _COLDEST_C, _HOTTEST_C = -40, 150
+_LOWEST_BAR, _HIGHEST_BAR = -1, 100
 # These two save time for each telegram. `tuple.__new__` does not check the number of fields, so
 # tests/ingest/test_record_lengths.py does.
 _OK = Status.OK
@@ -44,12 +45,15 @@ class Layout:
         self.inner_address = address if address and address.size == _ADDRESS_BYTES else None
 
         total = self._find(Quantity.VOLUME) or self._find(Quantity.VOLUME, Qualifier.FORWARD)
-        self.total_end = total.end if total else 0
+        pressure = self._find(Quantity.PRESSURE)
+        main = total or pressure
+        self.main_value_end = main.end if main else 0
         self._total = _reader(total)
         self._resolution = total and resolution(total, meaning_of(total.vif).scale)
         self._flow = _reader(self._find(Quantity.FLOW))
         self._reverse = _reader(self._find(Quantity.VOLUME, Qualifier.BACKWARD))
         self._temperature = _reader(self._find(Quantity.WATER_TEMPERATURE))
+        self._pressure = _reader(pressure)
         self._voltage = _reader(self._find(Quantity.VOLTAGE))
         self._age = _reader(self._find(Quantity.AGE))
         battery = self._find(Quantity.BATTERY_LIFE)
@@ -84,6 +88,9 @@ class Layout:
         temperature = self._temperature(payload) if self._temperature else None
         if temperature is not None and not _COLDEST_C <= temperature <= _HOTTEST_C:
             temperature = None
+        pressure = self._pressure(payload) if self._pressure else None
+        if pressure is not None and not _LOWEST_BAR <= pressure <= _HIGHEST_BAR:
+            pressure = None
         values = (
             _OK,
             sender.meter_id,
@@ -97,11 +104,13 @@ class Layout:
             self._flow(payload) if self._flow else None,
             self._reverse(payload) if self._reverse else None,
             temperature,
+            pressure,
             self._days(payload) if self._days else None,
             self._voltage(payload) if self._voltage else None,
             self._percent(payload) if self._percent else None,
             self._age(payload) if self._age else None,
             errors,
+            (),
             _past(self, bits & self._history_mask) if self._history else (),
         )
         return _new_tuple(Telegram, values)

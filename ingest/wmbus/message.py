@@ -20,6 +20,7 @@ class Maker:
     name: str = ""
     codes: tuple[str, ...] = ()  # manufacturer codes
     versions: tuple[int, ...] = ()  # empty for all
+    device_types: tuple[int, ...] = ()  # empty for all
     media: Mapping[int, str] = field(default_factory=dict)  # device types of the maker's own
     factory_key: bytes | None = None  # tried when the meter has no key
     # MeterFlag bits for each value of the status byte's upper four bits.
@@ -92,7 +93,7 @@ class Message:
         self.sender, self.key = sender, key
 
     def rely_on(self, end: int) -> None:
-        """Note where the total ends. It is unprotected if it lies after the encrypted part."""
+        """Note where the main value ends. It is unprotected if it lies after the encrypted part."""
         if end > self.protected_bytes:
             self.protected_bytes = 0
 

@@ -13,6 +13,7 @@ class Quantity(StrEnum):
     FLOW = "flow"
     ENERGY = "energy"
     WATER_TEMPERATURE = "water temperature"
+    PRESSURE = "pressure"
     DATE = "date"
     AGE = "age of the reading"
     VOLTAGE = "voltage"
@@ -75,7 +76,7 @@ _PRIMARY = {
     **_decades(0x5C, 4, "return temperature", "°C", -3),
     **_decades(0x60, 4, "temperature difference", "K", -3),
     **_decades(0x64, 4, "ambient temperature", "°C", -3),
-    **_decades(0x68, 4, "pressure", "bar", -3),
+    **_decades(0x68, 4, Quantity.PRESSURE, "bar", -3),
     **_named({0x6C: Quantity.DATE, 0x6D: Quantity.DATE, 0x6E: "heat cost units"}),
     **_durations(0x70, "averaging time"),
     **_durations(0x74, Quantity.AGE),

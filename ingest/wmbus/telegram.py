@@ -10,6 +10,7 @@ class Status(StrEnum):
     """`ok`, or why a frame gave no total. The words are printed and stored: never change them."""
 
     OK = "ok"
+    PRESSURE = "pressure"  # a sound telegram with a pressure and no total, which is no refusal
     BAD_LENGTH = "bad_length"
     BAD_CRC = "bad_crc"
     NO_KEY = "no_key"
@@ -56,9 +57,11 @@ class Telegram(NamedTuple):
     flow_m3h: float | None = None
     reverse_m3: float | None = None
     temperature_c: float | None = None
+    pressure_bar: float | None = None  # from a pressure sensor, or beside a meter's total
     battery_days: float | None = None
     battery_v: float | None = None
     battery_percent: float | None = None
     age_s: float | None = None  # how long before sending the register was read
     error_flags: int | None = None  # as sent; each maker gives the bits its own meaning
+    sensor_alarms: tuple[str, ...] = ()  # a pressure sensor's own, such as "surge"
     past: tuple[PastValue, ...] = ()

@@ -21,7 +21,8 @@ def decode(frame: bytes | str, key: bytes | str | None = None) -> Telegram:
     -------
     Telegram
         `status` is "ok", or the reason why there is no total, such as "no_key" or "bad_crc".
-        `volume_m3` is the register, in m³, or None. There are also `meter_id`, `manufacturer`,
+        `volume_m3` is the register, in m³, or None. `pressure_bar` is the pressure, or None; a
+        pressure sensor has the status "pressure". There are also `meter_id`, `manufacturer`,
         `medium`, and the values that `nightflow decode` prints. Read them by name.
 
     Raises

@@ -122,6 +122,7 @@ def seeds():
         radio("7A 30 00 0610 49B4 4A202A3A", sender=address("BMT", version=5)),
         radio(mode_5("0F", bytes(13), key=None), sender=address("ZRI", version=0x0B)),
         plain(TOTAL, "0F 01 00 40", sender=address("GWF")),
+        plain("0269 6600 02FD17 0800", sender=address("KAM", medium=0x18)),
     ]
 
 
