@@ -16,6 +16,7 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
     Kind: {
         Kind.BURST: N_("Burst"),
         Kind.LEAK: N_("Leak"),
+        Kind.NO_SUPPLY: N_("No supply"),
         Kind.CUSTOMER_LEAK: N_("Customer leak"),
         Kind.NIGHT_USER: N_("Night user"),
         Kind.BOUNDARY: N_("Water crossing a boundary"),

@@ -12,6 +12,7 @@ UNATTENDED_DAYS = 7  # assumed
 class Kind(StrEnum):
     BURST = "burst"
     LEAK = "leak"
+    NO_SUPPLY = "no_supply"
     CUSTOMER_LEAK = "customer_leak"
     NIGHT_USER = "night_user"
     BOUNDARY = "boundary"

@@ -40,6 +40,9 @@ _ADVICE = {
     Kind.CUSTOMER_LEAK: N_(
         "Tell the customer to check toilets, taps and the pipe after the meter."
     ),
+    Kind.NO_SUPPLY: N_(
+        "Check pumps, valves and pressure now. If they are in order, check the meter."
+    ),
     Kind.NIGHT_USER: N_("Ask the customer whether this night use is intended."),
     Kind.BOUNDARY: N_("Check the boundary valves between the two districts."),
     Kind.UNDER_READING: N_("Have the meters checked; no leak search is needed for this."),
