@@ -1,6 +1,5 @@
 """The one place that makes an MQTT client: address, TLS, login and session."""
 
-import ssl
 from pathlib import Path
 from typing import Literal
 from urllib.parse import unquote, urlsplit
@@ -13,6 +12,7 @@ from pydantic import SecretStr, ValidationError, ValidationInfo, field_validator
 
 from core.errors import InputError
 from core.settings.base import Section, SitePath
+from core.tls import client_context
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE_S = 30
@@ -90,7 +90,7 @@ def make_client(
         password = broker.password.get_secret_value() if broker.password else None
         client.username_pw_set(username, password or unquote(url.password or "") or None)
     if url.scheme == "mqtts":
-        client.tls_set_context(_tls_context(broker))
+        client.tls_set_context(client_context(broker.ca_file, broker.cert_file, broker.key_file))
     client.reconnect_delay_set(1, 30)
     host, port = url.hostname or "", url.port or _PORTS[url.scheme]
     if version_5 and session_id:
@@ -101,15 +101,3 @@ def make_client(
     else:
         client.connect_async(host, port, _KEEPALIVE_S)
     return client
-
-
-def _tls_context(broker: BrokerSettings) -> ssl.SSLContext:
-    path = broker.ca_file
-    try:
-        context = ssl.create_default_context(cafile=path)
-        if path := broker.cert_file:
-            # The empty password keeps OpenSSL from prompting for an encrypted key.
-            context.load_cert_chain(path, broker.key_file, password="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot use the certificate: {error.strerror}") from None
-    return context

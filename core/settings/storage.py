@@ -1,10 +1,11 @@
 """The [influxdb] and [retention] sections."""
 
+from pathlib import Path
 from urllib.parse import urlsplit
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
-from core.settings.base import Section
+from core.settings.base import Section, SitePath
 
 
 class InfluxSettings(Section):
@@ -13,6 +14,13 @@ class InfluxSettings(Section):
     bucket: str = Field("nightflow", pattern=r'^[^"\\\s/][^"\\\r\n]*$')
     org: str = ""  # 2.x only
     token: SecretStr | None = None  # for 1.x, "user:password"
+    ca_file: SitePath | None = None  # for a server whose certificate the system does not trust
+
+    @property
+    def login(self) -> str | None:
+        """The token, if it is a user's name and password. The tokens of 2.x have no colon."""
+        text = self.token.get_secret_value() if self.token else ""
+        return text if ":" in text else None
 
     @field_validator("url")
     @classmethod
@@ -31,6 +39,13 @@ class InfluxSettings(Section):
         if not (text.isascii() and text.isprintable()):
             raise ValueError("use printable ASCII characters only, with no line break")
         return token
+
+    @field_validator("ca_file")
+    @classmethod
+    def _needs_tls(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        if path and urlsplit(info.data.get("url", "https:")).scheme != "https":
+            raise ValueError("a certificate is used only with an https:// url")
+        return path
 
 
 class RetentionSettings(Section):

@@ -1,24 +1,23 @@
-"""Requests to an InfluxDB server of any generation: line protocol out, InfluxQL in."""
+"""Requests to InfluxDB 1 or 2: line protocol out, InfluxQL in."""
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any, NamedTuple
+from urllib.parse import urlencode
 
-import urllib3
-from influxdb_client.client.influxdb_client import InfluxDBClient
-from influxdb_client.client.write_api import SYNCHRONOUS
-from influxdb_client.rest import ApiException
+from urllib3 import BaseHTTPResponse
 
 from core.errors import StorageError
 from core.settings.storage import InfluxSettings
+from core.storage.influx_http import InfluxHttp, InfluxQueryError, reason
 from core.storage.series import Appended
 
-_TIMEOUT_MS = 60_000
 _LINES_PER_WRITE = 5000
-_CONNECTIONS = 8
+_REMOVES = ("DELETE ", "DROP SERIES ", "DROP MEASUREMENT ")
+# The hosted editions of InfluxDB 3 give no version, and list only a day's tags without this.
+_ANY_TIME = f"time > {-9 * 10**18}"
 _REFUSES_CONTENT = (
     HTTPStatus.BAD_REQUEST,
     HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
@@ -34,14 +33,6 @@ _PERCENT_CODE = re.compile("%(5C|0A|0D|09|25)")
 _PERCENT_BEFORE_CODE = re.compile("%(?=5C|0A|0D|09|25)")
 
 
-class InfluxDownError(StorageError):
-    """The server does not answer."""
-
-
-class InfluxQueryError(StorageError):
-    """The server answered, and refused the statement."""
-
-
 class Series(NamedTuple):
     tags: Mapping[str, str]
     rows: list[list[Any]]  # each begins with its time in nanoseconds
@@ -49,22 +40,19 @@ class Series(NamedTuple):
 
 class InfluxClient:
     def __init__(self, settings: InfluxSettings) -> None:
-        self.name = f"InfluxDB at {settings.url}"
-        self._settings = settings
-        self.database, _, policy = settings.bucket.partition("/")
-        self._v1_target = [("db", self.database), *([("rp", policy)] if policy else [])]
-        # Its annotations are partial, and wrong about None.
-        connect: Any = InfluxDBClient
-        self._client = connect(
-            settings.url,
-            token=settings.token.get_secret_value() if settings.token else None,
-            org=settings.org or "-",
-            timeout=_TIMEOUT_MS,
-            connection_pool_maxsize=_CONNECTIONS,
-        )
-        # The default mode batches in memory, and drops a batch that fails.
-        self._writer = self._client.write_api(SYNCHRONOUS)
-        self._has_v2_route = True
+        self._http = InfluxHttp(settings)
+        self.name = self._http.name
+        self.database, _, self._policy = settings.bucket.partition("/")
+        self._v1_target = {"db": self.database} | ({"rp": self._policy} if self._policy else {})
+        self._v2_target = {"org": settings.org or "-", "bucket": settings.bucket, "precision": "ns"}
+        self._has_v2_route = not settings.login  # InfluxDB 2 takes a login on /write only
+
+    def generation(self) -> int | None:
+        """The server's major version, if it tells."""
+        response = self._http.request("/ping")
+        told = response.headers.get("X-Influxdb-Version") or response.data.decode(errors="replace")
+        found = re.search(r'(?:^|"version": ?")v?(\d+)\.', told)
+        return int(found[1]) if found else None
 
     def write(self, lines: Sequence[str]) -> Appended:
         """Store every line that the server takes, and count the others."""
@@ -80,15 +68,18 @@ class InfluxClient:
             raise StorageError(f"{self.name} rejects data: {outcome.reason}")
 
     def query(self, statement: str) -> list[Series]:
-        with self._errors():
-            response = self._request(
-                "/query",
-                [*self._v1_target, ("epoch", "ns")],
-                "application/x-www-form-urlencoded",
-                post_params=[("q", statement)],
-            )
+        if removes := statement.startswith(_REMOVES):
+            self.check_can_delete()
+        response = self._http.request(
+            "/query",
+            self._v1_target | {"epoch": "ns"},
+            urlencode({"q": statement}).encode(),
+            "application/x-www-form-urlencoded",
+        )
         try:
-            result = json.loads(response)["results"][0]
+            document = json.loads(self._http.accepted(response))
+            # InfluxDB 2 gives no result at all for a deletion that succeeds.
+            result = {} if removes and document == {} else document["results"][0]
         except (ValueError, LookupError, TypeError):
             raise StorageError(f"{self.name} gave an answer that is not InfluxQL's") from None
         if "error" in result:  # these come with status 200
@@ -107,67 +98,71 @@ class InfluxClient:
     def rows(self, statement: str) -> list[list[Any]]:
         return [row for series in self.query(statement) for row in series.rows]
 
-    def tag_values(self, measurement: str, key: str) -> list[str]:
-        rows = self.rows(f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{key}"')
+    def tag_values(self, measurement: str, key: str, field: str) -> list[str]:
+        """`field` is one that every point has."""
+        if self._other_policy():  # SHOW is much faster, but it covers the whole database
+            found = self.query(f'SELECT last("{field}") FROM "{measurement}" GROUP BY "{key}"')
+            return sorted({tags[key] for tags, _ in found})
+        rows = self.rows(
+            f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{key}" WHERE {_ANY_TIME}'
+        )
         return sorted({_from_tag(row[-1]) for row in rows})
 
+    def check_can_delete(self) -> None:
+        """DELETE ignores the retention policy: 1.x deletes in all, and 2.x in the default one."""
+        if other := self._other_policy():
+            raise StorageError(
+                f"{self.name}: nothing was deleted, because the retention policy {other!r} of the "
+                f"database {self.database!r} would lose its readings too. Give each site a "
+                "database of its own."
+            )
+        if self._policy and self.generation() == 2 and not self._policies().get(self._policy):
+            raise StorageError(
+                f"{self.name}: nothing was deleted, because InfluxDB 2 deletes only in a "
+                f"database's default retention policy. Make {self._policy!r} the default."
+            )
+
     def close(self) -> None:
-        self._client.close()
+        self._http.close()
+
+    def _policies(self) -> dict[str, bool]:
+        """The database's retention policies, and whether each is the default."""
+        rows = self.rows(f'SHOW RETENTION POLICIES ON "{self.database}"')
+        return {row[0]: row[-1] for row in rows}
+
+    def _other_policy(self) -> str | None:
+        """Another retention policy of the database that holds a site or a copy of its data."""
+        for name, is_default in self._policies().items():
+            if name == self._policy or (is_default and not self._policy):
+                continue
+            policy = string_field(name)
+            sources = f"{policy}.nightflow, {policy}.readings, {policy}.flows"
+            if self.query(f"SELECT * FROM {sources} LIMIT 1"):
+                return name
+        return None
 
     def _write_what_fits(self, lines: Sequence[str]) -> Appended:
-        with self._errors():
-            try:
-                self._send("\n".join(lines).encode())
-                return Appended()
-            except ApiException as error:
-                if error.status not in _REFUSES_CONTENT:
-                    raise
-                reason = _reason(error)
-        if dropped := _DROPPED.search(reason):  # a partial write: the other lines are stored
-            return Appended(int(dropped[1]), reason)
+        response = self._send("\n".join(lines).encode())
+        if response.status not in _REFUSES_CONTENT:
+            self._http.accepted(response)
+            return Appended()
+        why = reason(response)
+        if dropped := _DROPPED.search(why):  # a partial write: the other lines are stored
+            return Appended(int(dropped[1]), why)
         if len(lines) == 1:
-            return Appended(1, reason)
+            return Appended(1, why)
         half = len(lines) // 2
         return _total([self._write_what_fits(lines[:half]), self._write_what_fits(lines[half:])])
 
-    def _send(self, body: bytes) -> None:
-        if self._has_v2_route:
-            try:
-                self._writer.write(self._settings.bucket, record=body, write_precision="ns")
-                return
-            except ApiException as error:
-                if error.status != HTTPStatus.NOT_FOUND:
-                    raise
-        # A missing bucket is a 404 too, and then this fails as well and the v2 route stays.
-        self._has_v2_route = True
-        self._request("/write", self._v1_target, "text/plain; charset=utf-8", body=body)
-        self._has_v2_route = False
-
-    def _request(
-        self, path: str, query: list[tuple[str, str]], content_type: str, **content: object
-    ) -> bytes:
-        response = self._client.api_client.call_api(
-            path,
-            "POST",
-            query_params=query,
-            header_params={"Content-Type": content_type, "Accept": "application/json"},
-            _preload_content=False,
-            _return_http_data_only=True,
-            **content,
-        )
-        return bytes(response.data)
-
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except ApiException as error:
-            if not error.status or error.status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-                raise InfluxDownError(f"{self.name} is failing: {_reason(error)}") from None
-            raise InfluxQueryError(f"{self.name} said {error.status}: {_reason(error)}") from None
-        except (urllib3.exceptions.HTTPError, OSError) as error:
-            cause = str(error).rpartition(": ")[2]
-            raise InfluxDownError(f"{self.name} does not answer: {cause}") from None
+    def _send(self, body: bytes) -> BaseHTTPResponse:
+        if not self._has_v2_route:
+            return self._http.request("/write", self._v1_target, body)
+        response = self._http.request("/api/v2/write", self._v2_target, body)
+        if response.status == HTTPStatus.NOT_FOUND:
+            # A missing bucket is a 404 too, and then this fails as well and the v2 route stays.
+            response = self._http.request("/write", self._v1_target, body)
+            self._has_v2_route = response.status != HTTPStatus.NO_CONTENT
+        return response
 
 
 def tag(value: str) -> str:
@@ -189,17 +184,6 @@ def _from_tag(stored: str) -> str:
     return _PERCENT_CODE.sub(lambda code: chr(int(code[1], 16)), stored)
 
 
-def _reason(error: ApiException) -> str:
-    body = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
-    try:
-        document = json.loads(body)
-        text = document.get("message") or document["error"]
-    except (ValueError, LookupError, TypeError, AttributeError):
-        text = body or error.reason
-    text = " ".join(str(text).split())
-    return text if len(text) <= 400 else f"{text[:300]} ... {text[-90:]}"
-
-
 def _total(outcomes: Sequence[Appended]) -> Appended:
-    reason = next((outcome.reason for outcome in outcomes if outcome.rejected), "")
-    return Appended(sum(outcome.rejected for outcome in outcomes), reason)
+    why = next((outcome.reason for outcome in outcomes if outcome.rejected), "")
+    return Appended(sum(outcome.rejected for outcome in outcomes), why)

@@ -17,21 +17,15 @@ from core.errors import StorageError
 from core.localtime import DAY_S
 from core.records import Change, FlowSample, Reading
 from core.settings.storage import InfluxSettings
-from core.storage.influx_client import (
-    InfluxClient,
-    InfluxDownError,
-    InfluxQueryError,
-    string_field,
-    tag,
-    tag_literal,
-)
+from core.storage.influx_client import InfluxClient, string_field, tag, tag_literal
+from core.storage.influx_http import InfluxDownError, InfluxQueryError
 from core.storage.series import Appended, SeriesStore
 
 FORMAT_VERSION = 1
 
 _MS = 10**6  # in nanoseconds, like the times below
 _SECOND = 10**9
-_SLICE = 2 * DAY_S * _SECOND  # InfluxDB 3 Core reads about three days at most
+_SLICE = 2 * DAY_S * _SECOND  # keeps each answer small
 _BOOKKEEPING_KEPT = 30 * DAY_S * _SECOND
 _VISIBLE_WITHIN = 600 * _SECOND  # the longest that a stamped write may take to show
 _LEASE_S = 180
@@ -67,10 +61,10 @@ class InfluxSeries(SeriesStore):
         self.link.write_all([f"leases,owner={tag(owner)} held=false"])
 
     def meter_ids(self) -> list[str]:
-        return self.link.tag_values("readings", "meter_id")
+        return self.link.tag_values("readings", "meter_id", "volume_m3")
 
     def flow_districts(self) -> list[str]:
-        return self.link.tag_values("flows", "district")
+        return self.link.tag_values("flows", "district", "flow_m3h")
 
     def kept_since_s(self) -> float:
         rows = self.link.rows("SELECT max(kept_since_s) FROM nightflow")
@@ -78,6 +72,10 @@ class InfluxSeries(SeriesStore):
 
     def keep_since(self, time_s: float) -> None:
         self.link.write_all([f"nightflow kept_since_s={float(time_s)}"])
+
+    def remove_before(self, time_s: float) -> None:
+        self.link.check_can_delete()  # first, or data that stays would be hidden
+        super().remove_before(time_s)
 
     def post(self, notes: Sequence[str]) -> None:
         # One at a time: the lines of one request get one time, and would replace each other.
@@ -100,8 +98,7 @@ class InfluxSeries(SeriesStore):
     def tidy(self) -> None:
         for measurement, field in (("changes", "last_s"), ("notes", "text"), ("leases", "held")):
             if newest := self._newest(measurement, field):
-                # InfluxDB 3 Core cannot delete, and this is only to save space.
-                with suppress(StorageError):
+                with suppress(StorageError):  # this is only to save space
                     before = newest - _BOOKKEEPING_KEPT
                     self.link.query(f"DELETE FROM {measurement} WHERE time < {before}")
 
@@ -110,6 +107,12 @@ class InfluxSeries(SeriesStore):
 
     def _check_format(self) -> None:
         link = self._unchecked
+        if (generation := link.generation() or 0) > 2:
+            raise StorageError(
+                f"{link.name} is version {generation}, which Nightflow cannot use: it does not "
+                "delete or reliably replace rows, and limits how far back a query reads. Use "
+                "InfluxDB 1 or 2, or remove [influxdb] to use the embedded store."
+            )
         statement = "SELECT version, identity FROM nightflow"
         try:
             rows = link.rows(statement)

@@ -84,7 +84,9 @@ class Mosquitto(_Server):
 
 
 class Influx(_Server):
-    def __init__(self, folder: Path) -> None:
+    """`http` are further lines for its [http] section, such as `auth-enabled = true`."""
+
+    def __init__(self, folder: Path, http: str = "") -> None:
         super().__init__(folder)
         self.url = f"http://127.0.0.1:{self.port}"
         (folder / "influxdb.conf").write_text(
@@ -93,7 +95,7 @@ class Influx(_Server):
             f'[meta]\ndir = "{folder}/meta"\n'
             f'[data]\ndir = "{folder}/data"\nwal-dir = "{folder}/wal"\nquery-log-enabled = false\n'
             f"[monitor]\nstore-enabled = false\n"
-            f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false\n'
+            f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false\n{http}\n'
         )
 
     def start(self) -> None:

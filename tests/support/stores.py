@@ -1,11 +1,14 @@
 """Settings for a fresh series store of each kind."""
 
+import json
 import os
+import urllib.request
 import uuid
 from contextlib import ExitStack, contextmanager
 
 from core.settings.storage import InfluxSettings
 from core.storage.influx_client import InfluxClient
+from core.storage.influx_http import InfluxHttp
 from tests.support.influx_v2 import ORG, TOKEN, InfluxV2Proxy
 
 _OTHER_URL = os.environ.get("NIGHTFLOW_TEST_INFLUX_URL")
@@ -33,7 +36,7 @@ def store_settings(kind, request):
 
 @contextmanager
 def _bucket_on_other_server():
-    """2.x needs its buckets made first; 1.x and 3 make them when first used."""
+    """2.x needs its buckets made first; 1.x makes them when first used."""
     settings = InfluxSettings(
         url=_OTHER_URL,
         bucket=new_bucket(),
@@ -43,10 +46,17 @@ def _bucket_on_other_server():
     link = InfluxClient(settings)
     try:
         if settings.org:
-            buckets = link._client.buckets_api()
-            bucket = buckets.create_bucket(bucket_name=settings.bucket, org=settings.org)
+            http = InfluxHttp(settings)
+            [org] = http.request("/api/v2/orgs", {"org": settings.org}).json()["orgs"]
+            wanted = json.dumps({"name": settings.bucket, "orgID": org["id"]}).encode()
+            bucket = http.request("/api/v2/buckets", {}, wanted, "application/json").json()
             yield settings
-            buckets.delete_bucket(bucket)
+            removal = urllib.request.Request(
+                f"{settings.url}/api/v2/buckets/{bucket['id']}",
+                headers={"Authorization": f"Token {settings.token.get_secret_value()}"},
+                method="DELETE",
+            )
+            urllib.request.urlopen(removal).close()
         else:
             yield settings
             link.query(f'DROP DATABASE "{settings.bucket}"')

@@ -53,10 +53,9 @@ def test_the_meter_id_is_a_tag_and_the_time_is_the_readings(series):
 
 def test_the_v2_route_is_used_where_it_exists_and_reads_are_sliced(proxy):
     with through(proxy) as series:
-        proxy.paths.clear()  # until its bucket exists, a server answers 404 on either route
         series.append([Reading("1", "", T + day * 86_400, day) for day in range(11)])
         assert len(series.registers(["1"], -math.inf, math.inf)) == 11
-    assert set(proxy.paths) == {"/api/v2/write", "/query"}
+    assert set(proxy.paths) == {"/ping", "/api/v2/write", "/query"}
     assert sum("FROM readings" in text and "time <" in text for text in proxy.statements) == 6
 
 
