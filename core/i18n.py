@@ -14,6 +14,7 @@ from babel.messages.pofile import read_po
 from babel.numbers import format_decimal
 
 from core.messages import Message
+from core.tabular.units import FLOW_UNITS_M3H, FlowUnit
 
 Language = Literal["en", "it"]
 LANGUAGES: tuple[Language, ...] = ("en", "it")
@@ -21,6 +22,10 @@ UNKNOWN = "–"
 
 _LOCALES = {"en": "en_GB", "it": "it_IT"}
 _NUMBER_SPEC = re.compile(r"\.(\d)([f%])")
+# A flow with its unit, or two that share it. A meter's size, Q3, stays as it is on the meter.
+_FLOWS = re.compile(
+    r"(?<!Q3 = )(?:\{\w+:\.\df\}(?: (?:to|and|a|e|±) |–))?\{\w+:(?:\.\df|flow)\}\sm³/h"
+)
 
 
 @cache
@@ -33,20 +38,31 @@ def catalogue(language: Language) -> dict[str, str]:
     return texts
 
 
+@cache
+def _in_flow_unit(template: str, unit: FlowUnit) -> str:
+    return _FLOWS.sub(lambda m: _NUMBER_SPEC.sub("flow", m[0]).replace("m³/h", unit), template)
+
+
 class Translator(Formatter):
     """Words templates such as "{flow:.2f} m³/h since {start:time}".
 
     Formats: `.Nf` a number, `.N%` a share, `time` and `date` Unix seconds (or an ISO date).
+    Flows are always given in m³/h and shown in `flow_unit`, with the digits of `flow_number`.
+    This holds for "{a:.2f} m³/h", for "{a:.2f} to {b:.2f} m³/h", and for "{a:flow}", which is a
+    flow without its unit.
     """
 
-    def __init__(self, language: Language, zone: ZoneInfo) -> None:
+    def __init__(self, language: Language, zone: ZoneInfo, flow_unit: FlowUnit = "m³/h") -> None:
         self.language = language
         self.zone = zone
+        self.flow_unit = flow_unit
         self.locale = _LOCALES[language]
 
     def gettext(self, template: str, /, **values: object) -> str:
         translated = catalogue(self.language).get(template, template)
-        return self.vformat(translated, (), values) if values else translated
+        if not values:
+            return translated
+        return self.vformat(_in_flow_unit(translated, self.flow_unit), (), values)
 
     def say(self, message: Message) -> str:
         return self.gettext(message.template, **message.values)
@@ -57,6 +73,27 @@ class Translator(Formatter):
         pattern = "#,##0." + "0" * decimals if decimals else "#,##0"
         # Adding zero turns a rounded -0.0 into 0.0.
         return format_decimal(round(float(value), decimals) + 0.0, pattern, locale=self.locale)
+
+    @property
+    def flow_factor(self) -> float:
+        """What a flow in m³/h is multiplied by to give `flow_unit`, as in a chart."""
+        return 1 / FLOW_UNITS_M3H[self.flow_unit]
+
+    def flow_number(self, flow_m3h: float | None) -> str:
+        """In `flow_unit`. Its size alone decides the digits, so it reads the same everywhere."""
+        if flow_m3h is None:
+            return UNKNOWN
+        flow = flow_m3h * self.flow_factor
+        if abs(flow_m3h) < 0.0005:  # under half a litre an hour, which no meter resolves
+            return self.number(0, 2)
+        if abs(flow) < 0.01 and self.flow_unit == "L/s":
+            return self.number(flow, 4)
+        return self.number(flow, sum(abs(flow) < limit for limit in (0.0995, 9.995, 99.95)))
+
+    def flow(self, flow_m3h: float | None) -> str:
+        """The number with its unit."""
+        number = self.flow_number(flow_m3h)
+        return number if number == UNKNOWN else f"{number} {self.flow_unit}"
 
     def percent(self, share: float | None, decimals: int = 0) -> str:
         if share is None or not math.isfinite(share):
@@ -84,6 +121,8 @@ class Translator(Formatter):
         if format_spec == "date" and isinstance(value, date | float | int | str):
             return self.date(value)
         if isinstance(value, float | int):
+            if format_spec == "flow":
+                return self.flow_number(value)
             if format_spec == "time":
                 return self.time(value)
             if number := _NUMBER_SPEC.fullmatch(format_spec):

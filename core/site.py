@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, ValidationError, field_validator
 
 from core.errors import InputError
-from core.i18n import Language
+from core.i18n import Language, Translator
 from core.settings.balance import DistrictBalance, NightSettings
 from core.settings.base import Section, SitePath
 from core.settings.detection import DetectionSettings, DistrictDetection
@@ -18,6 +18,7 @@ from core.settings.receivers import Receivers, UplinkSettings
 from core.settings.reports import ReportSettings
 from core.settings.savings import AdviceSettings, AuditSettings, DistrictAudit, SavingsSettings
 from core.settings.storage import InfluxSettings, RetentionSettings
+from core.tabular.units import FlowUnit, named_flow_unit
 
 
 class DistrictSettings(DistrictBalance, DistrictDetection, DistrictAudit):
@@ -28,6 +29,7 @@ class Site(Section):
     timezone: str
     name: str = "Nightflow"
     language: Language = "en"
+    flow_unit: FlowUnit = "m³/h"
     meters: SitePath | None = None
     keys: tuple[SitePath, ...] = ()
     data_dir: SitePath = Field(Path("data"), validate_default=True)
@@ -55,9 +57,18 @@ class Site(Section):
             raise ValueError(f"{name!r} is not a time zone; use one like Europe/Rome") from None
         return name
 
+    @field_validator("flow_unit", mode="before")
+    @classmethod
+    def _known_flow_unit(cls, name: object) -> FlowUnit:
+        return named_flow_unit(str(name))
+
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    def translator(self, language: Language | None = None) -> Translator:
+        """For people: in the site's time zone and flow unit."""
+        return Translator(language or self.language, self.zone, self.flow_unit)
 
     def district(self, name: str) -> DistrictSettings:
         return self.districts.get(name) or DistrictSettings()

@@ -143,7 +143,7 @@ def meter_advice(facts: Facts, q3_m3h: float, flows_m3h: Floats, nights_m3h: Flo
 def _meter_findings(facts: Facts, meter: Range, fit: Fit) -> list[Message]:
     template = N_(
         "The meter is accurate from {low:.2f} to {high:.1f} m³/h; the flow runs from {night:.2f} "
-        "at night to {peak:.1f} m³/h."
+        "m³/h at night to {peak:.1f} m³/h."
     )
     flows = {"night": fit.night_m3h, "peak": fit.peak_m3h}
     findings = [facts.say(template, low=meter.q2_m3h, high=meter.q3_m3h, **flows)]

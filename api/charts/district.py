@@ -45,7 +45,7 @@ def balance_figure(
         (t.gettext("Loss"), "loss_m3", inflow_guessed | use_guessed, style.LOSS),
     ):
         traces += _lines(t, name, x, hours[column], guessed, color)
-    unit = t.gettext("m³/h, daily mean") if daily else "m³/h"
+    unit = t.gettext("{unit}, daily mean", unit=t.flow_unit) if daily else t.flow_unit
     chart = style.figure(
         t,
         list(filter(style.has_values, traces)),
@@ -85,12 +85,12 @@ def night_figure(
     days = nights[columns].astype(float).set_axis(pd.to_datetime(nights["date"])).asfreq("D")
     index = pd.DatetimeIndex(days.index)
     x = style.labels(index + pd.Timedelta(hours=3))
-    flow, leakage, doubt = (days[column] for column in columns)
+    flow, leakage, doubt = (days[column] * t.flow_factor for column in columns)
     # Whatever the error of the night use, leakage lies between zero and the night flow.
     low = (leakage - doubt).clip(lower=leakage.clip(upper=0))
     high = (leakage + doubt).clip(upper=flow)
     trend = flow.rolling(_MEDIAN_NIGHTS, center=True, min_periods=4).median()
-    baseline = [(baselines or {}).get(day) for day in index.date]
+    baseline = [(baselines or {}).get(day, np.nan) * t.flow_factor for day in index.date]
     points = {
         "mode": "markers",
         "marker": {"size": 6 if len(x) < 60 else 4.5, "color": style.WATER},
@@ -103,7 +103,10 @@ def night_figure(
         style.line(t.gettext("Night minimum"), x, flow, style.WATER) | points,
     ]
     chart = style.figure(
-        t, list(filter(style.has_values, traces)), style.DAY_FORMAT, yaxis=style.value_axis("m³/h")
+        t,
+        list(filter(style.has_values, traces)),
+        style.DAY_FORMAT,
+        yaxis=style.value_axis(t.flow_unit),
     )
     edges = pd.DatetimeIndex([index[0] - pd.Timedelta(hours=12), index[-1] + pd.Timedelta(days=1)])
     style.draw_events(chart, t, events, *style.labels(edges))
@@ -136,8 +139,8 @@ def heat_figure(t: Translator, balances: pd.DataFrame) -> Figure | None:
         "colorscale": colors,
         "ygap": 1,  # without a gap, crisp cells need an inline style that the console forbids
         "hoverongaps": False,
-        "hovertemplate": f"%{{x}}, %{{y}}<br>{name}: %{{z:,.2f}} m³/h<extra></extra>",
-        "colorbar": {"title": {"text": f"{name}, m³/h", "side": "right"}}
+        "hovertemplate": f"%{{x}}, %{{y}}<br>{name}: %{{z:,.2f}} {t.flow_unit}<extra></extra>",
+        "colorbar": {"title": {"text": f"{name}, {t.flow_unit}", "side": "right"}}
         | {"thickness": 10, "outlinewidth": 0, "xpad": 4, "ypad": 0},
     }
     hour_axis = {"type": "category", "autorange": "reversed", "dtick": 3, "showgrid": False}
@@ -152,11 +155,15 @@ def heat_figure(t: Translator, balances: pd.DataFrame) -> Figure | None:
 
 
 def _hours(t: Translator, balances: pd.DataFrame, expected: pd.DataFrame | None) -> pd.DataFrame:
-    """A row for every hour, so that a missing one breaks the line, indexed by the wall clock."""
+    """A row for every hour, so that a missing one breaks the line, indexed by the wall clock.
+
+    Each hour's volumes are given as mean flows in the reader's unit.
+    """
     columns = ["inflow_m3", "consumption_m3", "loss_m3", "coverage", "inflow_estimated"]
     hours = balances.set_index("hour_s")[columns].astype(float)
     every_hour = pd.RangeIndex(hours.index[0], hours.index[-1], HOUR_S)
     hours = hours.reindex(hours.index.union(every_hour))
     for column in ("low_m3", "high_m3"):
         hours[column] = np.nan if expected is None else expected.set_index("hour_s")[column]
+    hours[["inflow_m3", "consumption_m3", "loss_m3", "low_m3", "high_m3"]] *= t.flow_factor
     return hours.set_axis(style.local_clock(hours.index, t.zone))

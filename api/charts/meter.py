@@ -13,10 +13,10 @@ def use_figure(t: Translator, readings: pd.DataFrame) -> Figure | None:
     hourly = readings.groupby(readings["time_s"] // HOUR_S)[["time_s", "volume_m3"]].first()
     if len(hourly) < 2:
         return None
-    flow_lh = 1000 * HOUR_S * hourly["volume_m3"].diff() / hourly["time_s"].diff()
+    flow = t.flow_factor * HOUR_S * hourly["volume_m3"].diff() / hourly["time_s"].diff()
     x = style.labels(style.local_clock(hourly["time_s"], t.zone))
-    trace = style.line(t.gettext("Flow"), x, flow_lh.bfill(), style.WATER)
+    trace = style.line(t.gettext("Flow"), x, flow.bfill(), style.WATER)
     trace["line"]["shape"] = "vh"  # each flow holds for the interval that ends at its reading
     trace |= {"fill": "tozeroy", "fillcolor": style.WATER_FILL}
-    axis = style.value_axis("L/h", decimals=0)
+    axis = style.value_axis(t.flow_unit, decimals=3)
     return style.figure(t, [trace], style.HOUR_FORMAT, yaxis=axis, showlegend=False)

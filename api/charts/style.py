@@ -65,7 +65,7 @@ def plain(text: str) -> str:
 
 
 def numbers(values: Iterable[float | None]) -> list[float | None]:
-    rounded = np.array(values, dtype=float).round(3).tolist()
+    rounded = np.array(values, dtype=float).round(4).tolist()
     return [value if math.isfinite(value) else None for value in rounded]
 
 

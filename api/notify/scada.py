@@ -19,7 +19,6 @@ from analytics.store.exclusions import is_miscounting
 from analytics.store.latest import computed_times, district_names, latest_hour, latest_night
 from api.notify import outbox
 from core.alarms import NETWORK_LEAKS, Action, Alarm
-from core.i18n import Translator
 from core.localtime import Clock, iso_time
 from core.mqtt import make_client
 from core.settings.notify import ScadaSettings
@@ -43,7 +42,7 @@ class ScadaPublisher:
         self._root = settings.topic
         self._state = state
         self._clock = clock
-        self._translator = Translator(site.language, site.zone)
+        self._translator = site.translator()
         self._retained: dict[str, _Payload] = {}
         self._version: object = None
         self._reconnected = threading.Event()

@@ -118,7 +118,7 @@ def site_targets(site: Site) -> list[Target]:
         name = route.name or f"notify[{number}]"
         if not (found := services(route.url.get_secret_value())):
             raise InputError(f"{name}: {UNUSABLE_URL}")
-        translator = Translator(route.language or site.language, site.zone)
+        translator = site.translator(route.language)
         for place, service in enumerate(found, 1):
             # A new password, filter or fellow recipient must not make a target start afresh.
             address = _PASSWORD.sub("", route.url.get_secret_value()).partition("?")[0]

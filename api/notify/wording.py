@@ -158,7 +158,7 @@ class Wording:
         where = ", ".join(filter(None, (finding.district, finding.subject)))
         text = f"{t.gettext(word(finding.kind))} – {_one_line(where)}"
         if finding.flow_m3h is not None and notice.topic is not Topic.CONFIRMED:
-            text += f", {self._flow(finding.flow_m3h)}"
+            text += f", {self._t.flow(finding.flow_m3h)}"
         if notice.topic is Topic.CLEARED and (
             notice.alarm.withdrawn or proved_meter_error(finding)
         ):
@@ -187,7 +187,7 @@ class Wording:
         if notice.alarm.withdrawn:
             return ""
         if finding.flow_m3h is not None:
-            parts.append(self._flow(finding.flow_m3h))
+            parts.append(self._t.flow(finding.flow_m3h))
         if finding.volume_m3 is not None and finding.kind in _LOSSES:
             parts.append(t.gettext("{volume:.1f} m³ lost", volume=finding.volume_m3))
         cost_per_m3 = water_cost_per_m3(self._site.savings, local_date(now_s, self._site.zone))
@@ -201,11 +201,6 @@ class Wording:
             if repair.alarm_id == alarm.id and repair.recovered_m3h is not None:
                 return self._t.gettext("{flow:.2f} m³/h recovered", flow=repair.recovered_m3h)
         return ""
-
-    def _flow(self, flow_m3h: float) -> str:
-        if abs(flow_m3h) < 0.1:
-            return f"{self._t.number(1000 * flow_m3h)} L/h"
-        return f"{self._t.number(flow_m3h, 2)} m³/h"
 
     def _assignment(self, alarm: Alarm) -> list[str]:
         entries = [one for one in history(self._state, alarm.id) if one.action is Action.ASSIGNED]

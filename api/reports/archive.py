@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from api.reports.figures import Figures, month_days, month_figures
 from core.errors import InputError, NotFoundError
-from core.i18n import Language
+from core.i18n import Language, Translator
 from core.localtime import local_date
 from core.messages import N_, Message
 from core.site import Site
@@ -71,7 +71,7 @@ def draft(
 ) -> dict[str, bytes]:
     """The files as they would be now, marked as a draft and not kept."""
     edition = Message(N_("Draft of {issued:date}; not issued"), {"issued": now_s})
-    return _render(month_figures(site, state, month), language, edition)
+    return _render(month_figures(site, state, month), site.translator(language), edition)
 
 
 def issue(
@@ -99,7 +99,7 @@ def issue(
             if same or settled:
                 return Issue(*last[: len(Issue.__slots__)])
         revision = (last["revision"] if last else 0) + (not same)
-        files = _render(figures, language, _edition(revision, now_s))
+        files = _render(figures, site.translator(language), _edition(revision, now_s))
         with state.transaction() as connection:
             # Another process may have issued the month meanwhile; if so, compare again.
             if _last(state, month, language) == last:
@@ -121,10 +121,10 @@ def issue(
                 return Issue(month, revision, language, now_s, None, *totals)
 
 
-def _render(figures: Figures, language: Language, edition: Message) -> dict[str, bytes]:
+def _render(figures: Figures, t: Translator, edition: Message) -> dict[str, bytes]:
     from api.reports.render import render  # matplotlib and typst are slow to load
 
-    return render(figures, language, edition)
+    return render(figures, t, edition)
 
 
 def _last(state: Database, month: str, language: Language) -> sqlite3.Row | None:

@@ -71,22 +71,22 @@ def night_chart(
     repairs: Sequence[date],
 ) -> str:
     """Night flow up to the month's end, with the month shaded. Missing nights are gaps."""
-    days = days_between(min(month[0], *flows_m3h), month[1])
+    flows = {day: flow_m3h * t.flow_factor for day, flow_m3h in flows_m3h.items()}
+    baseline = None if baseline_m3h is None else baseline_m3h * t.flow_factor
+    days = days_between(min(month[0], *flows), month[1])
     day_apart = (timedelta(days=-1), timedelta(days=1))
-    lone = [day for day in flows_m3h if all(day + step not in flows_m3h for step in day_apart)]
+    lone = [day for day in flows if all(day + step not in flows for step in day_apart)]
     svg = io.StringIO()
     with _drawing(4.1, svg, left=0.08) as axes:
         axes.axvspan(month[0].toordinal() - 0.5, month[1].toordinal() + 0.5, color=_PALE, zorder=0)
-        x, y = [day.toordinal() for day in days], [flows_m3h.get(day, nan) for day in days]
-        label = t.gettext("Night flow, m³/h")
+        x, y = [day.toordinal() for day in days], [flows.get(day, nan) for day in days]
+        label = t.gettext("Night flow, {unit}", unit=t.flow_unit)
         axes.plot(x, y, color=_BLUE, linewidth=1.2, label=label)
-        axes.plot([d.toordinal() for d in lone], [flows_m3h[d] for d in lone], ".", color=_BLUE)
-        if baseline_m3h is not None:
+        axes.plot([d.toordinal() for d in lone], [flows[d] for d in lone], ".", color=_BLUE)
+        if baseline is not None:
             label = t.gettext("Baseline")
-            axes.axhline(
-                baseline_m3h, color=_GREY, linewidth=0.9, linestyle=(0, (4, 2)), label=label
-            )
-        top = _flow_axis(axes, t, [*flows_m3h.values(), baseline_m3h or 0.0])
+            axes.axhline(baseline, color=_GREY, linewidth=0.9, linestyle=(0, (4, 2)), label=label)
+        top = _flow_axis(axes, t, [*flows.values(), baseline or 0.0])
         for events, marker, colour, label in (
             (alarms, "v", _RED, t.gettext("Leak alarm")),
             (repairs, "D", _GREEN, t.gettext("Repair")),

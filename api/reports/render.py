@@ -4,7 +4,6 @@ import base64
 import json
 from dataclasses import asdict
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import jinja2
 import matplotlib
@@ -21,16 +20,16 @@ from api.reports.pages.savings import savings
 from api.reports.pages.summary import summary
 from api.reports.words import Wording
 from api.reports.workbook import workbook
-from core.i18n import Language, Translator
+from core.i18n import Translator
 from core.messages import Message
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _FALLBACK_FONTS = Path(matplotlib.get_data_path()) / "fonts" / "ttf"  # for other alphabets
 
 
-def render(figures: Figures, language: Language, edition: Message) -> dict[str, bytes]:
+def render(figures: Figures, t: Translator, edition: Message) -> dict[str, bytes]:
     """The files, by format. `edition` names the revision, or says that this is a draft."""
-    w = Wording(Translator(language, ZoneInfo(figures.timezone)), figures.currency)
+    w = Wording(t, figures.currency)
     blocks: list[Block] = [
         *summary(figures, w),
         *savings(figures, w),
@@ -41,7 +40,7 @@ def render(figures: Figures, language: Language, edition: Message) -> dict[str, 
     ]
     month = w.month(figures.first)
     document = Document(
-        language=language,
+        language=t.language,
         site_name=figures.site_name,
         title=w.gettext("Water loss report"),
         month=month[0].upper() + month[1:],

@@ -83,6 +83,9 @@ class Wording:
     def amount(self, value: float | None, unit: str, decimals: int = 0) -> str:
         return UNKNOWN if value is None else f"{self.number(value, decimals)}\u00a0{unit}"
 
+    def flow(self, flow_m3h: float | None) -> str:
+        return self.t.flow(flow_m3h).replace(" ", "\u00a0")
+
     def money(self, value: float | None) -> str:
         return self.amount(value, self.currency)
 

@@ -72,7 +72,7 @@ def services_of(request: Request) -> Services:
 
 def translator(request: Request) -> Translator:
     site = services_of(request).site
-    return Translator(_language(request, site), site.zone)
+    return site.translator(_language(request, site))
 
 
 def _language(request: Request, site: Site) -> Language:

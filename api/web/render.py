@@ -27,6 +27,7 @@ from api.words import word
 from core.alarms import NETWORK_LEAKS, State
 from core.i18n import UNKNOWN, Language, Translator
 from core.localtime import DAY_S, HOUR_S
+from core.tabular.units import FlowUnit
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
@@ -39,7 +40,7 @@ def render(request: Request, template: str, **values: object) -> HTMLResponse:
 
 def render_bare(request: Request, template: str, **values: object) -> HTMLResponse:
     t, site = translator(request), services_of(request).site
-    page = _environment(t.language, t.zone).get_template(template)
+    page = _environment(t.language, t.zone, t.flow_unit).get_template(template)
     query = Query(request.query_params)
     response = HTMLResponse(
         page.render(site=site, path=request.scope["path"], query=query, **values)
@@ -74,8 +75,8 @@ def _frame(ctx: Context) -> dict[str, object]:
 
 
 @cache
-def _environment(language: Language, zone: ZoneInfo) -> Environment:
-    t = Translator(language, zone)
+def _environment(language: Language, zone: ZoneInfo, flow_unit: FlowUnit) -> Environment:
+    t = Translator(language, zone, flow_unit)
 
     def time(moment: datetime | None, pattern: str = "d MMM y, HH:mm") -> str:
         return t.time(moment.timestamp() if moment else None, pattern)
@@ -95,6 +96,7 @@ def _environment(language: Language, zone: ZoneInfo) -> Environment:
     environment.globals |= {
         "_": t.gettext,
         "language": language,
+        "flow_unit": flow_unit,
         "UNKNOWN": UNKNOWN,
         "Right": Right,
         "NETWORK_LEAKS": NETWORK_LEAKS,
@@ -106,7 +108,7 @@ def _environment(language: Language, zone: ZoneInfo) -> Environment:
     }
     environment.filters |= {
         "number": t.number,
-        "flow": lambda m3h: t.number(m3h, 3 if abs(m3h or 0) < 0.1 else 2),
+        "flow": t.flow_number,
         "percent": t.percent,
         "date": day,
         "time": time,

@@ -1,10 +1,16 @@
 """Units of flow and volume, as they are written in headers."""
 
+import math
 import re
 import unicodedata
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 _US_GALLON_M3 = 0.003785411784
+
+# The units in which people can have flows shown. The gallon is the US one.
+FlowUnit = Literal["m³/h", "L/s", "gpm"]
+FLOW_UNITS_M3H: dict[FlowUnit, float] = {"m³/h": 1.0, "L/s": 3.6, "gpm": 60 * _US_GALLON_M3}
+
 _VOLUMES_M3 = {
     "m3|mc|cbm|cum|cubicmet(?:re|er)s?|metricubi|kl": 1.0,
     "l|lt|ltr|lit(?:re|er)s?|litri|dm3": 0.001,
@@ -48,6 +54,21 @@ def parse_unit(text: str) -> Unit | None:
             if re.fullmatch(f"(?:{volume})(?:/|per|al|all')?(?:{time})", plain):
                 return Unit(volume_m3 / time_h, is_flow=True)
     return None
+
+
+def as_flow_unit(unit: Unit | None) -> FlowUnit | None:
+    """None for a unit in which flows cannot be shown."""
+    for name, factor in FLOW_UNITS_M3H.items():
+        if unit is not None and unit.is_flow and math.isclose(unit.factor, factor):
+            return name
+    return None
+
+
+def named_flow_unit(text: str) -> FlowUnit:
+    """Takes any usual spelling, such as m3/h or l/s."""
+    if (unit := as_flow_unit(parse_unit(text))) is None:
+        raise ValueError(f"flows cannot be shown in {text!r}; use m3/h, L/s or gpm")
+    return unit
 
 
 class Heading(NamedTuple):

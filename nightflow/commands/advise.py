@@ -30,7 +30,6 @@ def run(
     from api.reports.terminal import print_blocks
     from api.reports.words import Wording, worded_advice
     from core.errors import InputError, NotFoundError
-    from core.i18n import Translator
     from core.site import load_site
     from core.storage.database import open_state
 
@@ -48,7 +47,7 @@ def run(
         found = advise(site, state, last, district=district, reduction_m=reduction_m)
     if reduction_m and not any(one.measure is Measure.PRESSURE for one in found):
         print(f"No district has a pressure_m above {reduction_m:g} m to reduce.", file=sys.stderr)
-    w = Wording(Translator("en", site.zone), site.savings.currency)
+    w = Wording(site.translator("en"), site.savings.currency)
     if not as_json:
         print(f"{site.name}, from the data up to {w.t.date(last)}")
         print_blocks(advice_in_full(found, w))

@@ -28,7 +28,6 @@ def run(
     from api.reports.terminal import print_blocks
     from api.reports.words import Wording
     from core.errors import InputError
-    from core.i18n import Translator
     from core.site import load_site
     from core.storage.database import open_state
     from core.tabular.write import write_csv
@@ -42,7 +41,7 @@ def run(
         if start > end:
             raise InputError(f"the first day, {start}, is after the last, {end}")
         whole = audit_period(site, state, start, end)
-    w = Wording(Translator("en", site.zone), site.savings.currency)
+    w = Wording(site.translator("en"), site.savings.currency)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     if csv:

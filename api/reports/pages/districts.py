@@ -30,8 +30,8 @@ def _card(figures: Figures, one: DistrictFigures, w: Wording) -> Group:
     credits = [credit for credit in figures.credits if credit.district == one.name]
     audit = figures.audit.of(one.name)
     pairs = [
-        (N_("Mean night flow"), w.amount(one.mnf_m3h, "m³/h", 2)),
-        (N_("Baseline night flow"), w.amount(one.baseline_mnf_m3h, "m³/h", 2)),
+        (N_("Mean night flow"), w.flow(one.mnf_m3h)),
+        (N_("Baseline night flow"), w.flow(one.baseline_mnf_m3h)),
         (N_("Water put in"), w.amount(audit.input_m3, "m³")),
         (N_("Billed or metered use"), w.amount(audit.billed_m3, "m³")),
         (N_("Leaks"), w.amount(audit.real_m3, "m³")),
@@ -85,7 +85,7 @@ def _listed(items: list[str], w: Wording) -> str:
 def _alarm(alarm: AlarmLine, w: Wording) -> str:
     kind = w.gettext(word(alarm.kind))
     if alarm.flow_m3h is not None:
-        kind += f" ({w.amount(alarm.flow_m3h, 'm³/h', 2)})"
+        kind += f" ({w.flow(alarm.flow_m3h)})"
     if alarm.cleared_s is None:
         return w.gettext("{kind} since {raised:date}, still open", kind=kind, raised=alarm.raised_s)
     span = (local_date(alarm.raised_s, w.t.zone), local_date(alarm.cleared_s, w.t.zone))

@@ -127,11 +127,11 @@ def _weeks(figures: Figures, w: Wording) -> list[Block]:
         if chosen := one.month.chosen:
             flows = {(week.first - figures.first).days // 7 * 7: week for week in chosen.weeks}
             cells = [one.name, w.word(chosen.method), w.days(one.inputs.baseline)]
-            cells += [w.number(chosen.hours_per_day, 2), w.number(chosen.baseline_m3h, 3)]
+            cells += [w.number(chosen.hours_per_day, 2), w.t.flow_number(chosen.baseline_m3h)]
             for start in starts:
                 week, length = flows.get(start), min(7, figures.last.day - start)
                 part = f" ({week.days})" if week and week.days < length else ""
-                cells.append(w.number(week.flow_m3h if week else None, 3) + part)
+                cells.append(w.t.flow_number(week.flow_m3h if week else None) + part)
             rows.append(Row(cells))
     if not rows:
         return []
@@ -140,12 +140,12 @@ def _weeks(figures: Figures, w: Wording) -> list[Block]:
         w.column(N_("Method"), numeric=False),
         w.column(N_("Baseline period"), numeric=False),
         w.column(N_("Hours a day")),
-        w.column(N_("Baseline"), "m³/h"),
+        w.column(N_("Baseline"), w.t.flow_unit),
     ]
     for start in starts:
         last = min(figures.first + timedelta(start + 6), figures.last)
         days = f"{start + 1}–" * (last.day > start + 1) + w.t.date(last, "d\u00a0MMM")
-        columns.append(Column(days, "m³/h"))
+        columns.append(Column(days, w.t.flow_unit))
     note = N_(
         "In brackets: the days that count, if not all. The workbook has every week and night."
     )

@@ -113,7 +113,7 @@ def _repairs(figures: Figures, w: Wording) -> list[Block]:
         w.column(N_("Standing"), numeric=False),
         w.column(N_("Start to alarm")),
         w.column(N_("Alarm to repair")),
-        w.column(N_("Recovered"), "m³/h"),
+        w.column(N_("Recovered"), w.t.flow_unit),
         w.column(N_("This month"), "m³"),
         w.column(N_("So far"), "m³"),
         w.column(N_("So far"), "{currency}"),
@@ -142,6 +142,6 @@ def _repair_cells(credit: Credit, w: Wording) -> list[str]:
         w.word(credit.standing),
         w.duration(credit.started_s, credit.raised_s),
         w.duration(credit.raised_s, credit.repaired_s),
-        w.number(credit.recovered_m3h, 2),
+        w.t.flow_number(credit.recovered_m3h),
         *map(w.number, (credit.period_m3, credit.saved_m3, credit.money)),
     ]

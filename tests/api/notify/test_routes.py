@@ -169,7 +169,7 @@ def test_a_flood_is_one_summary_and_hides_no_burst(room, hook):
     assert hook.titles() == ["Summary of 40 alarms"]
     lines = hook.messages[0]["message"].splitlines()
     assert lines[0] == "Leak: 40"
-    assert lines[2].startswith("• Leak – D39, 40.00 m³/h")
+    assert lines[2].startswith("• Leak – D39, 40.0 m³/h")
     assert "… and 25 more" in lines
     room.find("late")
     room.step(120)
