@@ -134,9 +134,12 @@ def job_checks(
     records: Iterable[JobRecord], crashed_s: Mapping[str, float], now_s: float
 ) -> Iterator[Check]:
     for job in records:
-        if job.running_since_s is not None and now_s - job.running_since_s > job.longest_s:
+        if job.running_since_s is not None and job.is_stuck:
             text = N_("The job {job} has been stuck since {since:time}.")
             yield _check("jobs", Status.FAILING, text, job=job.name, since=job.running_since_s)
+        elif job.is_overdue:
+            text = N_("The job {job} is no longer being run. Restart the service.")
+            yield _check("jobs", Status.FAILING, text, job=job.name)
         elif job.failure:
             text = N_("The job {job} failed: {problem}")
             yield _check("jobs", Status.DEGRADED, text, job=job.name, problem=job.failure)

@@ -1,18 +1,16 @@
 """What the service does, and how often. Every job works out for itself what is left to do."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, field
 from typing import Self
-
-from apscheduler.schedulers.background import BackgroundScheduler
 
 from analytics.alarms.actions import pass_time
 from core.errors import NightflowError
-from core.localtime import DAY_S, HOUR_S
+from core.localtime import DAY_S, HOUR_S, Clock
 from core.storage.locks import is_importing
 from ingest.pipeline.intake import Intake
 from ingest.pipeline.retention import apply_retention
@@ -31,7 +29,10 @@ _ASKED_POLL_S = 0.5
 
 @dataclass
 class JobRecord:
-    """The results of a job's runs, for the health check and the metrics."""
+    """The results of a job's runs, for the health check and the metrics.
+
+    Its times are for people to read. Durations come from `timer`, which nobody can set.
+    """
 
     name: str
     longest_s: float  # a run that takes longer is stuck
@@ -40,9 +41,25 @@ class JobRecord:
     duration_s: float | None = None
     failure: str | None = None  # of the last run
     failures: int = 0
+    every_s: float = math.inf  # for a job that must run regularly
+    timer: Clock = time.monotonic
+    _changed_s: float = field(init=False)  # when it last began or ended, by the timer
+
+    def __post_init__(self) -> None:
+        self._changed_s = self.timer()
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.running_since_s is not None and self._unchanged_for_s() > self.longest_s
+
+    @property
+    def is_overdue(self) -> bool:
+        longest_pause_s = self.every_s + self.longest_s
+        return self.running_since_s is None and self._unchanged_for_s() > longest_pause_s
 
     def run(self, work: Callable[[], None]) -> bool:
-        self.running_since_s = began_s = time.time()
+        self._changed_s = self.timer()
+        self.running_since_s = time.time()
         try:
             work()
         except Exception as error:
@@ -52,11 +69,25 @@ class JobRecord:
             self.failure, self.failures = str(error), self.failures + 1
         else:
             self.failure, self.succeeded_s = None, time.time()
-        self.running_since_s, self.duration_s = None, time.time() - began_s
+        self.duration_s, self._changed_s = self._unchanged_for_s(), self.timer()
+        self.running_since_s = None
         return self.failure is None
 
     def is_due(self, every_s: float) -> bool:
-        return time.time() - (self.succeeded_s or 0) >= every_s
+        has_succeeded = self.succeeded_s is not None and self.failure is None
+        return not has_succeeded or self._unchanged_for_s() >= every_s
+
+    def _unchanged_for_s(self) -> float:
+        return self.timer() - self._changed_s
+
+
+def repeat(job: Callable[[], object], every_s: float, ending: threading.Event) -> None:
+    """Run a job now and then at intervals of elapsed time, whatever happens to the clock."""
+    wait_s = 0.0
+    while not ending.wait(wait_s):
+        began_s = time.monotonic()
+        job()
+        wait_s = max(began_s + every_s - time.monotonic(), 0)
 
 
 class Schedule:
@@ -69,15 +100,13 @@ class Schedule:
         self._children = ChildProcesses()
         self._asked = threading.Event()
         self._ending = threading.Event()
-        self._compute = JobRecord("compute", 2 * HOUR_S)
+        self._compute = JobRecord("compute", 2 * HOUR_S, every_s=_COMPUTE_EVERY_S)
         self._reports = JobRecord("reports", HOUR_S)
         self._retention = JobRecord("retention", 6 * HOUR_S)
-        self._alarms = JobRecord("alarms", 10 * 60)
-        self._lease = JobRecord("lease", 10 * 60)
+        self._alarms = JobRecord("alarms", 10 * 60, every_s=_ALARMS_EVERY_S)
+        self._lease = JobRecord("lease", 10 * 60, every_s=_LEASE_EVERY_S)
         self.records = (self._compute, self._reports, self._retention, self._alarms, self._lease)
-        self._scheduler = BackgroundScheduler(
-            timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
-        )
+        self._repeating: list[threading.Thread] = []
         self._worker = threading.Thread(target=self._work_when_asked, name="jobs", daemon=True)
 
     def __enter__(self) -> Self:
@@ -86,9 +115,10 @@ class Schedule:
             (lambda: self._alarms.run(self._update_alarms), _ALARMS_EVERY_S),
             (lambda: self._lease.run(self._renew_lease), _LEASE_EVERY_S),
         ):
-            now = datetime.now(UTC)
-            self._scheduler.add_job(job, "interval", seconds=every_s, next_run_time=now)
-        self._scheduler.start()
+            arguments = (job, every_s, self._ending)
+            thread = threading.Thread(target=repeat, args=arguments, name="jobs", daemon=True)
+            self._repeating.append(thread)
+            thread.start()
         self._worker.start()
         return self
 
@@ -96,8 +126,8 @@ class Schedule:
         self._ending.set()
         self._asked.set()
         self._children.end()
-        self._scheduler.shutdown()
-        self._worker.join()
+        for thread in (*self._repeating, self._worker):
+            thread.join()
 
     def request_compute(self) -> None:
         """Ask for a computation. If one is running, another follows it."""
@@ -125,7 +155,8 @@ class Schedule:
     def _let_data_arrive(self) -> None:
         """Wait for imports and backlogs, because incomplete data would raise false alarms."""
         intake, asked_s = self._intake, time.time()
-        while time.time() < asked_s + _CATCHING_UP_S:
+        deadline_s = time.monotonic() + _CATCHING_UP_S
+        while time.monotonic() < deadline_s:
             oldest_s = intake.backlog().oldest_s
             is_behind = oldest_s is not None and oldest_s < asked_s
             if is_behind and intake.store_problem:

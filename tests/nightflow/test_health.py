@@ -1,4 +1,6 @@
 import shutil
+import threading
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -12,7 +14,8 @@ from ingest.pipeline import reception_status
 from ingest.pipeline.reception_status import ReceiverStatus
 from nightflow.service import health
 from nightflow.service.receiver_alarms import silent_receivers, watch_receivers
-from nightflow.service.schedule import JobRecord
+from nightflow.service.schedule import JobRecord, repeat
+from tests.support.receivers import Timer
 
 MINUTE, H = 60, 3600
 CITY = {"name": "city", "type": "mqtt", "url": "mqtt://127.0.0.1"}
@@ -49,13 +52,44 @@ def test_a_job_that_fails_recovers_and_sticks():
     def fail():
         raise StorageError("down")
 
-    job = JobRecord("compute", longest_s=H)
+    def hang():
+        timer.advance(H + 1)
+        seen.append(status(health.job_checks([job], {}, 0)))
+
+    timer, seen = Timer(), []
+    job = JobRecord("compute", longest_s=H, timer=timer)
     job.run(fail)
     assert status(health.job_checks([job], {}, 0)) == "degraded"
     job.run(lambda: None)
     assert status(health.job_checks([job], {}, 0)) == "ok"
-    job.running_since_s = 0
-    assert status(health.job_checks([job], {}, H + 1)) == "failing"
+    job.run(hang)
+    assert seen == ["failing"]
+
+
+def test_a_job_that_is_no_longer_run_is_noticed():
+    timer = Timer()
+    job = JobRecord("alarms", longest_s=600, every_s=30, timer=timer)
+    job.run(lambda: None)
+    timer.advance(630)
+    assert status(health.job_checks([job], {}, 0)) == "ok"
+    timer.advance(1)
+    assert status(health.job_checks([job], {}, 0)) == "failing"
+
+
+def test_jobs_go_on_when_the_clock_is_set_back(monkeypatch):
+    timer, ending, runs = Timer(), threading.Event(), []
+    daily = JobRecord("retention", longest_s=H, timer=timer)
+
+    def job():
+        if daily.is_due(24 * H):
+            daily.run(lambda: runs.append(time.time()))
+        monkeypatch.setattr(time, "time", lambda: 1000.0)
+        timer.advance(12 * H)
+        if len(runs) == 3:
+            ending.set()
+
+    repeat(job, 0.001, ending)
+    assert runs[1:] == [1000, 1000]
 
 
 def test_one_dead_receiver_of_two_only_degrades():
