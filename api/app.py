@@ -17,10 +17,12 @@ from api.rest import (
     accounts,
     actions,
     alarms,
+    contacts,
     districts,
     exports,
     files,
     health,
+    jobs,
     meters,
     overview,
     planned_work,
@@ -48,8 +50,19 @@ from core.messages import N_
 _log = logging.getLogger(__name__)
 
 _REST = (
-    *(overview, districts, alarms, actions, planned_work, meters, receivers, savings, reports),
-    *(exports, files, accounts, health),
+    *(
+        overview,
+        districts,
+        alarms,
+        actions,
+        jobs,
+        planned_work,
+        meters,
+        receivers,
+        savings,
+        reports,
+    ),
+    *(exports, files, accounts, contacts, health),
 )
 _PAGES = (district_pages, alarm_pages, meter_pages, result_pages, system_pages, login, assets)
 

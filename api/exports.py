@@ -20,7 +20,8 @@ from analytics.savings.period import DistrictSavings
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import balances, nights
 from analytics.store.latest import district_names
-from analytics.store.leaks import repairs
+from analytics.store.photos import list_photos
+from analytics.store.repair_records import RECORD_FIELDS, all_repairs, get_record
 from core import stored_messages
 from core.alarms import Alarm
 from core.errors import InputError, NotFoundError
@@ -28,6 +29,7 @@ from core.i18n import Translator
 from core.localtime import DAY_S, iso_time, span_s
 from core.meters.list_file import load_meters
 from core.records import MeterFlag
+from core.repair_record import EMPTY_RECORD
 from core.site import Site
 from core.storage.database import Database
 from core.storage.series import SeriesStore
@@ -192,11 +194,19 @@ def savings_table(site: Site, state: Database, scope: Scope) -> Table:
 def repairs_table(site: Site, state: Database, scope: Scope) -> Table:
     _districts(state, scope)
     span = span_s(*scope.dates, site.zone)
-    return table_of_repairs(repairs(state, scope.district, *span), site.zone)
+    return table_of_repairs(all_repairs(state, scope.district, *span), site.zone, state)
 
 
-def table_of_repairs(repairs: Iterable[Repair], zone: ZoneInfo) -> Table:
+def table_of_repairs(
+    repairs: Iterable[Repair], zone: ZoneInfo, state: Database | None = None
+) -> Table:
+    """Without a database, the columns that people record are empty."""
     time = _times(zone)
+    record = cache(lambda alarm_id: get_record(state, alarm_id) if state else EMPTY_RECORD)
+
+    def recorded(name: str) -> Callable[[Repair], object]:
+        return lambda repair: getattr(record(repair.alarm_id), name)
+
     columns: _Columns[Repair] = {
         "district": lambda repair: repair.district,
         "repaired_at": lambda repair: time(repair.repaired_s),
@@ -205,6 +215,8 @@ def table_of_repairs(repairs: Iterable[Repair], zone: ZoneInfo) -> Table:
         **_fields("before_m3h", "after_m3h", "recovered_m3h"),
         "confirmed_at": lambda repair: time(repair.confirmed_s),
         "returned_at": lambda repair: time(repair.returned_s),
+        **{name: recorded(name) for name in RECORD_FIELDS},
+        "photos": lambda repair: len(list_photos(state, repair.alarm_id)) if state else 0,
     }
     return _table(columns, repairs)
 

@@ -10,6 +10,7 @@ from core.alarms import Action, Cause, Job, Kind, Severity, State, WorkReason
 from core.messages import N_
 from core.meters.meter_list import Role as MeterRole
 from core.records import MeterFlag
+from core.repair_record import LeakKind
 
 # Keyed by class first, because members of different StrEnums can be equal.
 _WORDS: dict[type[Enum], Mapping[object, str]] = {
@@ -25,6 +26,7 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
         Kind.INLET_FAULT: N_("Inlet meter fault"),
         Kind.INLET_SILENT: N_("Inlet meter silent"),
         Kind.RECEIVER_SILENT: N_("Receiver silent"),
+        Kind.PUBLIC_REPORT: N_("Leak reported by the public"),
     },
     Severity: {Severity.LOW: N_("Low"), Severity.MEDIUM: N_("Medium"), Severity.HIGH: N_("High")},
     State: {
@@ -36,7 +38,7 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
         State.CLOSED: N_("Closed"),
     },
     Job: {
-        Job.SENT: N_("Sent to the crew"),
+        Job.SENT: N_("Not yet accepted"),
         Job.ACCEPTED: N_("Accepted"),
         Job.FOUND: N_("Found"),
         Job.NOT_FOUND: N_("Not found"),
@@ -73,6 +75,20 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
         Action.UNSHELVED: N_("Taken off the shelf"),
         Action.CLOSED: N_("Closed"),
         Action.NOTED: N_("Note"),
+        Action.CUSTOMER_TOLD: N_("Customer told"),
+        Action.REPORT_SEEN: N_("Crew's report seen"),
+        Action.RECORD_CHANGED: N_("Repair record changed"),
+        Action.PHOTO_REMOVED: N_("Photo removed"),
+    },
+    LeakKind: {
+        LeakKind.MAIN: N_("Main"),
+        LeakKind.JOINT: N_("Joint or fitting"),
+        LeakKind.SERVICE_PIPE: N_("Service pipe"),
+        LeakKind.VALVE: N_("Valve"),
+        LeakKind.HYDRANT: N_("Hydrant"),
+        LeakKind.METER: N_("Meter"),
+        LeakKind.CUSTOMER_PIPE: N_("Customer's pipe"),
+        LeakKind.OTHER: N_("Other"),
     },
     WorkReason: {
         WorkReason.FLUSHING: N_("Flushing"),
@@ -85,6 +101,7 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
         RepairStatus.CONFIRMED: N_("Repair confirmed"),
         RepairStatus.NOT_CONFIRMED: N_("Repair not confirmed"),
         RepairStatus.RETURNED: N_("The leak came back"),
+        RepairStatus.UNCHECKED: N_("Not checked by the nights"),
     },
     MeterRole: {
         MeterRole.INLET: N_("Inlet"),

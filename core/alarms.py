@@ -21,9 +21,11 @@ class Kind(StrEnum):
     INLET_FAULT = "inlet_fault"
     INLET_SILENT = "inlet_silent"
     RECEIVER_SILENT = "receiver_silent"
+    PUBLIC_REPORT = "public_report"  # recorded by an operator, not by a detector
 
 
 NETWORK_LEAKS = (Kind.BURST, Kind.LEAK)
+CUSTOMER_KINDS = (Kind.CUSTOMER_LEAK, Kind.NIGHT_USER)
 
 
 class Severity(StrEnum):
@@ -89,6 +91,14 @@ class Action(StrEnum):
     UNSHELVED = "unshelved"
     CLOSED = "closed"
     NOTED = "noted"
+    CUSTOMER_TOLD = "customer_told"
+    REPORT_SEEN = "report_seen"
+    RECORD_CHANGED = "record_changed"
+    PHOTO_REMOVED = "photo_removed"
+
+
+# Entries that leave the alarm's state as it is.
+REMARKS = (Action.NOTED, Action.REPORT_SEEN, Action.RECORD_CHANGED, Action.PHOTO_REMOVED)
 
 
 class WorkReason(StrEnum):
@@ -130,6 +140,13 @@ class Alarm:
     shelved_until_s: float | None = None
     closed_s: float | None = None
     cause: Cause | None = None
+    customer_told_s: float | None = None
+    unseen_from: int | None = None  # the history entry of the oldest unseen report of a crew
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the data still shows the event, whatever people have done about it."""
+        return self.finding.cleared_s is None and self.finding.kind is not Kind.PUBLIC_REPORT
 
     def is_long_over(self, now_s: float) -> bool:
         """True if it cleared long ago and nobody has worked on it, so that it can be closed."""
@@ -158,3 +175,5 @@ class HistoryEntry:
     action: Action
     detail: str
     note: str
+    made_s: float | None = None  # of a report that was sent later
+    for_operator: bool = False  # a crew's report, which an operator must see

@@ -13,7 +13,7 @@ from core.settings.base import Section, SitePath
 from core.settings.detection import DetectionSettings, DistrictDetection
 from core.settings.document import SettingsDocument
 from core.settings.http import HttpSettings
-from core.settings.notify import NotifyRoute, ScadaSettings
+from core.settings.notify import ContactSettings, NotifyRoute, ScadaSettings
 from core.settings.receivers import Receivers, UplinkSettings
 from core.settings.reports import ReportSettings
 from core.settings.savings import AdviceSettings, AuditSettings, DistrictAudit, SavingsSettings
@@ -46,6 +46,7 @@ class Site(Section):
     advice: AdviceSettings = AdviceSettings()
     reports: ReportSettings = ReportSettings()
     notify: tuple[NotifyRoute, ...] = ()
+    contacts: ContactSettings = ContactSettings()
     scada: ScadaSettings | None = None
 
     @field_validator("timezone")

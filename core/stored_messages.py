@@ -110,6 +110,7 @@ TEMPLATES = {
         "From {start:time}, {flow:.2f} m³/h more was used or passed on than came in. Look for an "
         "open boundary valve, a slow inlet meter or a meter listed in the wrong district."
     ),
+    "public_report": N_("A member of the public reported a leak on {start:time}."),
     "night_register_coarse": N_(
         "The inlet meter counts in steps of {step:.1f} m³, too coarse for this night flow."
     ),

@@ -26,6 +26,7 @@ class RepairStatus(StrEnum):
     CONFIRMED = "confirmed"
     NOT_CONFIRMED = "not_confirmed"
     RETURNED = "returned"
+    UNCHECKED = "unchecked"  # of a leak that the public reported, and the nights do not show
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """Reading and writing alarms and their history."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from core import stored_messages
 from core.alarms import (
     NETWORK_LEAKS,
+    REMARKS,
     Action,
     Alarm,
     Cause,
@@ -25,6 +27,7 @@ from core.storage.database import Database
 LONGEST_NOTE = 2000
 LARGEST_ID = 2**63 - 1
 
+OPEN_STATES = tuple(state for state in State if state is not State.CLOSED)
 ACTIVE_STATES = (State.UNACKNOWLEDGED, State.ACKNOWLEDGED, State.ASSIGNED)
 
 # Alarm.state, for the database to filter by; a test holds the two equal.
@@ -35,7 +38,8 @@ _STATE_SQL = """CASE
     WHEN assignee IS NOT NULL THEN 'assigned'
     WHEN acknowledged_s IS NULL THEN 'unacknowledged'
     ELSE 'acknowledged' END"""
-_URGENCY_SQL = """closed_s IS NOT NULL, cleared_s IS NOT NULL, acknowledged_s IS NOT NULL,
+_URGENCY_SQL = """closed_s IS NOT NULL, cleared_s IS NOT NULL AND unseen_from IS NULL,
+    acknowledged_s IS NOT NULL, unseen_from IS NULL,
     severity != 'high', severity != 'medium', """
 
 
@@ -52,6 +56,7 @@ class Selection:
     start_s: float | None = None  # active at some time from start_s until end_s
     end_s: float | None = None
     include_withdrawn: bool = False
+    with_unseen_report: bool = False
 
     def sql(self) -> tuple[str, dict[str, object]]:
         terms = {
@@ -63,6 +68,7 @@ class Selection:
             "assignee = :assignee": self.assignee is not None,
             "(cleared_s IS NULL OR cleared_s >= :start_s)": self.start_s is not None,
             "raised_s < :end_s": self.end_s is not None,
+            "unseen_from IS NOT NULL": self.with_unseen_report,
             "NOT withdrawn": not self.include_withdrawn,
         }
         lists = {"kinds": json.dumps(list(self.kinds)), "states": json.dumps(list(self.states))}
@@ -106,18 +112,57 @@ def count_alarms(state: Database, selection: Selection) -> int:
     return int(state.rows(f"SELECT count(*) FROM alarms WHERE {where}", values)[0][0])
 
 
+def hidden_leaks(state: Database, district: str | None, now_s: float) -> list[Alarm]:
+    """Leaks that are still running, though a person has closed or shelved their alarms."""
+    states = (State.CLOSED, State.SHELVED)
+    running = Selection(district, NETWORK_LEAKS, states=states, now_s=now_s, start_s=math.inf)
+    return [alarm for alarm in list_alarms(state, running) if alarm.cause is not Cause.REPAIRED]
+
+
 def history(state: Database, alarm_id: int) -> list[HistoryEntry]:
     rows = state.rows("SELECT * FROM alarm_history WHERE alarm_id = ? ORDER BY id", (alarm_id,))
     return [_entry(row) for row in rows]
+
+
+def last_assignment(state: Database, alarm_id: int, to: str | None = None) -> HistoryEntry | None:
+    entries = (one for one in reversed(history(state, alarm_id)) if one.action is Action.ASSIGNED)
+    return next((one for one in entries if not to or one.detail.casefold() == to.casefold()), None)
+
+
+def unseen_reports(state: Database, alarm: Alarm) -> list[HistoryEntry]:
+    if alarm.unseen_from is None:
+        return []
+    return [e for e in history(state, alarm.id) if e.for_operator and e.id >= alarm.unseen_from]
+
+
+def newest_call_id(state: Database, user: str, *, only_own_jobs: bool) -> int:
+    """The newest history entry that still waits for an answer from this user, or 0."""
+    rows = state.rows(
+        "SELECT coalesce(max(entry.id), 0) FROM alarm_history AS entry"
+        " JOIN alarms ON alarms.id = alarm_id WHERE alarm_id IN (SELECT id FROM alarms"
+        "  WHERE closed_s IS NULL UNION SELECT id FROM alarms WHERE unseen_from IS NOT NULL)"
+        " AND ((action = 'assigned' AND job = 'sent' AND assignee = :user) OR (NOT :own AND ("
+        "  (for_operator AND entry.id >= unseen_from) OR (actor IS NULL AND cleared_s IS NULL"
+        "  AND action IN ('raised', 'worsened', 'resumed', 'reopened', 'unshelved')))))",
+        {"user": user, "own": only_own_jobs},
+    )
+    return int(rows[0][0])
+
+
+def claim_report_key(state: Database, alarm_id: int, key: str) -> bool:
+    """False if a report with this key has been stored already."""
+    with state.transaction() as connection:
+        sql = "INSERT INTO report_keys VALUES (?, ?) ON CONFLICT DO NOTHING"
+        return connection.execute(sql, (alarm_id, key)).rowcount == 1
 
 
 def first_answers(state: Database, alarm_ids: Collection[int]) -> dict[int, float]:
     """When each alarm was first acknowledged. Reopening forgets that, but the history does not."""
     rows = state.rows(
         "SELECT alarm_id, min(time_s) FROM alarm_history"
-        " WHERE alarm_id IN (SELECT value FROM json_each(?)) AND actor IS NOT NULL AND action != ?"
-        " GROUP BY alarm_id",
-        (json.dumps(list(alarm_ids)), Action.NOTED),
+        " WHERE alarm_id IN (SELECT value FROM json_each(?)) AND actor IS NOT NULL"
+        " AND action NOT IN (SELECT value FROM json_each(?)) GROUP BY alarm_id",
+        (json.dumps(list(alarm_ids)), json.dumps(REMARKS)),
     )
     return {row[0]: row[1] for row in rows}
 
@@ -174,13 +219,19 @@ def record(
     actor: str | None = None,
     detail: str = "",
     note: str = "",
+    made_s: float | None = None,
+    for_operator: bool = False,
 ) -> None:
     with state.transaction() as connection:
-        connection.execute(
-            "INSERT INTO alarm_history (alarm_id, time_s, actor, action, detail, note)"
-            " VALUES (?, ?, ?, ?, ?, ?)",
-            (alarm_id, now_s, actor, action, detail, note),
-        )
+        entry_id = connection.execute(
+            "INSERT INTO alarm_history"
+            " (alarm_id, time_s, actor, action, detail, note, made_s, for_operator)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (alarm_id, now_s, actor, action, detail, note, made_s, for_operator),
+        ).lastrowid
+        if for_operator:
+            sql = "UPDATE alarms SET unseen_from = coalesce(unseen_from, ?) WHERE id = ?"
+            connection.execute(sql, (entry_id, alarm_id))
 
 
 def checked_note(note: str) -> str:
@@ -214,8 +265,12 @@ def _alarm(row: sqlite3.Row) -> Alarm:
         shelved_until_s=row["shelved_until_s"],
         closed_s=row["closed_s"],
         cause=Cause(row["cause"]) if row["cause"] else None,
+        customer_told_s=row["customer_told_s"],
+        unseen_from=row["unseen_from"],
     )
 
 
 def _entry(row: sqlite3.Row) -> HistoryEntry:
-    return HistoryEntry(**{**dict(row), "action": Action(row["action"])})
+    values = dict(row)
+    values.update(action=Action(row["action"]), for_operator=bool(row["for_operator"]))
+    return HistoryEntry(**values)

@@ -23,7 +23,7 @@ CSRF_HEADER = "X-CSRF-Token"
 MAX_BODY_BYTES = 64 * 1024  # routes that take files raise it with `allow_body`
 
 _OPEN_PATHS = {"/healthz", "/login"} | {
-    f"/static/{name}" for name in ("base.css", "controls.css", "logo.svg")
+    f"/static/{name}" for name in ("base.css", "controls.css", "dark.css", "logo.svg")
 }
 _SAFE_METHODS = {"GET", "HEAD", "OPTIONS"}
 # Plotly sets empty <style> elements and attributes, and fills them through the CSS object model.

@@ -1,7 +1,7 @@
 """Sending what waits for one target: quiet hours, floods and retries."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 
 from analytics.store.alarms import get_alarm
@@ -12,6 +12,7 @@ from api.notify.targets import DeliveryError, Letter, Target
 from api.notify.wording import Notice, Wording
 from core.alarms import Severity
 from core.localtime import DAY_S, HOUR_S, Clock
+from core.meters.meter_list import MeterList
 from core.site import Site
 from core.storage.database import Database
 
@@ -32,12 +33,21 @@ _log = logging.getLogger(__name__)
 
 
 class Sender:
-    def __init__(self, site: Site, state: Database, target: Target, clock: Clock) -> None:
+    def __init__(
+        self,
+        site: Site,
+        state: Database,
+        target: Target,
+        clock: Clock,
+        meters: Callable[[], MeterList] = MeterList,
+    ) -> None:
         self.target = target
         self._site = site
         self._state = state
         self._clock = clock
-        self._wording = Wording(site, state, target.translator)
+        self._wording = Wording(
+            site, state, target.translator, meters if target.route.gets_addresses else MeterList
+        )
 
     def deliver(self) -> None:
         now_s = self._clock()
@@ -71,15 +81,16 @@ class Sender:
 
     def _still_true(self, items: list[Item], now_s: float) -> dict[Item, Notice]:
         """For each alarm, the newest notice that still holds. The others are dropped."""
-        newest: dict[int, tuple[Item, Notice]] = {}
+        newest: dict[tuple[int, bool], tuple[Item, Notice]] = {}
         for item in items:
             assert item.alarm_id
             alarm = get_alarm(self._state, item.alarm_id)
             told = outbox.last_told(self._state, self.target.key, alarm.id)
             if topic := current_topic(item.topic, alarm, told, self.target.route, now_s):
-                earlier = newest.get(alarm.id)
+                about = alarm.id, topic is Topic.CREW_REPORT  # no other notice replaces a report
+                earlier = newest.get(about)
                 if not earlier or earlier[1].topic is not Topic.JOB:  # a job's notice has it all
-                    newest[alarm.id] = item, Notice(topic, alarm)
+                    newest[about] = item, Notice(topic, alarm)
         current = dict(newest.values())
         outbox.finish(self._state, [i for i in items if i not in current], now_s, sent=False)
         return current

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from analytics.store.alarms import ACTIVE_STATES, Selection, list_alarms
+from analytics.store.alarms import ACTIVE_STATES, OPEN_STATES, Selection, list_alarms
 from analytics.store.exclusions import is_miscounting
 from analytics.store.latest import district_names, latest_night
 from api.notify import outbox
@@ -38,10 +38,12 @@ def _digest(
         alarms = list_alarms(state, selection, urgent_first=True)
         return [a for a in alarms if (route.is_for(a.assignee) if route.crew else takes(route, a))]
 
-    active = chosen(Selection(states=ACTIVE_STATES, now_s=now_s))
+    not_closed = chosen(Selection(states=OPEN_STATES, now_s=now_s, include_withdrawn=True))
+    active = [alarm for alarm in not_closed if alarm.state(now_s) in ACTIVE_STATES]
     # A repair is confirmed some nights after its leak has cleared.
     over = Selection(states=(State.RETURNED, State.CLOSED), now_s=now_s, start_s=now_s - 30 * DAY_S)
     ended = [notice for alarm in chosen(over) if (notice := _ending(alarm, now_s - DAY_S))]
+    listed = {alarm.id for alarm in active} | {notice.alarm.id for notice in ended}
     sections = {
         t.gettext("Not yet acknowledged"): wording.listed(
             [Notice(Topic.RAISED, alarm) for alarm in active if alarm.acknowledged_s is None]
@@ -49,14 +51,17 @@ def _digest(
         t.gettext("Being worked on"): wording.listed(
             [Notice(Topic.RAISED, alarm) for alarm in active if alarm.acknowledged_s is not None]
         ),
+        t.gettext("Shelved, or over and not yet closed"): wording.listed(
+            [Notice(Topic.RAISED, alarm) for alarm in not_closed if alarm.id not in listed]
+        ),
         t.gettext("Ended since yesterday"): wording.listed(ended),
         t.gettext("Last night, highest leakage first"): _nights(state, target, today),
     }
     blocks = ["\n".join([heading, *lines]) for heading, lines in sections.items() if lines]
-    if not active:
+    if not not_closed:
         blocks.insert(0, t.gettext("No alarm is open."))
     title = t.gettext(
-        "Digest for {day:date}, open alarms: {count:.0f}", day=today, count=len(active)
+        "Digest for {day:date}, open alarms: {count:.0f}", day=today, count=len(not_closed)
     )
     return wording.titled(title), "\n\n".join([*blocks, wording.link("/")])
 

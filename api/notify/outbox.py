@@ -29,6 +29,8 @@ class Topic(StrEnum):
     CONFIRMED = "confirmed"
     JOB = "job"
     CALLED_OFF = "called_off"
+    OPENED_AGAIN = "opened_again"  # by a person
+    CREW_REPORT = "crew_report"
     DIGEST = "digest"
     REPORT = "report"
 
@@ -55,13 +57,16 @@ def enqueue(
     alarm_id: int | None = None,
     words: tuple[str, str] = ("", ""),
     attachments: Sequence[Attachment] = (),
+    recipient: str | None = None,
+    person: str | None = None,
 ) -> None:
     """Does nothing if the target has had this key."""
     with state.transaction() as connection:
         added = connection.execute(
-            "INSERT INTO outbox (target, key, topic, alarm_id, title, body, due_s)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING RETURNING id",
-            (target, key, topic, alarm_id, *words, due_s),
+            "INSERT INTO outbox (target, key, topic, alarm_id, title, body, due_s,"
+            " recipient, person) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+            " ON CONFLICT DO NOTHING RETURNING id",
+            (target, key, topic, alarm_id, *words, due_s, recipient, person),
         ).fetchall()
         connection.executemany(
             "INSERT INTO outbox_attachments VALUES (?, ?, ?)",
@@ -107,11 +112,11 @@ def attachments_of(state: Database, item: Item) -> list[Attachment]:
 
 
 def last_told(state: Database, target: str, alarm_id: int) -> Topic | None:
-    """The last that the target has heard of the alarm."""
+    """The last that the target has heard of the alarm, apart from crews' reports."""
     row = state.row(
         "SELECT topic FROM outbox WHERE alarm_id = ? AND target = ? AND status = 'sent'"
-        " ORDER BY done_s DESC, id DESC LIMIT 1",
-        (alarm_id, target),
+        " AND topic != ? ORDER BY done_s DESC, id DESC LIMIT 1",
+        (alarm_id, target, Topic.CREW_REPORT),
     )
     return Topic(row["topic"]) if row else None
 

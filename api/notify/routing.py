@@ -6,6 +6,7 @@ from analytics.store.alarms import (
     get_alarm,
     history,
     history_after,
+    last_assignment,
     list_alarms,
     newest_entry_id,
 )
@@ -19,6 +20,7 @@ from core.storage.database import Database
 # The topics that report an active alarm and ask for action.
 CALLS = frozenset(
     {Topic.RAISED, Topic.WORSENED, Topic.RESUMED, Topic.UNSHELVED, Topic.ESCALATED, Topic.REOPENED}
+    | {Topic.OPENED_AGAIN}
 )
 
 _TOPICS = {
@@ -83,7 +85,9 @@ def current_topic(
             holds = knows and is_over and not is_shelved and not _closed_by_people(alarm)
         case Topic.ESCALATED:
             holds = state is State.UNACKNOWLEDGED
-        case Topic.REOPENED:
+        case Topic.CREW_REPORT:
+            holds = alarm.unseen_from is not None
+        case Topic.REOPENED | Topic.OPENED_AGAIN:
             holds = state in ACTIVE_STATES
         case _:
             is_news = topic is not Topic.RAISED or not knows
@@ -107,6 +111,9 @@ def _queue_open_alarms(state: Database, target: Target, now_s: float) -> None:
             elif not route.crew and alarm.acknowledged_s is None and takes(route, alarm):
                 topic = Topic.ESCALATED if route.escalate_after_minutes else Topic.RAISED
                 _queue(state, target, f"open {alarm.id}", topic, alarm, now_s)
+        for alarm in list_alarms(state, Selection(with_unseen_report=True, include_withdrawn=True)):
+            if _hears_crew(state, route, alarm):
+                _queue(state, target, f"unseen {alarm.id}", Topic.CREW_REPORT, alarm, now_s)
         outbox.write_cursor(state, target.key, newest_entry_id(state))
 
 
@@ -115,6 +122,8 @@ def takes(route: NotifyRoute, alarm: Alarm) -> bool:
 
 
 def _topic(state: Database, route: NotifyRoute, alarm: Alarm, entry: HistoryEntry) -> Topic | None:
+    if entry.for_operator:
+        return Topic.CREW_REPORT if _hears_crew(state, route, alarm) else None
     if route.crew:
         if entry.action is Action.ASSIGNED and route.is_for(entry.detail):
             return Topic.JOB
@@ -122,6 +131,8 @@ def _topic(state: Database, route: NotifyRoute, alarm: Alarm, entry: HistoryEntr
         is_news = topic and not route.is_for(entry.actor)
         return topic if is_news and route.is_for(_crew_before(state, entry)) else None
     topic = _TOPICS.get(entry.action)
+    if topic is Topic.REOPENED and entry.actor:
+        topic = Topic.OPENED_AGAIN
     if topic is Topic.CLEARED:
         # Whoever was told hears of the end, even if the severity has fallen since.
         return topic if route.covers(alarm.finding.district) else None
@@ -130,6 +141,14 @@ def _topic(state: Database, route: NotifyRoute, alarm: Alarm, entry: HistoryEntr
     if topic in CALLS and alarm.finding.cleared_s is not None:
         return None
     return Topic.ESCALATED if route.escalate_after_minutes and topic in CALLS else topic
+
+
+def _hears_crew(state: Database, route: NotifyRoute, alarm: Alarm) -> bool:
+    """A crew's report goes to the routes that take the alarm, and to whoever sent the crew."""
+    if not route.crew:
+        return takes(route, alarm)
+    assignment = last_assignment(state, alarm.id)
+    return assignment is not None and route.is_for(assignment.actor)
 
 
 def _crew_before(state: Database, entry: HistoryEntry) -> str | None:
@@ -151,6 +170,16 @@ def _queue(
     state: Database, target: Target, key: str, topic: Topic, alarm: Alarm, now_s: float
 ) -> None:
     if target.route.alarms:
-        wait_min = target.route.escalate_after_minutes if topic is Topic.ESCALATED else None
+        escalates = topic in (Topic.ESCALATED, Topic.CREW_REPORT)
+        wait_min = target.route.escalate_after_minutes if escalates else None
         due_s = now_s + 60 * (wait_min or 0)
-        outbox.enqueue(state, target.key, key, topic, due_s, alarm_id=alarm.id)
+        outbox.enqueue(
+            state,
+            target.key,
+            key,
+            topic,
+            due_s,
+            alarm_id=alarm.id,
+            recipient=target.label,
+            person=target.route.crew,
+        )

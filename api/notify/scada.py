@@ -18,7 +18,7 @@ from analytics.store.alarms import (
 from analytics.store.exclusions import is_miscounting
 from analytics.store.latest import computed_times, district_names, latest_hour, latest_night
 from api.notify import outbox
-from core.alarms import NETWORK_LEAKS, Action, Alarm
+from core.alarms import NETWORK_LEAKS, REMARKS, Action, Alarm
 from core.localtime import Clock, iso_time
 from core.mqtt import make_client
 from core.settings.notify import ScadaSettings
@@ -84,7 +84,7 @@ class ScadaPublisher:
                 alarm = get_alarm(state, entry.alarm_id)
                 cleared_s = alarm.finding.cleared_s
                 came_over = cleared_s is not None and cleared_s <= alarm.recorded_s == entry.time_s
-                if not came_over and entry.action is not Action.NOTED:
+                if not came_over and entry.action not in REMARKS:
                     events.append(self._event(alarm, entry.action))
             if not self._send(events):
                 return

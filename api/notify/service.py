@@ -6,15 +6,18 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from api.access.contacts import list_contacts
 from api.notify import outbox
 from api.notify.delivery import Sender
 from api.notify.digest import queue_digest
+from api.notify.people import check_contact_settings, contact_target
 from api.notify.routing import follow_history
 from api.notify.scada import CURSOR, ScadaPublisher
 from api.notify.targets import site_targets
 from core.errors import StorageError
 from core.localtime import DAY_S, Clock
 from core.messages import N_, Message
+from core.meters.meter_list import MeterList
 from core.site import Site
 from core.storage.database import Database
 
@@ -30,16 +33,26 @@ _log = logging.getLogger(__name__)
 class Notifier:
     """Raises InputError at once if a route's URL is unusable."""
 
-    def __init__(self, site: Site, state: Database, clock: Clock) -> None:
+    def __init__(
+        self, site: Site, state: Database, clock: Clock, meters: Callable[[], MeterList] = MeterList
+    ) -> None:
+        check_contact_settings(site)
         self._site = site
         self._state = state
         self._clock = clock
-        self._senders = [Sender(site, state, target, clock) for target in site_targets(site)]
+        self._new_sender = partial(Sender, site, state, clock=clock, meters=meters)
+        self._routes = [self._new_sender(target) for target in site_targets(site)]
+        self._contacts: dict[int, Sender | None] = {}
         self._scada = ScadaPublisher(site, site.scada, state, clock) if site.scada else None
         self._started_s = self._scada_seen_s = clock()
 
+    @property
+    def _senders(self) -> list[Sender]:
+        return [*self._routes, *filter(None, self._contacts.values())]
+
     def step(self) -> None:
         """Do all that is due now, one target after another."""
+        self._follow_contacts()
         for sender in self._senders:
             self._plan(sender)
             sender.deliver()
@@ -47,14 +60,22 @@ class Notifier:
 
     def run(self, stop: threading.Event) -> None:
         """Until stopped. Each target has a thread, so that a slow one delays no other."""
-        jobs = [partial(self._serve, sender, stop) for sender in self._senders]
-        threads = [
-            threading.Thread(target=_repeat, args=(job, stop, _POLL_S), name="notify", daemon=True)
-            for job in [*jobs, self._publish]
-        ]
-        for thread in threads:
-            thread.start()
-        _repeat(self._tidy_up, stop, DAY_S)
+        threads = [_start(self._publish, stop, _POLL_S), _start(self._tidy_up, stop, DAY_S)]
+        ends: dict[Sender, threading.Event] = {}
+
+        def match_threads() -> None:
+            self._follow_contacts()
+            for sender in self._senders:
+                if sender not in ends:
+                    end = ends[sender] = threading.Event()
+                    threads.append(_start(partial(self._serve, sender, end), end, _POLL_S))
+            for sender in ends.keys() - self._senders:
+                ends.pop(sender).set()
+            threads[:] = [thread for thread in threads if thread.is_alive()]
+
+        _repeat(match_threads, stop, _POLL_S)
+        for end in ends.values():
+            end.set()
         for thread in threads:
             thread.join()
         self.close()
@@ -78,6 +99,19 @@ class Notifier:
             found.append(Message(N_("The SCADA broker cannot be reached.")))
         return found
 
+    def _follow_contacts(self) -> None:
+        """Contacts change in the console and in the shell, while the service runs."""
+        before, now = self._contacts, {}
+        for contact in list_contacts(self._state):
+            if contact.id in before:
+                now[contact.id] = before[contact.id]
+            else:
+                target = contact_target(self._site, contact)
+                now[contact.id] = self._new_sender(target) if target else None
+        self._contacts = now
+        if before.keys() - now.keys():
+            self._tidy_up()
+
     def _plan(self, sender: Sender) -> bool:
         if self._clock() - self._started_s >= _CATCH_UP_S:
             queue_digest(self._site, self._state, sender.target, self._clock())
@@ -97,8 +131,16 @@ class Notifier:
             self._scada.publish()
 
     def _tidy_up(self) -> None:
-        targets = [sender.target.key for sender in self._senders]
+        targets = [sender.target.key for sender in self._routes]
+        contacts = (contact_target(self._site, one) for one in list_contacts(self._state))
+        targets += [target.key for target in contacts if target]
         outbox.tidy_up(self._state, targets + [CURSOR] * bool(self._scada), self._clock())
+
+
+def _start(job: Callable[[], None], stop: threading.Event, every_s: float) -> threading.Thread:
+    thread = threading.Thread(target=_repeat, args=(job, stop, every_s), name="notify", daemon=True)
+    thread.start()
+    return thread
 
 
 def _repeat(job: Callable[[], None], stop: threading.Event, every_s: float) -> None:

@@ -1,22 +1,24 @@
 """What a message says: where, since when, how much, what to do, and a link."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from apprise import NotifyType
 
 from analytics.savings.tariffs import water_cost_per_m3
-from analytics.store.alarms import history, proved_meter_error
+from analytics.store.alarms import history, last_assignment, proved_meter_error, unseen_reports
 from analytics.store.leaks import repairs
+from analytics.store.repair_records import get_record
 from api.notify.outbox import Topic
 from api.notify.routing import CALLS
 from api.notify.targets import Letter
 from api.words import word
-from core.alarms import NETWORK_LEAKS, Action, Alarm, Kind, Severity
+from core.alarms import NETWORK_LEAKS, Action, Alarm, Job, Kind, Severity
 from core.i18n import Translator
 from core.localtime import local_date
 from core.messages import N_
+from core.meters.meter_list import MeterList
 from core.site import Site
 from core.storage.database import Database
 
@@ -33,6 +35,8 @@ _TITLES = {
     Topic.CONFIRMED: N_("Repair confirmed: {alarm}"),
     Topic.JOB: N_("New job: {alarm}"),
     Topic.CALLED_OFF: N_("Job called off: {alarm}"),
+    Topic.OPENED_AGAIN: N_("Reopened: {alarm}"),
+    Topic.CREW_REPORT: N_("Report from the crew: {alarm}"),
 }
 _ADVICE = {
     Kind.BURST: N_("Rule out flushing or firefighting, then send a crew to the district now."),
@@ -52,6 +56,7 @@ _ADVICE = {
     ),
     Kind.INLET_SILENT: N_("Check the meter's battery and radio; a leak could now go unseen."),
     Kind.RECEIVER_SILENT: N_("Check the receiver's power, aerial and network link."),
+    Kind.PUBLIC_REPORT: N_("Have a crew look at the place."),
 }
 _NEXT_STEPS = {
     Topic.ESCALATED: N_("Nobody has acknowledged this alarm. Acknowledge it, or find who will."),
@@ -60,6 +65,7 @@ _NEXT_STEPS = {
     Topic.CONFIRMED: N_("Nothing more is needed."),
     Topic.JOB: N_("Accept the job, and report what you find."),
     Topic.CALLED_OFF: N_("Stop work on it: the alarm was closed or given to another crew."),
+    Topic.CREW_REPORT: N_("Decide the next step, and mark the report as seen."),
 }
 _OF_METERS = (Kind.INLET_FAULT, Kind.INLET_SILENT, Kind.UNDER_READING)
 _LOSSES = (*NETWORK_LEAKS, Kind.CUSTOMER_LEAK)
@@ -73,7 +79,7 @@ class Notice:
     @property
     def is_call(self) -> bool:
         """Whether it asks for action, as opposed to saying that something is over."""
-        return self.topic in CALLS or self.topic is Topic.JOB
+        return self.topic in CALLS or self.topic in (Topic.JOB, Topic.CREW_REPORT)
 
     @property
     def urgency(self) -> tuple[bool, int, float]:
@@ -90,20 +96,32 @@ class Notice:
 
 
 class Wording:
-    def __init__(self, site: Site, state: Database, translator: Translator) -> None:
+    def __init__(
+        self,
+        site: Site,
+        state: Database,
+        translator: Translator,
+        meters: Callable[[], MeterList] = MeterList,
+    ) -> None:
+        """`meters` gives customers' addresses, for a recipient that may have them."""
+        self._meters = meters
         self._site = site
         self._state = state
         self._t = translator
 
     def notice(self, notice: Notice, now_s: float) -> Letter:
         t, alarm, finding = self._t, notice.alarm, notice.alarm.finding
-        lines = [t.gettext("Where: {place}", place=self._place(alarm))]
+        lines = self._crew_reports(alarm) if notice.topic is Topic.CREW_REPORT else []
+        lines.append(t.gettext("Where: {place}", place=self._place(alarm)))
+        if address := self._address(alarm):
+            lines.append(t.gettext("Address: {address}", address=address))
         lines.append(t.gettext("Since: about {start:time}", start=finding.started_s))
         if finding.cleared_s is not None and not alarm.withdrawn:
             lines.append(t.gettext("Ended: {end:time}", end=finding.cleared_s))
         if size := self._size(notice, now_s):
             lines.append(t.gettext("How much: {size}", size=size))
         if notice.is_call:
+            lines += self._call(alarm)
             lines.append(t.gettext("Severity: {level}", level=t.gettext(word(finding.severity))))
             lines.append(t.gettext("Why: {evidence}", evidence=_one_line(t.say(finding.evidence))))
             if finding.provisional:
@@ -142,7 +160,8 @@ class Wording:
         for notice in notices[:MAX_LISTED]:
             since = t.gettext("since {start:time}", start=notice.alarm.finding.started_s)
             link = self.link(f"/alarms/{notice.alarm.id}")
-            lines.append(f"• {self._headline(notice)}, {since} {link}")
+            parts = filter(None, (self._headline(notice), self._address(notice.alarm), since))
+            lines.append(f"• {', '.join(parts)} {link}")
         if len(notices) > MAX_LISTED:
             lines.append(t.gettext("… and {count:.0f} more", count=len(notices) - MAX_LISTED))
         return lines
@@ -156,7 +175,7 @@ class Wording:
     def _headline(self, notice: Notice) -> str:
         t, finding = self._t, notice.alarm.finding
         where = ", ".join(filter(None, (finding.district, finding.subject)))
-        text = f"{t.gettext(word(finding.kind))} – {_one_line(where)}"
+        text = " – ".join(filter(None, (t.gettext(word(finding.kind)), _one_line(where))))
         if finding.flow_m3h is not None and notice.topic is not Topic.CONFIRMED:
             text += f", {self._t.flow(finding.flow_m3h)}"
         if notice.topic is Topic.CLEARED and (
@@ -170,6 +189,8 @@ class Wording:
         district, subject = _one_line(finding.district), _one_line(finding.subject)
         if finding.kind is Kind.RECEIVER_SILENT:
             return self._t.gettext("receiver {name}", name=subject)
+        if not district:
+            return self._t.gettext("district not known")
         if finding.kind is Kind.BOUNDARY and subject:
             template = N_("between districts {district} and {subject}")
         elif subject and finding.kind in _OF_METERS:
@@ -179,6 +200,33 @@ class Wording:
         else:
             template = N_("district {district}")
         return self._t.gettext(template, district=district, subject=subject)
+
+    def _address(self, alarm: Alarm) -> str:
+        meter = self._meters().at_point(alarm.finding.district, alarm.finding.subject)
+        record = get_record(self._state, alarm.id)
+        parts = [meter.address if meter else ""]
+        if not alarm.finding.subject:  # at a supply point, a typed place is a customer's address
+            parts.append(record.place or "")
+            if record.latitude is not None:
+                parts.append(f"({record.latitude:.6f}, {record.longitude:.6f})")
+        return _one_line(" ".join(parts))
+
+    def _call(self, alarm: Alarm) -> list[str]:
+        """What the caller said, if the public reported the leak."""
+        if alarm.finding.kind is not Kind.PUBLIC_REPORT:
+            return []
+        note = _one_line(history(self._state, alarm.id)[0].note)
+        return [self._t.gettext("The call: “{note}”", note=note)] if note else []
+
+    def _crew_reports(self, alarm: Alarm) -> list[str]:
+        t, lines = self._t, []
+        for entry in unseen_reports(self._state, alarm)[-MAX_LISTED:]:
+            is_late = entry.action is Action.NOTED and entry.detail
+            step = t.gettext(word(Job(entry.detail) if is_late else entry.action))
+            note = f" – “{entry.note}”" if entry.note else ""
+            time = t.time(entry.made_s or entry.time_s)
+            lines.append(_one_line(f"• {entry.actor}, {time}: {step}{note}"))
+        return lines
 
     def _size(self, notice: Notice, now_s: float) -> str:
         t, finding, parts = self._t, notice.alarm.finding, []
@@ -203,10 +251,9 @@ class Wording:
         return ""
 
     def _assignment(self, alarm: Alarm) -> list[str]:
-        entries = [one for one in history(self._state, alarm.id) if one.action is Action.ASSIGNED]
-        if not entries:
+        if (entry := last_assignment(self._state, alarm.id)) is None:
             return []
-        name, note = _one_line(entries[-1].actor or ""), _one_line(entries[-1].note)
+        name, note = _one_line(entry.actor or ""), _one_line(entry.note)
         if note:
             return [self._t.gettext("Sent by {name}: “{note}”", name=name, note=note)]
         return [self._t.gettext("Sent by {name}", name=name)]

@@ -11,23 +11,50 @@ from analytics.alarms.performance import performance
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store import alarms
 from analytics.store.leaks import repairs
+from analytics.store.repair_records import get_record
+from api.access.roles import Right
+from api.notify.deliveries import Outcome, deliveries, job_outcome
+from api.notify.outbox import Topic
+from api.notify.routing import takes
 from api.rest.context import Context, Viewer
-from api.rest.districts import Repair, of_district
+from api.rest.districts import Repair, of_district, repair_view
+from api.rest.record_shapes import Record, record_of
 from api.rest.shapes import Dates, Page, Paging
 from core import alarms as core
 from core.alarms import NETWORK_LEAKS, Action, Cause, Job, Kind, Severity, State
 from core.localtime import local_date, span_s
-from core.meters.meter_list import Meter
 
 router = APIRouter(tags=["Alarms"])
 
-OPEN_STATES = tuple(state for state in State if state is not State.CLOSED)
 _PERFORMANCE_DAYS = 90
+
+
+class Entry(BaseModel):
+    id: int
+    time: datetime
+    made_at: datetime | None = Field(description="Of a report that may have been sent later.")
+    actor: str | None = Field(description="Null for Nightflow itself.")
+    action: Action
+    assignee: str | None
+    cause: Cause | None
+    shelved_until: datetime | None
+    repaired_at: datetime | None
+    late_report: Job | None = Field(description="It came after the job had ended; kept as a note.")
+    note: str
+
+
+class Delivery(BaseModel):
+    time: datetime
+    topic: Topic
+    recipient: str | None = Field(description="A route or a user, with the kind of service.")
+    person: str | None
+    outcome: Outcome = Field(description="Delivered means that the service took the message.")
+    error: str | None = Field(description="Of the last try; for operators only.")
 
 
 class Alarm(BaseModel):
     id: int
-    district: str = Field(description="Empty for a receiver.")
+    district: str = Field(description="Empty for a receiver, or if a call by the public has none.")
     subject: str = Field(description="The supply point, meter, receiver or neighbour concerned.")
     kind: Kind
     severity: Severity
@@ -49,24 +76,20 @@ class Alarm(BaseModel):
     shelved_until: datetime | None
     closed_at: datetime | None
     cause: Cause | None
-
-
-class Entry(BaseModel):
-    time: datetime
-    actor: str | None = Field(description="Null for Nightflow itself.")
-    action: Action
-    assignee: str | None
-    cause: Cause | None
-    shelved_until: datetime | None
-    repaired_at: datetime | None
-    note: str
+    running: bool = Field(description="The data still shows the event, even if it is closed.")
+    address: str | None = Field(description="Of the meter concerned, or else the recorded place.")
+    customer_told_at: datetime | None
+    job_delivery: Outcome | None = Field(description="Of a job that is not yet accepted.")
+    unseen_reports: list[Entry] = Field(description="From the crew, until an operator sees them.")
 
 
 class AlarmDetail(Alarm):
     meter_id: str | None = Field(description="Of the meter now at the supply point concerned.")
-    address: str | None
     repair: Repair | None
     history: list[Entry]
+    record: Record
+    deliveries: list[Delivery]
+    routed: bool = Field(description="Whether any route of the site takes this alarm.")
 
 
 class Figures(BaseModel):
@@ -99,6 +122,7 @@ def list_alarms(
     kind: Kind | None = None,
     district: str | None = None,
     assignee: str | None = None,
+    unseen_report: Annotated[bool, Query(description="Only those with an unseen report.")] = False,
 ) -> Page[Alarm]:
     """Alarms that were active in the period: the most urgent first, then the newest."""
     selection = alarms.Selection(
@@ -106,6 +130,7 @@ def list_alarms(
         kinds=[kind] if kind else (),
         states=state or (),
         assignee=assignee,
+        with_unseen_report=unseen_report,
         start_s=span_s(dates.first, dates.first, ctx.t.zone)[0] if dates.first else None,
         end_s=span_s(dates.last, dates.last, ctx.t.zone)[1] if dates.last else None,
     )
@@ -126,13 +151,20 @@ def get_alarm(ctx: Viewer, alarm_id: int) -> AlarmDetail:
     """One alarm, with its history and whether its repair was confirmed."""
     alarm = alarms.get_alarm(ctx.state, alarm_id)
     own = [r for r in repairs(ctx.state, alarm.finding.district) if r.alarm_id == alarm_id]
-    meter = _meter_at(ctx, alarm.finding.district, alarm.finding.subject)
+    meter = ctx.services.meters().at_point(alarm.finding.district, alarm.finding.subject)
+    # A service's error can quote a person's mail address.
+    hidden = {} if ctx.caller.may(Right.OPERATE) else {"error": None}
     return AlarmDetail(
         **dict(_view(ctx, alarm)),
         meter_id=meter.meter_id or None if meter else None,
-        address=meter.address or None if meter else None,
-        repair=Repair(**ctx.dated(own[-1])) if own else None,
+        repair=repair_view(ctx, own[-1]) if own else None,
         history=[_entry(ctx, entry) for entry in alarms.history(ctx.state, alarm_id)],
+        record=record_of(ctx, alarm_id),
+        deliveries=[
+            Delivery(time=ctx.moment(one.time_s), **asdict(one) | hidden)
+            for one in deliveries(ctx.state, alarm_id, ctx.now_s)
+        ],
+        routed=any(one.alarms and not one.crew and takes(one, alarm) for one in ctx.site.notify),
     )
 
 
@@ -144,21 +176,15 @@ def get_performance(ctx: Viewer, dates: Dates) -> Performance:
     active = alarms.list_alarms(ctx.state, alarms.Selection(start_s=start_s, end_s=end_s))
     raised = [alarm for alarm in active if alarm.finding.raised_s >= start_s]
     by_kind = {kind: [alarm for alarm in raised if alarm.finding.kind is kind] for kind in Kind}
+    detected = [alarm for alarm in raised if alarm.finding.kind is not Kind.PUBLIC_REPORT]
     return Performance(
         first=first,
         last=last,
-        overall=Figures(kind=None, **asdict(performance(ctx.state, raised))),
+        overall=Figures(kind=None, **asdict(performance(ctx.state, detected))),
         kinds=[
             Figures(kind=k, **asdict(performance(ctx.state, of))) for k, of in by_kind.items() if of
         ],
     )
-
-
-def _meter_at(ctx: Context, district: str, subject: str) -> Meter | None:
-    """The latest meter at the supply point that an alarm is about."""
-    meters = ctx.services.meters().of_district(district) if subject else []
-    here = [meter for meter in meters if subject in (meter.point, meter.meter_id)]
-    return max(here, key=lambda meter: meter.installed_s, default=None)
 
 
 def _view(ctx: Context, alarm: core.Alarm) -> Alarm:
@@ -168,6 +194,7 @@ def _view(ctx: Context, alarm: core.Alarm) -> Alarm:
         price = water_cost_per_m3(ctx.site.savings, local_date(finding.raised_s, ctx.t.zone))
         # As in the messages and the ranking: what an open leak costs a day follows today's tariff.
         price_now = price if finding.cleared_s else water_cost_per_m3(ctx.site.savings, ctx.today)
+    meter = ctx.services.meters().at_point(finding.district, finding.subject)
     return Alarm(
         **ctx.dated(finding) | {"evidence": ctx.t.say(finding.evidence)},
         **ctx.dated(alarm),
@@ -175,18 +202,25 @@ def _view(ctx: Context, alarm: core.Alarm) -> Alarm:
         cost_per_day=product(product(finding.flow_m3h, 24), price_now),
         cost=product(finding.volume_m3, price),
         shelved_until=ctx.moment(alarm.shelved_until_s),
+        running=alarm.is_running,
+        address=(meter.address if meter else "") or get_record(ctx.state, alarm.id).place,
+        job_delivery=job_outcome(ctx.site, ctx.state, alarm, ctx.now_s),
+        unseen_reports=[_entry(ctx, entry) for entry in alarms.unseen_reports(ctx.state, alarm)],
     )
 
 
 def _entry(ctx: Context, entry: core.HistoryEntry) -> Entry:
     action, detail = entry.action, entry.detail
     return Entry(
+        id=entry.id,
         time=ctx.moment(entry.time_s),
+        made_at=ctx.moment(entry.made_s),
         actor=entry.actor,
         action=action,
         assignee=detail if action is Action.ASSIGNED else None,
         cause=Cause(detail) if action is Action.CLOSED and detail else None,
         shelved_until=ctx.moment(float(detail)) if action is Action.SHELVED else None,
         repaired_at=ctx.moment(float(detail)) if action is Action.REPAIRED else None,
+        late_report=Job(detail) if action is Action.NOTED and detail else None,
         note=entry.note,
     )

@@ -10,14 +10,17 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from analytics.joined import unions
+from analytics.leaks import results
 from analytics.leaks.results import RepairStatus, Rise, Watch
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store import balances, latest
 from analytics.store import leaks as detection
-from analytics.store.alarms import ACTIVE_STATES, Selection, count_alarms
+from analytics.store.alarms import ACTIVE_STATES, Selection, count_alarms, hidden_leaks
 from analytics.store.exclusions import is_miscounting
+from analytics.store.repair_records import all_repairs
 from api.rest.context import Context, Viewer
+from api.rest.record_shapes import Record, record_of
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
 from api.words import natural_sort_key
 from core import stored_messages
@@ -65,6 +68,9 @@ class District(BaseModel):
     quality: Quality
     watch: Watch | None
     active_alarms: int
+    hidden_leaks: list[int] = Field(
+        description="Closed or shelved alarms whose flow is still high."
+    )
 
 
 class Feed(BaseModel):
@@ -106,6 +112,7 @@ class Repair(BaseModel):
     before_m3h: float | None
     after_m3h: float | None
     recovered_m3h: float | None
+    record: Record
 
 
 @router.get("/districts")
@@ -167,9 +174,13 @@ def read_nights(ctx: Context, district: str, first: date, last: date) -> list[Ni
 @router.get("/repairs")
 def list_repairs(ctx: Viewer, window: Paging, district: str | None = None) -> Page[Repair]:
     """Repairs and whether the following nights confirmed them, newest first."""
-    repairs = detection.repairs(ctx.state, district)[::-1]
-    page = window.cut(repairs, lambda repair: Repair(**ctx.dated(repair)))
+    repairs = all_repairs(ctx.state, district)[::-1]
+    page = window.cut(repairs, lambda repair: repair_view(ctx, repair))
     return of_district(ctx, district, page)
+
+
+def repair_view(ctx: Context, repair: results.Repair) -> Repair:
+    return Repair(**ctx.dated(repair), record=record_of(ctx, repair.alarm_id))
 
 
 @lru_cache(maxsize=1)
@@ -254,6 +265,7 @@ def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None)
         quality=_quality(ctx, end_s, recent[-_QUALITY_NIGHTS:], in_doubt),
         watch=watch,
         active_alarms=count_alarms(ctx.state, active),
+        hidden_leaks=[alarm.id for alarm in hidden_leaks(ctx.state, name, ctx.now_s)],
     )
 
 

@@ -10,14 +10,14 @@ from pydantic import BaseModel, Field
 from analytics.jobs.savings import period_savings
 from analytics.savings.period import Savings, total_savings
 from analytics.savings.tariffs import product, water_cost_per_m3
-from analytics.store.alarms import Selection, count_alarms
+from analytics.store.alarms import OPEN_STATES, Selection, count_alarms
 from analytics.store.latest import (
     computed_times,
     leakage_uncertainty_m3h,
     site_data_end,
     trend_values,
 )
-from api.rest.alarms import OPEN_STATES, Alarm, select_alarms
+from api.rest.alarms import Alarm, select_alarms
 from api.rest.context import Context, Viewer
 from api.rest.districts import (
     District,
@@ -42,6 +42,7 @@ _WAIT_S = 0.25
 class Overview(BaseModel):
     data_until: datetime | None
     stale_districts: int
+    open_alarms: int = Field(description="All that are not closed, shelved ones included.")
     unacknowledged: int
     shelved: int
     attention: Page[Alarm] = Field(description="The most urgent of those not shelved or closed.")
@@ -96,6 +97,7 @@ def get_overview(ctx: Viewer, request: Request) -> Overview:
     return Overview(
         data_until=ctx.moment(site_data_end(ctx.state)),
         stale_districts=sum(is_stale(ctx, end_s) for end_s in data_ends(ctx).values() if end_s),
+        open_alarms=count_alarms(ctx.state, Selection(states=OPEN_STATES, include_withdrawn=True)),
         unacknowledged=count_in_state(ctx, State.UNACKNOWLEDGED),
         shelved=count_in_state(ctx, State.SHELVED),
         attention=select_alarms(ctx, Window(_ALARMS_SHOWN), in_sight),

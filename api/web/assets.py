@@ -44,6 +44,8 @@ def static(request: Request, name: str) -> Response:
         raise HTTPException(404)
     content = _load(name).content
     headers = {"Cache-Control": "private, max-age=31536000, immutable"}
+    if name == "offline.js":
+        headers = {"Cache-Control": "no-cache", "Service-Worker-Allowed": "/jobs"}
     if "gzip" in request.headers.get("Accept-Encoding", ""):
         content, headers["Content-Encoding"] = _compressed(name), "gzip"
     return Response(content, headers=headers, media_type=_TYPES[_FILES[name].suffix])

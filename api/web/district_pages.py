@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from analytics.joined import unions
 from analytics.store import balances
 from analytics.store import leaks as detection
-from analytics.store.alarms import ACTIVE_STATES, Selection, list_alarms
+from analytics.store.alarms import ACTIVE_STATES, Selection, hidden_leaks, list_alarms
 from analytics.store.latest import trend_values
 from analytics.store.planned_work import list_work
 from api.charts.district import balance_figure, heat_figure, night_figure
@@ -128,9 +128,10 @@ def _network(ctx: Context, feeds: Sequence[tuple[str, str]]) -> dict[str, object
     if not feeds:
         return {"feeds": ()}
     active = Selection(kinds=NETWORK_LEAKS, states=ACTIVE_STATES, now_s=ctx.now_s)
+    leaks = list_alarms(ctx.state, active) + hidden_leaks(ctx.state, None, ctx.now_s)
     return {
         "network": lay_out(feeds),
         "feeds": feeds,
         "leakages": trend_values(ctx.state, "leakage"),
-        "alarmed": {alarm.finding.district for alarm in list_alarms(ctx.state, active)},
+        "alarmed": {alarm.finding.district for alarm in leaks},
     }

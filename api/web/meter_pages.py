@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from analytics.store.alarms import Selection
+from analytics.store.alarms import OPEN_STATES, Selection
 from api.charts.meter import use_figure
 from api.rest import meters, receivers
-from api.rest.alarms import OPEN_STATES, select_alarms
+from api.rest.alarms import select_alarms
 from api.rest.context import Viewer
 from api.rest.districts import data_ends
 from api.rest.shapes import EVERYTHING, Dates, Page, Paging, Window

@@ -13,6 +13,7 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from analytics.store.alarms import Selection, count_alarms
 from analytics.store.latest import site_data_end
 from api.access.roles import Right
 from api.charts.embed import chart_html
@@ -27,9 +28,13 @@ from api.words import word
 from core.alarms import NETWORK_LEAKS, State
 from core.i18n import UNKNOWN, Language, Translator
 from core.localtime import DAY_S, HOUR_S
+from core.repair_record import LeakKind
 from core.tabular.units import FlowUnit
 
 _TEMPLATES = Path(__file__).with_name("templates")
+# When the dark style sheet applies. Paper is always light.
+_DARK_MEDIA = {"dark": "screen", "light": "not all"}
+_BY_DEVICE = "screen and (prefers-color-scheme: dark)"
 
 
 def render(request: Request, template: str, **values: object) -> HTMLResponse:
@@ -42,6 +47,7 @@ def render_bare(request: Request, template: str, **values: object) -> HTMLRespon
     t, site = translator(request), services_of(request).site
     page = _environment(t.language, t.zone, t.flow_unit).get_template(template)
     query = Query(request.query_params)
+    values["dark_media"] = _DARK_MEDIA.get(request.cookies.get("nightflow_theme", ""), _BY_DEVICE)
     response = HTMLResponse(
         page.render(site=site, path=request.scope["path"], query=query, **values)
     )
@@ -71,6 +77,9 @@ def _frame(ctx: Context) -> dict[str, object]:
         "stale_since": ctx.moment(end_s) if end_s and is_stale(ctx, end_s) else None,
         "troubles": [check for check in list_checks(ctx) if check.status is not Status.OK],
         "unacknowledged": count_in_state(ctx, State.UNACKNOWLEDGED),
+        "unseen_reports": count_alarms(
+            ctx.state, Selection(with_unseen_report=True, include_withdrawn=True)
+        ),
     }
 
 
@@ -99,6 +108,7 @@ def _environment(language: Language, zone: ZoneInfo, flow_unit: FlowUnit) -> Env
         "flow_unit": flow_unit,
         "UNKNOWN": UNKNOWN,
         "Right": Right,
+        "LeakKind": LeakKind,
         "NETWORK_LEAKS": NETWORK_LEAKS,
         "asset": asset_url,
         "map_style_id": map_style_id,

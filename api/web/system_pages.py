@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Request, Response
 
 from api.access.roles import USER_ROLES, Role
-from api.rest import accounts, files, health
+from api.rest import accounts, contacts, files, health
 from api.rest.context import Administrator, Viewer
 from api.rest.schema import PROBLEMS, get_schema
 from api.rest.shapes import EVERYTHING, Page
@@ -33,6 +33,7 @@ def users_page(request: Request, ctx: Administrator) -> Response:
         request,
         "users.html",
         users=accounts.list_users(ctx, EVERYTHING).items,
+        contacts=contacts.list_contacts(ctx, EVERYTHING).items,
         tokens=accounts.list_tokens(ctx, EVERYTHING).items,
         user_roles=USER_ROLES,
         token_roles=Role,
@@ -40,8 +41,8 @@ def users_page(request: Request, ctx: Administrator) -> Response:
 
 
 @router.get("/account")
-def account_page(request: Request, _: Viewer) -> Response:
-    return render(request, "account.html")
+def account_page(request: Request, ctx: Viewer) -> Response:
+    return render(request, "account.html", contacts=contacts.list_contacts(ctx, EVERYTHING).items)
 
 
 @router.get("/status")

@@ -79,6 +79,12 @@ class MeterList:
         """Every row that enters the district's balance, the inlets of districts it feeds too."""
         return list(self._by_district.get(district, ()))
 
+    def at_point(self, district: str, point: str) -> Meter | None:
+        """The latest meter at a supply point, which may be named by a meter's id."""
+        meters = self.of_district(district) if point else []
+        here = [meter for meter in meters if point in (meter.point, meter.meter_id)]
+        return max(here, key=lambda meter: meter.installed_s, default=None)
+
     def key(self, meter_id: str, manufacturer: str = "") -> bytes | None:
         return next((meter.key for meter in self.find(meter_id, manufacturer) if meter.key), None)
 

@@ -1,4 +1,4 @@
-"""The [[notify]] and [scada] sections."""
+"""The [[notify]], [contacts] and [scada] sections."""
 
 import re
 from datetime import time
@@ -36,6 +36,7 @@ class NotifyRoute(Section):
     escalate_after_minutes: float | None = Field(None, gt=0, le=30 * 24 * 60)
     crew: str | None = Field(None, min_length=1)  # the route hears only of this user's jobs
     alarms: bool = True  # false leaves the digest and the reports
+    addresses: bool | None = None  # of customers; by default, only a crew's route gets them
     digest: _ClockTime | None = None  # when the morning digest is sent
     reports: bool | None = None  # by default, mail routes for the whole site get them
 
@@ -53,6 +54,10 @@ class NotifyRoute(Section):
         if self.quiet_hours and self.quiet_hours[0] == self.quiet_hours[1]:
             raise ValueError("quiet_hours must start and end at different times")
         return self
+
+    @property
+    def gets_addresses(self) -> bool:
+        return bool(self.crew) if self.addresses is None else self.addresses
 
     def is_quiet(self, clock: time) -> bool:
         if self.quiet_hours is None:
@@ -72,6 +77,22 @@ class NotifyRoute(Section):
     def takes(self, district: str, kind: Kind, severity: Severity) -> bool:
         wanted = not self.kinds or kind in self.kinds
         return wanted and self.covers(district) and severity.rank >= self.min_severity.rank
+
+
+class ContactSettings(Section):
+    """The services that reach users' mail addresses and phones."""
+
+    mail: SecretStr | None = None
+    sms: SecretStr | None = None
+    addresses: bool = True  # whether a job's message has the customer's address
+
+    @field_validator("mail", "sms")
+    @classmethod
+    def _has_recipient(cls, url: SecretStr | None) -> SecretStr | None:
+        # After the host, so that a user's address never chooses the server.
+        if url and not re.match(r"[A-Za-z0-9]+://[^/?{]+[/?].*{address}", url.get_secret_value()):
+            raise ValueError("write an Apprise URL with {address} in place of the recipient")
+        return url
 
 
 class ScadaSettings(BrokerSettings):

@@ -11,7 +11,7 @@ from api.exports import Table
 from core.localtime import day_start_s
 
 _TIMES = ("time", "hour", "_hour", "_at")
-_NUMBERS = ("_m3", "_m3h", "_kwh", "_c", "_t", "coverage", "money", "toe")
+_NUMBERS = ("_m3", "_m3h", "_kwh", "_c", "_t", "coverage", "money", "toe", "itude", "_m", "_cost")
 
 
 def local_times(time_s: ArrayLike, zone: ZoneInfo) -> pd.DatetimeIndex:

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from core.storage.database import Database
 
 app = typer.Typer(help="Add, list and remove the people who may sign in.", no_args_is_help=True)
+contact_app = typer.Typer(help="How users are told of their jobs.", no_args_is_help=True)
+app.add_typer(contact_app, name="contact")
 
 Name = Annotated[str, typer.Argument(help="The name to sign in with.")]
 
@@ -30,7 +32,7 @@ def add(
 
     with open_site_state(site) as state:
         default = "viewer" if list_users(state) else "administrator"
-        user = add_user(state, name, role or default, _read_password())
+        user = add_user(state, name, role or default, _read_secret("Password"))
     print(f"Added {user.name} as {user.role}.")
 
 
@@ -50,7 +52,7 @@ def password(name: Name, site: SiteOption = DEFAULT_SITE) -> None:
     from api.access.users import get_user, set_password
 
     with open_site_state(site) as state:
-        set_password(state, get_user(state, name).name, _read_password())
+        set_password(state, get_user(state, name).name, _read_secret("Password"))
     print(f"Changed the password of {name}.")
 
 
@@ -64,6 +66,53 @@ def remove(name: Name, site: SiteOption = DEFAULT_SITE) -> None:
     print(f"Removed {name}.")
 
 
+@contact_app.command("add")
+def add_contact(
+    name: Name,
+    address: Annotated[
+        str | None,
+        typer.Argument(
+            help="A mail address or a phone number. Without it, a URL is asked for, or read "
+            "from standard input."
+        ),
+    ] = None,
+    site: SiteOption = DEFAULT_SITE,
+) -> None:
+    """Add a way to reach a user."""
+    from api.access import contacts
+    from core.site import load_site
+
+    address = address or _read_secret("URL")
+    with open_site_state(site) as state:
+        contact = contacts.add_contact(state, name, address, any_host=True)
+    print(f"Added contact {contact.id} for {contact.user}: {contact.shown}")
+    if contact.url(load_site(site).contacts) is None:
+        print(f"Nothing can be sent to it until `{contact.kind}` is set under [contacts].")
+
+
+@contact_app.command("list")
+def list_contacts(site: SiteOption = DEFAULT_SITE) -> None:
+    """List every user's contacts, with their numbers."""
+    from api.access import contacts
+
+    with open_site_state(site) as state:
+        for contact in contacts.list_contacts(state):
+            print(f"{contact.id}\t{contact.user}\t{contact.shown}")
+
+
+@contact_app.command("remove")
+def remove_contact(
+    number: Annotated[int, typer.Argument(help="From `nightflow user contact list`.")],
+    site: SiteOption = DEFAULT_SITE,
+) -> None:
+    """Remove a contact."""
+    from api.access import contacts
+
+    with open_site_state(site) as state:
+        contacts.remove_contact(state, None, number)
+    print(f"Removed contact {number}.")
+
+
 def open_site_state(site: Path) -> "Database":
     from core.site import load_site
     from core.storage.database import open_state
@@ -71,8 +120,8 @@ def open_site_state(site: Path) -> "Database":
     return open_state(load_site(site).data_dir)
 
 
-def _read_password() -> str:
+def _read_secret(label: str) -> str:
     # Never an option: other users of the machine can read a command line.
     if sys.stdin.isatty():
-        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True))
+        return str(typer.prompt(label, hide_input=True, confirmation_prompt=True))
     return sys.stdin.readline().rstrip("\r\n")

@@ -62,7 +62,7 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
         renew_lease = stack.enter_context(lease_store(series, site.data_dir))
         intake = stack.enter_context(Intake(site, state, series, meters, time.time))
         drivers = {settings.name: build_driver(settings, site) for settings in site.receivers}
-        notifier = Notifier(site, state, time.time)
+        notifier = Notifier(site, state, time.time, meters)
 
         inner = stack.enter_context(Threads())
         inner.start("intake", intake.run)

@@ -2,11 +2,14 @@
 
 import csv
 import shutil
+import socket
+import threading
 from contextlib import ExitStack
 from datetime import datetime
 from unittest.mock import patch
 
 import pytest
+import uvicorn
 from argon2 import PasswordHasher
 from fastapi.testclient import TestClient
 
@@ -171,3 +174,14 @@ def new_console(tmp_path):
     (tmp_path / "site.toml").write_text('timezone = "Europe/Rome"')
     with Console(tmp_path) as made:
         yield made
+
+
+@pytest.fixture
+def url(console):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        server = uvicorn.Server(uvicorn.Config(console.app, log_config=None, lifespan="off"))
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        server.should_exit = True
+        thread.join()

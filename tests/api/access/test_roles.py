@@ -34,9 +34,13 @@ ROUTES = {
     "operator": """GET ~/assignees, POST ~/alarms/{alarm_id}/acknowledge,
         POST ~/alarms/{alarm_id}/assign, POST ~/alarms/{alarm_id}/shelve,
         POST ~/alarms/{alarm_id}/unshelve, POST ~/alarms/{alarm_id}/close, POST ~/planned-work,
+        POST ~/alarms, POST ~/alarms/{alarm_id}/reopen, POST ~/alarms/{alarm_id}/seen,
+        POST ~/alarms/{alarm_id}/customer-told, GET /public-report,
         DELETE ~/planned-work/{work_id}, POST ~/reports,
         GET ~/reports/{month}/draft/{file_format}""",
-    "crew": "GET /jobs, POST ~/alarms/{alarm_id}/report, POST ~/alarms/{alarm_id}/notes",
+    "crew": """GET /jobs, POST ~/alarms/{alarm_id}/report, POST ~/alarms/{alarm_id}/notes,
+        PUT ~/alarms/{alarm_id}/record, POST ~/alarms/{alarm_id}/photos,
+        DELETE ~/alarms/{alarm_id}/photos/{photo_id}""",
     "viewer": """GET /, GET /districts, GET /districts/{district}, GET /alarms,
         GET /alarms/{alarm_id}, GET /planned-work, GET /performance, GET /meters,
         GET /meters/{meter_id}, GET /receivers, GET /savings, GET /advice, GET /audit, GET /reports,
@@ -47,6 +51,8 @@ ROUTES = {
         GET ~/meters/{meter_id}/readings.csv, GET ~/receivers, GET ~/refusals, GET ~/kept-uploads,
         GET ~/savings, GET ~/savings/repairs, GET ~/audit, GET ~/advice, GET ~/reports,
         GET ~/reports/{month}/{revision}/{language}/{file_format}, GET ~/exports/{table},
+        GET /newest-call, GET ~/alarms/{alarm_id}/photos/{photo_id}, GET ~/contacts,
+        POST ~/contacts, DELETE ~/contacts/{contact_id},
         GET ~/health, GET ~/me, PUT ~/me/password, DELETE ~/me/login""",
 }
 NEEDS = {

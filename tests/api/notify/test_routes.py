@@ -140,7 +140,8 @@ def test_crews_hear_of_their_own_jobs_and_repairs(room, hook):
     )
     assert hook.titles("/south") == [job, f"Job called off: {LEAK}"]
     assert hook.titles("/north") == [job, failed + LEAK, job, confirmed]
-    assert hook.titles() == [LEAK, failed + LEAK, confirmed]
+    report = f"Report from the crew: {LEAK}"
+    assert hook.titles() == [LEAK, report, failed + LEAK, report, confirmed]
 
 
 def test_a_mended_meter_is_told_of_without_waiting_for_the_nights(room, hook):
@@ -202,7 +203,7 @@ def test_the_digest_comes_once_a_morning(room, hook):
     room.step(600)
     room.start(route)
     room.step(600)
-    assert hook.titles() == ["Digest for 2 Jun 2021, open alarms: 1"]
+    assert hook.titles() == ["Digest for 2 Jun 2021, open alarms: 2"]  # M1 is not closed
     body = hook.messages[0]["message"]
     assert f"Not yet acknowledged\n• {LEAK}" in body
     assert "Ended since yesterday\n• Returned to normal: Leak – M1" in body

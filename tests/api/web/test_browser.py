@@ -1,12 +1,8 @@
 """What only a browser shows: refreshing, losing the server, the keyboard, layout and charts."""
 
 import re
-import socket
-import threading
 from urllib.parse import quote
 
-import pytest
-import uvicorn
 from playwright.sync_api import expect
 
 from core.localtime import DAY_S
@@ -17,19 +13,8 @@ REFRESH_MS = 15_000
 PAGES = (
     f"/ /alarms /alarms/{HOSTILE_ALARM} /jobs /planned-work /districts /meters /meters/{CUSTOMER}"
     f" /districts/{quote(HOSTILE, safe='')} /receivers /savings /advice /audit /performance"
-    " /reports /files /users /status /docs /account"
+    " /reports /files /users /status /docs /account /public-report"
 ).split()
-
-
-@pytest.fixture
-def url(console):
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        server = uvicorn.Server(uvicorn.Config(console.app, log_config=None, lifespan="off"))
-        thread = threading.Thread(target=server.run, args=([listener],))
-        thread.start()
-        yield f"http://127.0.0.1:{listener.getsockname()[1]}"
-        server.should_exit = True
-        thread.join()
 
 
 def with_own_clock(page):
@@ -70,9 +55,8 @@ def test_a_crews_note_survives_a_refresh_and_a_lost_connection(console, url, sig
 
     page.context.set_offline(True)
     page.get_by_role("button", name="Not found").tap()
-    expect(page.locator(".problem")).to_contain_text("The server did not answer")
+    expect(page.locator("#kept")).to_contain_text("Not sent yet")
     page.context.set_offline(False)
-    page.get_by_role("button", name="Not found").tap()
     expect(page.locator("article header .tag")).to_have_text("Not found")
     assert operator.get(alarm).json()["history"][-1]["note"] == HOSTILE
 
