@@ -20,6 +20,7 @@ _SESSION_S = 30 * 24 * 3600
 # How many messages may await acknowledgement. Mosquitto's own default of 20 would allow
 # only 20 messages for each write to disk.
 IN_FLIGHT = 2000
+_PAHO_IN_FLIGHT = 20  # paho's own limit for what it sends
 
 
 class BrokerSettings(Section):
@@ -101,3 +102,11 @@ def make_client(
     else:
         client.connect_async(host, port, _KEEPALIVE_S)
     return client
+
+
+def send_quota(connack: Properties | None) -> int:
+    """How many of our messages may await acknowledgement. paho does not read the broker's limit.
+
+    A broker may disconnect a client that exceeds its Receive Maximum (MQTT 5, section 4.9).
+    """
+    return min(getattr(connack, "ReceiveMaximum", _PAHO_IN_FLIGHT), _PAHO_IN_FLIGHT)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from functools import partial
 
 from analytics.store.alarms import get_alarm
 from api.notify import outbox
@@ -11,6 +12,7 @@ from api.notify.routing import current_topic
 from api.notify.targets import DeliveryError, Letter, Target
 from api.notify.wording import Notice, Wording
 from core.alarms import Severity
+from core.errors import StorageError
 from core.localtime import DAY_S, HOUR_S, Clock
 from core.meters.meter_list import MeterList
 from core.site import Site
@@ -63,7 +65,7 @@ class Sender:
             may_go = not is_quiet or item.topic is Topic.DIGEST
             if not item.alarm_id and may_go and _may_retry(item, now_s):
                 files = outbox.attachments_of(self._state, item)
-                self._send(Letter(item.title, item.body, attachments=files), [item])
+                self._send(partial(Letter, item.title, item.body, attachments=files), [item])
 
     def _deliver_notices(self, items: list[Item], is_quiet: bool, now_s: float) -> None:
         if not any(_may_retry(item, now_s) for item in items):
@@ -107,16 +109,24 @@ class Sender:
             if recent_s and 0 <= now_s - max(recent_s) < (URGENT_HOLD_S if is_urgent else FLOOD_S):
                 return
             if len(queue) > 1:
-                self._send(self._wording.summary(list(waiting.values())), queue)
-                return
+                if self._send(partial(self._wording.summary, list(waiting.values())), queue):
+                    return
+                queue = queue[:1]  # perhaps only the summary is refused
         for at, item in enumerate(queue):
-            if not self._send(self._wording.notice(waiting[item], now_s), [item], queue[at + 1 :]):
+            write = partial(self._wording.notice, waiting[item], now_s)
+            if not self._send(write, [item], queue[at + 1 :]):
                 break
 
-    def _send(self, letter: Letter, items: Sequence[Item], behind: Sequence[Item] = ()) -> bool:
+    def _send(
+        self, write: Callable[[], Letter], items: Sequence[Item], behind: Sequence[Item] = ()
+    ) -> bool:
         try:
-            self.target.send(letter)
-        except DeliveryError as error:
+            self.target.send(write())
+        except StorageError:
+            raise
+        except Exception as error:  # also a fault in one message's wording, or it would block all
+            if not isinstance(error, DeliveryError):
+                _log.exception("A message to %s could not be written", self.target.label)
             wait_s = outbox.postpone(self._state, items, behind, str(error), self._clock())
             _log.warning(
                 "No delivery to %s; next try in %d s: %s", self.target.label, wait_s, error

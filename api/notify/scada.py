@@ -1,10 +1,10 @@
 """Alarms and district results on MQTT. States are retained; changes of alarms are events."""
 
 import json
+import logging
 import re
-import threading
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from urllib.parse import quote
 
 from analytics.store.alarms import (
@@ -18,66 +18,88 @@ from analytics.store.alarms import (
 from analytics.store.exclusions import is_miscounting
 from analytics.store.latest import computed_times, district_names, latest_hour, latest_night
 from api.notify import outbox
+from api.notify.scada_link import ScadaLink
 from core.alarms import NETWORK_LEAKS, REMARKS, Action, Alarm
 from core.localtime import Clock, iso_time
-from core.mqtt import make_client
 from core.settings.notify import ScadaSettings
 from core.site import Site
 from core.storage.database import Database
 
 CURSOR = "scada"
 
-_ACKNOWLEDGED_WITHIN_S = 10
 _EVENTS_AT_ONCE = 500
 _HOUR_FIELDS = ("inflow_m3", "consumption_m3", "loss_m3", "coverage")
 _NIGHT_FIELDS = ("date", "mnf_m3h", "night_use_m3h", "leakage_m3h", "uncertainty_m3h", "coverage")
 _NOT_IN_TOPICS = re.compile(r"[/+#%\x00-\x1f\x7f-\x9f]")
 
 _Payload = dict[str, object]
+_log = logging.getLogger(__name__)
 
 
 class ScadaPublisher:
     def __init__(self, site: Site, settings: ScadaSettings, state: Database, clock: Clock) -> None:
         self._site = site
-        self._root = settings.topic
         self._state = state
         self._clock = clock
         self._translator = site.translator()
         self._retained: dict[str, _Payload] = {}
         self._version: object = None
-        self._reconnected = threading.Event()
-        self._client = make_client(settings)
-        self._client.will_set(f"{self._root}/status", "offline", qos=1, retain=True)
-        self._client.on_connect = lambda *_: self._reconnected.set()
-        self._client.loop_start()
+        self._link = ScadaLink(settings)
+        self._unsent_events: dict[str, _Payload] = {}  # the last of each topic that was refused
+        self.refused: dict[str, str] = {}  # topics that the broker does not take, and its reasons
 
     @property
     def is_connected(self) -> bool:
-        return self._client.is_connected()
+        return self._link.is_connected
 
     def publish(self) -> None:
-        """Bring the broker up to date. What it does not acknowledge is sent again next time."""
+        """Bring the broker up to date. What it does not take is sent again within a minute."""
         if not self.is_connected:
             return
-        if self._reconnected.is_set():  # the broker may have lost what it retained
-            self._reconnected.clear()
+        if self._link.has_reconnected():  # the broker may have lost what it retained
             self._retained, self._version = {}, None
-            self._client.publish(f"{self._root}/status", "online", qos=1, retain=True)
-        self._publish_events()
-        self._publish_states()
+        # Detectors revise an alarm's size without an entry in its history.
+        state = self._state
+        version = (*computed_times(state), newest_entry_id(state), self._clock() // 60)
+        if version == self._version:
+            return
+        refused: dict[str, str] = {}
+        try:
+            if self._version is None or "status" in self.refused:
+                refused |= self._link.send([("status", "online")], retain=True)
+            refused |= self._publish_events()
+            refused |= self._publish_states()
+        except ConnectionError:
+            return
+        for topic in sorted(refused.keys() - self.refused.keys()):
+            _log.warning("The SCADA broker refuses %s: %s", topic, refused[topic])
+        self.refused, self._version = refused, version
 
     def close(self) -> None:
-        self._client.publish(f"{self._root}/status", "offline", qos=1, retain=True)
-        self._client.disconnect()
-        self._client.loop_stop()
+        self._link.close()
 
-    def _publish_events(self) -> None:
+    def _publish_events(self) -> dict[str, str]:
+        """The cursor stays while every event is refused, so that a restart loses none of them."""
+        refused = self._send(self._unsent_events.items())
+        self._unsent_events = {topic: self._unsent_events[topic] for topic in refused}
+        for events, cursor in self._new_events():
+            new = self._send(events)
+            refused |= new
+            if events and all(topic in new for topic, _ in events):
+                break
+            for topic, payload in events:
+                self._unsent_events.pop(topic, None)
+                if topic in new:
+                    self._unsent_events[topic] = payload
+            outbox.write_cursor(self._state, CURSOR, cursor)
+        return refused
+
+    def _new_events(self) -> Iterator[tuple[list[tuple[str, _Payload]], int]]:
+        """Groups of events, each with the cursor that follows it."""
         state = self._state
         if (cursor := outbox.read_cursor(state, CURSOR)) is None:
             cursor = newest_entry_id(state)
-            if not self._send(self._event(alarm, Action.RAISED) for alarm in self._active()):
-                return
-            outbox.write_cursor(state, CURSOR, cursor)
+            yield [self._event(alarm, Action.RAISED) for alarm in self._active()], cursor
         while entries := history_after(state, cursor, _EVENTS_AT_ONCE):
             events = []
             for entry in entries:
@@ -86,21 +108,15 @@ class ScadaPublisher:
                 came_over = cleared_s is not None and cleared_s <= alarm.recorded_s == entry.time_s
                 if not came_over and entry.action not in REMARKS:
                     events.append(self._event(alarm, entry.action))
-            if not self._send(events):
-                return
             cursor = entries[-1].id
-            outbox.write_cursor(state, CURSOR, cursor)
+            yield events, cursor
 
-    def _publish_states(self) -> None:
-        computed = computed_times(self._state)
-        # Detectors revise an alarm's size without an entry in its history.
-        version = (*computed, newest_entry_id(self._state), self._clock() // 60)
-        if version == self._version:
-            return
+    def _publish_states(self) -> dict[str, str]:
         states = self._states()
         changed = [item for item in states.items() if self._retained.get(item[0]) != item[1]]
-        if self._send(changed, retain=True):
-            self._retained, self._version = states, version
+        refused = self._send(changed, retain=True)
+        self._retained = {topic: state for topic, state in states.items() if topic not in refused}
+        return refused
 
     def _states(self) -> dict[str, _Payload]:
         active = self._active()
@@ -163,19 +179,11 @@ class ScadaPublisher:
     def _time(self, time_s: float | None) -> str | None:
         return None if time_s is None else iso_time(time_s, self._site.zone)
 
-    def _send(self, messages: Iterable[tuple[str, _Payload]], *, retain: bool = False) -> bool:
-        receipts = [
-            self._client.publish(f"{self._root}/{topic}", json.dumps(payload), qos=1, retain=retain)
-            for topic, payload in messages
-        ]
-        try:
-            for receipt in receipts:
-                receipt.wait_for_publish(_ACKNOWLEDGED_WITHIN_S)
-                if not receipt.is_published():
-                    return False
-        except (RuntimeError, ValueError):  # the link broke, or paho's queue is full
-            return False
-        return True
+    def _send(
+        self, messages: Iterable[tuple[str, _Payload]], *, retain: bool = False
+    ) -> dict[str, str]:
+        texts = [(topic, json.dumps(payload)) for topic, payload in messages]
+        return self._link.send(texts, retain=retain)
 
 
 def _rounded(value: object) -> object:

@@ -97,6 +97,10 @@ class Notifier:
         is_away = self._scada and not self._scada.is_connected
         if is_away and self._clock() - self._scada_seen_s > _SCADA_GRACE_S:
             found.append(Message(N_("The SCADA broker cannot be reached.")))
+        if self._scada and (refused := self._scada.refused):
+            text = N_("The SCADA broker refuses {count:.0f} topics, such as {topic}: {problem}")
+            topic, reason = min(refused.items())
+            found.append(Message(text, {"count": len(refused), "topic": topic, "problem": reason}))
         return found
 
     def _follow_contacts(self) -> None:

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import unquote
 
-from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
+from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType, OverflowMode
 from apprise.attachment.memory import AttachMemory
 
+from api.notify.fitting import LONGEST_SMS, in_sms_alphabet, shortened
 from core.errors import InputError, NightflowError
 from core.i18n import Translator
 from core.settings.notify import NotifyRoute
@@ -26,6 +27,14 @@ _PASSWORD = re.compile(r"(?<=://)[^/@:]*:([^@]*)@|[?&]pass(?:word)?=([^&]*)")
 _MENTION = re.compile(r"(@(?=everyone|here|channel|all\b|room)|<(?=[@!]))")
 # Some services put the title into their markup as it is.
 _TITLE_MARKUP = str.maketrans("<>[]*`", "«»()×'")
+# The lists in which Apprise's plugins keep their recipients.
+_RECIPIENT_LISTS = (
+    "targets", "topics", "channels", "channel_ids", "rooms", "users", "dm_users", "members",
+    "groups", "devices", "phone", "events", "subreddits", "target_phones", "target_groups",
+    "target_contacts",
+)  # fmt: skip
+_ONE_SMS = 160
+_LONGEST_GATEWAY_LIMIT = 2000  # in characters, among Apprise's SMS gateways
 _MIME_TYPES = {
     "pdf": "application/pdf",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -71,9 +80,13 @@ class Target:
             AttachMemory(content, name, _mime_type(name))  # type: ignore[no-untyped-call]
             for name, content in (letter.attachments if self.service.attachment_support else ())
         ]
+        title, body = self._fitted(
+            _without_mentions(" ".join(letter.title.translate(_TITLE_MARKUP).split())),
+            _without_mentions(letter.body),
+        )
         result = Apprise(self.service, asset=_ASSET).notify(
-            title=_without_mentions(" ".join(letter.title.translate(_TITLE_MARKUP).split())),
-            body=_without_mentions(letter.body),
+            title=title,
+            body=body,
             body_format=NotifyFormat.TEXT,
             notify_type=letter.tone,
             attach=files or None,
@@ -82,6 +95,20 @@ class Target:
         if not result:
             causes = dict.fromkeys(entry.message for entry in result.logs())
             raise DeliveryError(self._without_secrets(" ".join(causes)) or "it gave no reason")
+
+    def _fitted(self, title: str, body: str) -> tuple[str, str]:
+        service, room = self.service, self.service.body_maxlen
+        if _is_sms(service):
+            title, body = in_sms_alphabet(title), in_sms_alphabet(body)
+            room = LONGEST_SMS
+            if service.body_maxlen > _ONE_SMS:  # a limit of the gateway, not the size of one part
+                room = min(room, service.body_maxlen)
+        if _is_mail(service) or service.overflow_mode != OverflowMode.UPSTREAM:
+            return title, body  # the route has chosen Apprise's `overflow`
+        title = shortened(title, service.title_maxlen or room // 2)
+        if not service.title_maxlen or service.overflow_amalgamate_title:
+            room -= len(title) + len("\r\n")
+        return title, shortened(body, room)
 
     def _without_secrets(self, text: str) -> str:
         url = self.route.url.get_secret_value()
@@ -98,13 +125,17 @@ def services(url: str) -> list[Any]:
     """An Apprise plugin for each recipient of the URL; none if it is unusable."""
     found = []
     for place, whole in enumerate(_plugins(url)):
-        recipients = getattr(whole, "targets", None)
-        if not isinstance(recipients, list) or len(recipients) < 2:
+        lists = [name for name in _RECIPIENT_LISTS if isinstance(getattr(whole, name, None), list)]
+        recipients = [
+            (name, one) for name in lists for one in sorted(getattr(whole, name), key=repr)
+        ]
+        if len(recipients) < 2:
             found.append(whole)
             continue
-        for at, recipient in enumerate(sorted(recipients, key=repr)):
+        for at, (its_list, recipient) in enumerate(recipients):
             single = _plugins(url)[place]
-            single.targets = [recipient]
+            for name in lists:
+                setattr(single, name, [recipient] if name == its_list else [])
             if at and _is_mail(single):
                 single.cc, single.bcc = set(), set()  # their copy goes with the first
             found.append(single)
@@ -122,7 +153,7 @@ def site_targets(site: Site) -> list[Target]:
         for place, service in enumerate(found, 1):
             # A new password, filter or fellow recipient must not make a target start afresh.
             address = _PASSWORD.sub("", route.url.get_secret_value()).partition("?")[0]
-            recipients = getattr(service, "targets", None) if _is_mail(service) else place
+            recipients = getattr(service, "targets", None) if _is_smtp(service) else place
             identity = repr((address, recipients, route.crew, bool(route.escalate_after_minutes)))
             seen[identity] += 1
             key = hashlib.sha256(f"{identity}{seen[identity]}".encode()).hexdigest()[:12]
@@ -138,7 +169,7 @@ def _plugins(url: str) -> list[Any]:
         return []
     plugins: list[Any] = list(apprise)
     for plugin in plugins:
-        if _is_mail(plugin):
+        if _is_smtp(plugin):
             if not plugin.targets:
                 return []
             if "format=" not in url:
@@ -151,6 +182,22 @@ def _mime_type(name: str) -> str | None:
 
 
 def _is_mail(service: object) -> bool:
+    """Also the mail services with an HTTP interface. Some of them send SMS as well."""
+    targets = getattr(service, "targets", None)
+    return hasattr(service, "bcc") and (not targets or "@" in repr(targets))
+
+
+def _is_sms(service: Any) -> bool:  # noqa: ANN401
+    """Messengers are also addressed by a phone number, but they take long texts."""
+    if service.title_maxlen:
+        return False
+    if service.body_maxlen == _ONE_SMS or "sms" in str(service.service_name).lower():
+        return True
+    has_phone = any("phone" in token for token in service.template_tokens)
+    return has_phone and service.body_maxlen <= _LONGEST_GATEWAY_LIMIT
+
+
+def _is_smtp(service: object) -> bool:
     return getattr(service, "protocol", None) == "mailto"
 
 

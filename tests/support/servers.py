@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import time
@@ -81,6 +82,12 @@ class Mosquitto(_Server):
 
     def start(self) -> None:
         self._spawn("mosquitto", "-c", str(self.folder / "mosquitto.conf"))
+
+    def reload(self) -> None:
+        """Read the access list again."""
+        assert self.process
+        self.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: "Reloading config" in (self.folder / "server.log").read_text())
 
 
 class Influx(_Server):
