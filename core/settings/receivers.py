@@ -49,12 +49,6 @@ class SerialReceiver(_Radio):
     baud: int | None = Field(None, ge=1200, le=1_000_000)  # the factory rate by default
     mode: RadioMode = "C+T"  # a stick that cannot hear both listens to T
 
-    @model_validator(mode="after")
-    def _mode_is_possible(self) -> Self:
-        if self.type == "rc1180" and self.mode == "C":
-            raise ValueError("an rc1180 can be set only to mode T or S")
-        return self
-
 
 class SdrReceiver(_TextReceiver, _Radio):
     type: Literal["sdr"]

@@ -14,6 +14,7 @@ from pyftpdlib.ioloop import IOLoop
 from pyftpdlib.servers import FTPServer
 
 from core.errors import StorageError
+from core.files import write_synced
 from core.settings.receivers import FtpReceiver
 from ingest.formats.uploads import (
     MAX_UPLOAD_BYTES,
@@ -29,6 +30,7 @@ MAX_CONNECTIONS = 128
 _MAX_FROM_ONE_ADDRESS = 32
 _PERMISSIONS = "elwamfd"  # all that senders do to put a file in place; no download
 _EMPTY_SPOOL_EVERY_S = 60
+_ROOM_BYTES = 1 << 20  # assumed: a disk that takes this much takes uploads again
 _STORED = "226 Stored."
 _NOT_STORED = "452 Cannot store the file now; send it again later."
 _TOO_LARGE = f"552 Larger than {MAX_UPLOAD_BYTES >> 20} MiB."
@@ -42,6 +44,7 @@ class FtpDriver(Driver[FtpReceiver]):
     def _prepare(self) -> None:
         self._spool = self._own_path(f"ftp-{self.settings.name}")
         self._confirmed: set[tuple[int, int]] = set()
+        self._not_stored: dict[Path, tuple[int, int]] = {}  # whole files, with their identities
         # By default, pyftpdlib logs every session and sets up a log of its own.
         logging.getLogger("pyftpdlib").setLevel(logging.WARNING)
         logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
@@ -59,12 +62,14 @@ class FtpDriver(Driver[FtpReceiver]):
                 ) from None
             server.max_cons, server.max_cons_per_ip = MAX_CONNECTIONS, _MAX_FROM_ONE_ADDRESS
             link.report(None)
-            empty_at_s = 0.0
+            emptied_s = 0.0
             while not stop.is_set():
                 loop.loop(POLL_S, blocking=False)
-                if (now_s := self.clock()) >= empty_at_s:
+                if abs((now_s := self.clock()) - emptied_s) >= _EMPTY_SPOOL_EVERY_S:
                     self._empty_spool(link, now_s)
-                    empty_at_s = now_s + _EMPTY_SPOOL_EVERY_S
+                    if link.cannot_store:
+                        self._try_storing(link)
+                    emptied_s = now_s
 
     def _take(self, link: Link, path: Path, *, may_grow: bool = True) -> str:
         """Deliver or quarantine a file, and return the FTP reply for its sender."""
@@ -90,9 +95,29 @@ class FtpDriver(Driver[FtpReceiver]):
             return "451 The file was moved during the transfer; send it again."
         except (StorageError, OSError) as error:
             link.report_storage(error)
+            with suppress(OSError):
+                self._not_stored[path] = _identity(path)
             return _NOT_STORED
+        self._not_stored.pop(path, None)
         link.report_storage(None)
         return _STORED
+
+    def _try_storing(self, link: Link) -> None:
+        """End the warning once the disk has room, as the next upload may be a day away."""
+        probe = self._spool.with_name(f"{self._spool.name}.probe")
+        try:
+            write_synced(probe, bytes(_ROOM_BYTES))
+        except OSError:
+            return
+        finally:
+            with suppress(OSError):
+                probe.unlink()
+        files, self._not_stored = self._not_stored, {}
+        for path, identity in files.items():
+            if path.exists() and _identity(path) == identity:
+                self._take(link, path)
+        if not self._not_stored:
+            link.report_storage(None)
 
     def _empty_spool(self, link: Link, now_s: float) -> None:
         """Remove old files from the spool. Those that were never completed go to the quarantine."""

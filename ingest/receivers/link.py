@@ -52,6 +52,10 @@ class Link:
         self._held: deque[Reception] = deque(maxlen=MAX_HELD)
         self._retry_at = 0.0
 
+    @property
+    def cannot_store(self) -> bool:
+        return self._storage_problem is not None
+
     def report(self, problem: str | None) -> None:
         self._problem = problem
         self._tell()

@@ -1,6 +1,7 @@
 """One connection to an MQTT broker, driven by the thread that uses it."""
 
 import selectors
+import ssl
 import time
 from contextlib import suppress
 from threading import Event
@@ -8,9 +9,10 @@ from typing import Self, cast
 
 from paho.mqtt.client import Client, ConnectFlags
 from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from core.mqtt import BrokerSettings, make_client
+from core.mqtt import BrokerSettings, make_client, send_quota
 from ingest.receivers.bulk_client import BulkClient
 from ingest.receivers.link import POLL_S, LinkError
 
@@ -28,6 +30,7 @@ class Connection:
         self.client.on_connect = self._on_connect
         self.client.on_disconnect = self._on_disconnect
         self.resumed = False  # the broker had kept our session
+        self.send_quota = 1
         self._address = broker.address
         self._cause = ""
         self._selector = selectors.PollSelector()
@@ -49,6 +52,9 @@ class Connection:
     def open(self, stop: Event) -> None:
         try:
             self.client.reconnect()
+        except ssl.SSLCertVerificationError as error:
+            cause = f"certificate verify failed: {error.verify_message}; see ca_file"
+            raise self.failure(cause) from None
         except OSError as error:
             raise self.failure(error.strerror or str(error)) from None
         sock = self.client.socket()
@@ -84,9 +90,14 @@ class Connection:
             raise self.failure(self._cause or "the connection was lost")
 
     def _on_connect(
-        self, _client: Client, _data: object, flags: ConnectFlags, reason: ReasonCode, *_: object
+        self,
+        _client: Client,
+        _data: object,
+        flags: ConnectFlags,
+        reason: ReasonCode,
+        properties: Properties | None,
     ) -> None:
-        self.resumed = flags.session_present
+        self.resumed, self.send_quota = flags.session_present, send_quota(properties)
         if reason.is_failure:
             self._cause = f"refused: {reason}"
             if reason == "Unsupported protocol version":

@@ -4,12 +4,12 @@ import threading
 from typing import Self
 
 from paho.mqtt.client import Client
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from core.errors import NightflowError
-from core.mqtt import BrokerSettings, make_client
+from core.mqtt import BrokerSettings, make_client, send_quota
 
-_WINDOW = 1000
 _PATIENCE_S = 60
 
 
@@ -18,7 +18,8 @@ class Publisher:
 
     def __init__(self, broker: BrokerSettings) -> None:
         self._address = broker.address
-        self._window = threading.Semaphore(_WINDOW)
+        self._window = threading.Semaphore(0)
+        self._quota = 0
         self._client = make_client(broker)
         self._client.on_connect = self._on_connect
         self._client.on_publish = lambda *_: self._window.release()
@@ -39,7 +40,7 @@ class Publisher:
     def __exit__(self, failure: object, *_: object) -> None:
         try:
             if failure is None:
-                for _slot in range(_WINDOW):
+                for _slot in range(self._quota):
                     self._take_slot()
         finally:
             self._close()
@@ -57,7 +58,15 @@ class Publisher:
         self._client.loop_stop()
 
     def _on_connect(
-        self, _client: Client, _data: object, _flags: object, reason: ReasonCode, *_: object
+        self,
+        _client: Client,
+        _data: object,
+        _flags: object,
+        reason: ReasonCode,
+        properties: Properties | None,
     ) -> None:
         self._refusal = f"refused: {reason}" if reason.is_failure else ""
+        if not self._quota:
+            self._quota = send_quota(properties)
+            self._window.release(self._quota)
         self._answered.set()

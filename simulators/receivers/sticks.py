@@ -194,10 +194,16 @@ class Amb8465(Stick):
 
 
 class Rc1180(Stick):
-    def __init__(self) -> None:
+    """With the MBUS3 firmware, or that of 2008, whose channel and data rate must fit its mode."""
+
+    def __init__(self, *, is_mbus3: bool = True) -> None:
         super().__init__()
         self._flash = bytearray(b">" * 256)  # the prompt's byte, to catch a careless host
         self._flash[0x05] = self._flash[0x36] = 0
+        self._flash[0x02] = 2
+        self._is_mbus3, self._channel = is_mbus3, 11
+        if is_mbus3:
+            self._flash[0x89:0x95] = b"RC1180-MBUS3"
         self._configuring = False
         self._awaited = b""  # the command whose argument comes next
 
@@ -207,7 +213,9 @@ class Rc1180(Stick):
 
     def output(self, frame: bytes, rssi_dbm: float) -> bytes:
         body = frame[1:] + (bytes([round(-2 * rssi_dbm)]) if self._flash[0x05] else b"")
-        return b"" if self._configuring else bytes([len(body)]) + body
+        tuning = (self.mode, self._channel, self._flash[0x02])
+        is_tuned = self._is_mbus3 or tuning in (("S", 11, 2), ("T", 12, 3))
+        return bytes([len(body)]) + body if is_tuned and not self._configuring else b""
 
     def _obey(self, command: bytes) -> bytes | None:
         if self._awaited:
@@ -234,19 +242,28 @@ class Rc1180(Stick):
                 self._flash[address] = value
                 self.flash_writes += 1
         elif self._awaited == b"G":
-            self.mode = "ST"[argument[0]]
+            modes = {0: "S", 1: "T"} | ({9: "C", 10: "C+T"} if self._is_mbus3 else {})
+            self.mode = modes[argument[0]]
+        elif 1 <= argument[0] <= (10 if self._is_mbus3 else 12):
+            self._channel = argument[0]
+        else:
+            raise ValueError(f"this firmware has no channel {argument[0]}")
         self._awaited = b""
         return b">"
 
 
 class Cul(Stick):
-    """Like a nanoCUL, it can cut long telegrams short; old firmware has no mode C."""
+    """Like a nanoCUL, it can cut long telegrams short; old firmware has no mode C.
+
+    The reset command makes it hang, as a Nano's old bootloader does.
+    """
 
     def __init__(self, *, has_mode_c: bool = True, longest: int = 300) -> None:
         super().__init__()
         self._modes = {b"brs": "S", b"brt": "T"} | ({b"brc": "C+T"} if has_mode_c else {})
         self._longest = longest
         self.format_b = False
+        self._hangs = False
 
     def output(self, frame: bytes, rssi_dbm: float) -> bytes:
         if self.format_b:
@@ -259,17 +276,17 @@ class Cul(Stick):
         return f"b{'Y' * self.format_b}{data[: self._longest].hex().upper()}\r\n".encode()
 
     def _obey(self, command: bytes) -> bytes | None:
-        if not command.endswith(b"\n"):
+        if self._hangs or not command.endswith(b"\n"):
             return None
         command = command.strip()
         if command in self._modes:
-            self.mode = self._modes[command]
+            self.resets += self.ready
+            self.mode, self.ready = self._modes[command], False
             return f"{self.mode[0]}MODE\r\n".encode()
         if command == b"X21":
             self.ready = True
         elif command == b"B00":
-            self.resets += 1
-            self.restart()
+            self._hangs, self.ready = True, False
         return b"OFF\r\n" if command.startswith(b"br") else b""
 
 

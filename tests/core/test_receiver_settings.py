@@ -11,7 +11,6 @@ FTP = 'type = "ftp"\npassword = "hunter2"\n'
     ("settings", "cause"),
     [
         ('type = "im871"', "im871a"),
-        ('type = "rc1180"\nport = "x"\nmode = "C"', "only to mode T or S"),
         ('type = "sdr"', "either command or pipe"),
         ('type = "mqtt"\nurl = "http://u:hunter2@127.0.0.1"', "mqtt://host:port"),
         ('type = "mqtt"\nurl = "mqtt://u:hunter2/x@127.0.0.1"', "mqtt://host:port"),

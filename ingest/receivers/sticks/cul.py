@@ -12,7 +12,6 @@ from ingest.receivers.sticks.base import Dialogue, Output, Reply, Request, Stick
 _OUTPUT = re.compile(rb"(?P<telegram>bY?[0-9A-F]{2,})|(?P<mode>[CST]MODE|OFF)")
 _MODE_REPLY = 0
 _LONGEST_LINE = 600
-_RESTART_S = 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +31,8 @@ class Cul(StickProtocol):
         yield Request(b"X21\r\n", None)  # append LQI and RSSI
 
     def reset(self) -> Dialogue:
-        yield Request(b"B00\r\n", None, _RESTART_S)
+        """Only reopen the port. After culfw's `B00`, a Nano's old bootloader loops for ever."""
+        yield from ()
 
     def _choose(self, letter: str) -> Request:
         return Request(f"br{letter.lower()}\r\n".encode(), _MODE_REPLY)

@@ -1,8 +1,10 @@
 """Radiocrafts RC1180-MBUS: a length, the frame from C on and RSSI, with no marker or checksum."""
 
+import logging
 from collections.abc import Generator
 
 from core.settings.receivers import RadioMode
+from ingest.receivers.link import LinkError
 from ingest.receivers.sticks.base import (
     SHORTEST_BODY,
     Dialogue,
@@ -17,10 +19,17 @@ from ingest.receivers.sticks.base import (
 _PROMPT = ord(">")
 _MEMORY_SIZE = 256
 _WANTED = {0x05: 1, 0x36: 0}  # append RSSI; frames with their link header and nothing else
+# MBUS User Manual 2.01, table 11. In this firmware the mode also sets the channel and data rate.
+_MBUS3_MODES = {"S": 0, "T": 1, "C": 9, "C+T": 10}
+# The data sheet of 2008, page 17: mode, channel and data rate.
+_OLDER_RADIO = {"S": (0, 11, 2), "T": (1, 12, 3), "C+T": (1, 12, 3)}
+_DATA_RATE = 0x02
 _HEADER_SIZE = 4  # length, C and manufacturer
 _USUAL = frozenset((0x44,))  # SND_NR, the C field of a meter's periodic telegram
 # Also SND_IR, ACC_NR, ACC_DMD, and RSP_UD with its two flag bits.
 _C_FIELDS = _USUAL | {0x46, 0x47, 0x48, 0x08, 0x18, 0x28, 0x38}
+
+_log = logging.getLogger(__name__)
 
 
 class Rc1180(StickProtocol):
@@ -37,13 +46,23 @@ class Rc1180(StickProtocol):
         yield from self._command(b"\0")
         self._configuring = True
         memory = yield from self._command(b"0", _MEMORY_SIZE)
+        if b"MBUS3" in memory:  # in its part number
+            wanted, choices = _WANTED, {b"G": _MBUS3_MODES[mode]}
+        elif mode == "C":
+            yield from self.abandon_set_up()
+            raise LinkError("this RC1180 has no mode C, which needs the MBUS3 firmware")
+        else:
+            if mode == "C+T":
+                _log.warning("this RC1180's firmware has no mode C; using T")
+            radio_mode, channel, data_rate = _OLDER_RADIO[mode]
+            wanted, choices = _WANTED | {_DATA_RATE: data_rate}, {b"G": radio_mode, b"C": channel}
         # Flash wears out, so only what differs is written.
-        if changes := [bytes(pair) for pair in _WANTED.items() if memory[pair[0]] != pair[1]]:
+        if changes := [bytes(pair) for pair in wanted.items() if memory[pair[0]] != pair[1]]:
             yield from self._command(b"M")
             yield from self._command(b"".join(changes) + b"\xff")
-        radio_mode, channel = (0, 11) if mode == "S" else (1, 12)
-        for part in (b"G", bytes([radio_mode]), b"C", bytes([channel])):
-            yield from self._command(part)
+        for command, value in choices.items():
+            yield from self._command(command)
+            yield from self._command(bytes([value]))
         self._trailer.has_rssi = True
         yield from self.abandon_set_up()
 

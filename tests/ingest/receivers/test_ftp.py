@@ -165,3 +165,20 @@ def test_a_disk_that_fills_during_the_transfer_is_said(tmp_path, monkeypatch, si
         with pytest.raises(ftplib.error_temp, match="452"):
             ftp.voidresp()
         assert "No space left" in writer.problems[-1]
+
+
+@pytest.mark.parametrize("is_deleted", [False, True])
+def test_the_storage_warning_ends_without_another_upload(tmp_path, is_deleted):
+    clock = Timer(time.time())
+    with server(tmp_path, clock=clock) as (writer, port), client(port) as ftp:
+        writer.full = True
+        with pytest.raises(ftplib.error_temp, match="452"):
+            store(ftp, "STOR a.xml", XML)
+        clock.advance(61, reads=2)
+        assert "the disk is full" in writer.problems[-1]
+        if is_deleted:
+            ftp.delete("a.xml")
+        writer.full = False
+        clock.advance(61)
+        writer.wait_until_ok()
+    assert len(writer.frames) == (0 if is_deleted else 5)

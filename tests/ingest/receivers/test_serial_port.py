@@ -9,7 +9,7 @@ import pytest
 from core.records import Content
 from ingest.receivers import serial_port
 from ingest.receivers.link import Watchdog
-from ingest.receivers.sticks import amber, cul, imst
+from ingest.receivers.sticks import amber, imst
 from simulators.receivers.sticks import STICKS, Cul, Im871a
 from simulators.receivers.terminal import PluggedStick
 from tests.ingest.receivers.test_sticks import set_up
@@ -21,7 +21,7 @@ HALF_HOUR_S = 1800
 
 @pytest.fixture(autouse=True)
 def quick_restarts(monkeypatch):
-    for module in (amber, cul, imst):
+    for module in (amber, imst):
         monkeypatch.setattr(module, "_RESTART_S", 0)
 
 

@@ -47,7 +47,7 @@ def frames(outputs):
 @pytest.mark.parametrize("kind", PROTOCOLS)
 def test_the_mode_is_set_and_the_signal_read(kind, mode):
     protocol, stick = set_up(kind, mode)
-    nearest = {("rc1180", "C+T"): "T", ("rc1180", "C"): "T", ("cul", "C"): "C+T"}
+    nearest = {("cul", "C"): "C+T"}
     assert (stick.ready, stick.mode) == (True, nearest.get((kind, mode), mode))
     data = stick.output(frame(1), -52) + stick.output(frame(2), -101)
     assert read(protocol, data) == [ParsedTelegram(frame(1), -52), ParsedTelegram(frame(2), -101)]
@@ -184,3 +184,19 @@ def test_an_rc1180_that_stops_answering_is_not_left_in_its_menu():
     assert list(protocol.abandon_set_up()) == []
     dialogue.send(b"")
     assert [request.data for request in protocol.abandon_set_up()] == [b"X"]
+
+
+@pytest.mark.parametrize(("mode", "heard"), [("C+T", "T"), ("T", "T"), ("S", "S")])
+def test_an_rc1180_of_2008_gets_the_channel_and_data_rate_of_its_mode(mode, heard):
+    protocol, stick = set_up("rc1180", mode, stick=sticks.Rc1180(is_mbus3=False))
+    assert (stick.mode, frames(read(protocol, stick.output(frame(1), -60)))) == (heard, [frame(1)])
+    writes = stick.flash_writes
+    set_up("rc1180", mode, stick=stick)
+    assert stick.flash_writes == writes
+
+
+def test_an_rc1180_of_2008_refuses_mode_c_and_leaves_its_menu():
+    stick = sticks.Rc1180(is_mbus3=False)
+    with pytest.raises(LinkError, match="no mode C"):
+        set_up("rc1180", "C", stick=stick)
+    assert stick.ready

@@ -2,18 +2,24 @@
 
 import subprocess
 import sys
+import threading
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
 
+from core.records import Reception
+from core.settings.receivers import UplinkSettings
 from core.storage.journal import Journal
+from ingest.receivers.uplink import Uplink
 from simulators.receivers.sticks import Im871a
 from simulators.receivers.terminal import PluggedStick
 from tests.support.command import nightflow, running
+from tests.support.private_ca import make_certificates
 from tests.support.receivers import frame, receiving
-from tests.support.servers import wait_for
+from tests.support.servers import Mosquitto, wait_for
+from tests.support.strict_broker import StrictBroker
 
 STICK = '[[receivers]]\nname = "hill"\ntype = "im871a"\nport = "stick"\n'
 
@@ -87,3 +93,58 @@ def test_the_line_parser_loads_nothing_heavy():
     script = "import sys, ingest.formats.lines; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"pydantic", "numpy"} & set(loaded)
+
+
+@contextmanager
+def forwarding(folder, **settings):
+    stop = threading.Event()
+    with closing(Uplink(UplinkSettings(**settings), folder / "data/uplink", time.time)) as uplink:
+        thread = threading.Thread(target=uplink.run, args=(stop,))
+        thread.start()
+        try:
+            yield lambda name, numbers: uplink.deliver(
+                [Reception(time.time(), name, frame(number)) for number in numbers]
+            )
+        finally:
+            stop.set()
+            thread.join()
+
+
+def test_the_brokers_receive_maximum_is_kept(tmp_path):
+    with StrictBroker(10) as broker, forwarding(tmp_path, url=broker.url) as hear:
+        hear("hill", range(300))
+        wait_for(lambda: broker.overruns or len(broker.topics) == 300)
+    assert broker.overruns == 0
+
+
+@pytest.mark.server
+def test_a_receiver_that_the_access_list_refuses_holds_up_no_other(tmp_path, caplog):
+    acl = tmp_path / "acl"
+    acl.write_text("topic read wmbus/#\ntopic write wmbus/hill\n")
+    with (
+        Mosquitto(tmp_path / "broker", f"allow_anonymous true\nacl_file {acl}") as broker,
+        receiving(tmp_path / "city", type="mqtt", url=broker.url) as sink,
+    ):
+        sink.wait_until_ok()
+        with forwarding(tmp_path, url=broker.url) as hear:
+            hear("roof", [1, 2])
+            hear("hill", [3])
+            wait_for(lambda: "wmbus/roof: Not authorized" in caplog.text and not buffered(tmp_path))
+            assert sink.wait_for_frames(1) == [frame(3)]
+        acl.write_text("topic readwrite wmbus/#\n")
+        broker.reload()
+        with forwarding(tmp_path, url=broker.url):
+            assert sink.wait_for_frames(3) == [frame(3), frame(1), frame(2)]
+
+
+@pytest.mark.server
+def test_an_authority_made_as_mosquittos_manual_says_is_trusted(tmp_path):
+    ca_file, cert_file, key_file = make_certificates(tmp_path)
+    tls = f"allow_anonymous true\ncertfile {cert_file}\nkeyfile {key_file}"
+    with Mosquitto(tmp_path / "broker", tls) as broker:
+        url = broker.url.replace("mqtt", "mqtts")
+        with receiving(tmp_path / "stranger", type="mqtt", url=url) as sink:
+            sink.wait_for_problem("ca_file")
+        with receiving(tmp_path / "city", type="mqtt", url=url, ca_file=ca_file) as sink:
+            wait_for(lambda: sink.problems)
+            assert sink.problems == [None]
