@@ -142,7 +142,7 @@ def newest_call_id(state: Database, user: str, *, only_own_jobs: bool) -> int:
         " JOIN alarms ON alarms.id = alarm_id WHERE alarm_id IN (SELECT id FROM alarms"
         "  WHERE closed_s IS NULL UNION SELECT id FROM alarms WHERE unseen_from IS NOT NULL)"
         " AND ((action = 'assigned' AND job = 'sent' AND assignee = :user) OR (NOT :own AND ("
-        "  (for_operator AND entry.id >= unseen_from) OR (actor IS NULL AND cleared_s IS NULL"
+        "  (for_operator AND entry.id >= unseen_from) OR (actor IS NULL"
         "  AND action IN ('raised', 'worsened', 'resumed', 'reopened', 'unshelved')))))",
         {"user": user, "own": only_own_jobs},
     )

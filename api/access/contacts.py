@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from enum import StrEnum
+from urllib.parse import quote
 
 from api.access.users import get_user
 from api.notify.targets import services
@@ -51,7 +52,7 @@ class Contact:
         template = settings.mail if self.kind is ContactKind.MAIL else settings.sms
         if template is None:
             return None
-        return template.get_secret_value().replace("{address}", self.address.replace("+", "%2B"))
+        return template.get_secret_value().replace("{address}", quote(self.address, safe=""))
 
 
 def add_contact(state: Database, user: str, address: str, *, any_host: bool) -> Contact:

@@ -9,7 +9,7 @@ from core.settings.notify import NotifyRoute
 from core.site import Site
 from core.storage.database import Database
 
-_EXAMPLES = {"mail": "name@example.org", "sms": "%2B15555550100"}
+_EXAMPLES = {"mail": "name%40example.org", "sms": "%2B15555550100"}
 
 
 def check_contact_settings(site: Site) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from core.errors import InputError
 from nightflow.commands._options import DEFAULT_SITE, SiteOption
 
 if TYPE_CHECKING:
@@ -98,6 +99,27 @@ def list_contacts(site: SiteOption = DEFAULT_SITE) -> None:
     with open_site_state(site) as state:
         for contact in contacts.list_contacts(state):
             print(f"{contact.id}\t{contact.user}\t{contact.shown}")
+
+
+@contact_app.command("test")
+def test_contacts(name: Name, site: SiteOption = DEFAULT_SITE) -> None:
+    """Send a test message to each contact of a user."""
+    from api.access import contacts
+    from api.access.users import get_user
+    from api.notify.people import contact_target
+    from api.notify.wording import trial_letter
+    from core.site import load_site
+
+    settings = load_site(site)
+    with open_site_state(site) as state:
+        found = contacts.list_contacts(state, get_user(state, name).name)
+    if not found:
+        raise InputError(f"{name} has no contact")
+    for contact in found:
+        if (target := contact_target(settings, contact)) is None:
+            raise InputError(f"{contact.shown}: [contacts] has no service that can send to it")
+        target.send(trial_letter(settings, target.translator))
+        print(f"{contact.shown}: sent")
 
 
 @contact_app.command("remove")

@@ -7,6 +7,7 @@
   const UPLOAD_PATIENCE_MS = 120_000;
   const PHOTO_SIDE_PX = 2048; // what the server keeps
   const REFUSALS = [400, 403, 404, 413, 422]; // any other answer is tried again
+  const locale = { en: "en-GB", it: "it-IT" }[document.documentElement.lang];
   const panel = document.getElementById("kept");
 
   const database = new Promise((resolve, reject) => {
@@ -27,8 +28,8 @@
   }
 
   async function own() {
-    const all = await stored((store) => store.getAll(), "readonly");
-    return all.result.filter((item) => item.user === page.user);
+    const all = await stored((store) => store.getAll(), "readonly").catch(() => null);
+    return all?.result.filter((item) => item.user === page.user) ?? [];
   }
 
   // Smaller for a weak signal. A file that the browser cannot draw is left to the server to judge.
@@ -109,7 +110,7 @@
     const notices = (await own()).map((item) => {
       const template = document.getElementById(item.refusal ? "kept-refused" : "kept-waiting");
       const notice = template.content.cloneNode(true);
-      const time = new Date(item.made).toLocaleString(document.documentElement.lang);
+      const time = new Date(item.made).toLocaleString(locale, { dateStyle: "medium", timeStyle: "short" });
       const lines = [item.refusal, `${item.title} · ${time}`, item.text];
       notice.querySelector("p").textContent = lines.filter(Boolean).join("\n");
       notice.querySelector("button")?.addEventListener("click", async () => {
@@ -127,9 +128,30 @@
     if (sent && "refreshes" in page) refresh();
   }
 
+  function clear(form) {
+    form.querySelector(".problem")?.remove();
+    form.reset();
+    document.activeElement.blur(); // a part with a field in use is not refreshed
+  }
+
+  // A device whose storage is full or shut can still report while it has a signal.
+  async function sendUnkept(form, items) {
+    for (const item of items) {
+      const response = await post(item, page.csrf);
+      const answer = await response.json();
+      if (!response.ok) return complain(form, answer.detail);
+    }
+    clear(form);
+    await refresh();
+  }
+
   async function keep(form, submitter, route) {
     const items = await itemsOf(form, submitter, route);
-    await stored((store) => items.forEach((item) => store.add(item)));
+    try {
+      await stored((store) => items.forEach((item) => store.add(item)));
+    } catch {
+      return sendUnkept(form, items);
+    }
     await show();
     await send();
     const left = (await own()).filter((item) => item.key === items[0].key);
@@ -139,8 +161,7 @@
       await stored((store) => left.forEach((item) => store.delete(item.id)));
       complain(form, refused.refusal);
     } else {
-      form.querySelector(".problem")?.remove();
-      form.reset();
+      clear(form);
       if (left.some((item) => !item.refusal)) scrollTo(0, 0);
       else await refresh();
     }

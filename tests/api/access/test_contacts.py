@@ -1,9 +1,11 @@
-"""Contacts are only checked and stored here; nothing is sent to any of them."""
+"""Who may set which contact. Only the local mailbox is ever sent anything."""
 
 import pytest
 
 from core.settings.notify import ContactSettings
 from tests.support.command import nightflow
+from tests.support.console import SETTINGS
+from tests.support.inboxes import Mailbox
 
 PATH = "/api/v1/contacts"
 TELEGRAM = "tgram://123456789:secret_token/42"
@@ -58,6 +60,11 @@ def test_contacts_in_the_shell(console):
         return nightflow("user", "contact", *arguments, "--site", console.folder).stdout
 
     assert "until `mail` is set" in run("add", "CREW", "rossi@example.org")
+    with Mailbox() as mailbox:
+        service = f'[contacts]\nmail = "{mailbox.url("{address}")}"'
+        (console.folder / "site.toml").write_text(SETTINGS + service)
+        assert run("test", "crew") == "rossi@example.org: sent\n"
+    assert mailbox.mails[0][0] == ["rossi@example.org"]
     run("add", "crew", TELEGRAM)
     run("remove", "1")
     assert run("list") == "2\tcrew\ttgram://…\n"

@@ -1,5 +1,6 @@
 """Messages between the control room and people in the field, and what is said of them."""
 
+import threading
 from unittest.mock import patch
 
 import pytest
@@ -15,6 +16,7 @@ from api.notify.service import Notifier
 from core.alarms import Cause, Job, Kind, Severity
 from core.meters.meter_list import Meter, MeterList, Role
 from core.repair_record import RepairRecord
+from tests.support.servers import wait_for
 
 LEAK = "Leak – M4, 3.01 m³/h"
 
@@ -52,6 +54,20 @@ def test_a_job_is_called_delivered_only_once_the_mail_server_has_it(room, mailbo
     assert deliveries(room.state, alarm, room.now_s)[0].recipient == "crew (E-Mail)"
     actions.assign(room.state, alarm, "operator", "operator", room.now_s)
     assert outcome(room, alarm) == "no_route"
+
+
+def test_a_contact_added_while_the_service_runs_gets_the_waiting_job(room, hook):
+    room.start({"url": hook.url})
+    stop = threading.Event()
+    (service := threading.Thread(target=room.notifier.run, args=(stop,))).start()
+    try:
+        actions.assign(room.state, room.find(), "crew", "operator", room.now_s)
+        wait_for(hook.titles, "the alarm")
+        add_contact(room.state, "crew", hook.url + "/crew", any_host=True)
+        assert wait_for(lambda: hook.titles("/crew"), "the job") == [f"New job: {LEAK}"]
+    finally:
+        stop.set()
+        service.join()
 
 
 def test_a_removed_contact_is_no_longer_tried(room, hook):

@@ -1,6 +1,7 @@
 """A night shift in a real browser: an operator at a desk, and a crew with a phone."""
 
 import io
+import time
 
 from PIL import Image
 from playwright.sync_api import expect
@@ -111,14 +112,19 @@ def test_a_burst_goes_from_the_desk_to_a_phone_without_signal_and_back(console, 
     operator, path = console.user("operator"), f"/api/v1/alarms/{number}"
     assert operator.get(path).json()["job"] == "accepted"
 
+    # An hour later the signal returns, but the answer to the first try is lost.
     console.now_s += HOUR_S
-    phone.context.set_offline(False)
+    phone.clock.set_fixed_time(time.time() + HOUR_S)
+    phone.route("**/report", lambda route: (route.fetch(), route.abort()), times=1)
+    with phone.expect_event("requestfailed", lambda request: request.url.endswith("/report")):
+        phone.context.set_offline(False)
+    phone.reload()
     expect(phone.locator(".photos img")).to_be_visible()
     expect(phone.locator("#kept")).to_be_empty()
     expect(phone.get_by_text("No operator has seen it yet")).to_be_visible()
     alarm = operator.get(path).json()
-    assert [entry["note"] for entry in alarm["unseen_reports"]] == ["Split main, clamped."]
-    assert alarm["repaired_at"] == alarm["unseen_reports"][0]["made_at"]
+    [report] = alarm["unseen_reports"]
+    assert report["made_at"] == alarm["repaired_at"] < "2025-11-03T09:11" < report["time"]
     assert (alarm["record"]["accuracy_m"], alarm["record"]["order_number"]) == (8, "WO-17")
 
     desk.get_by_role("link", name="Crew reports").click()
