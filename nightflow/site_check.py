@@ -37,6 +37,7 @@ def check_site(path: Path) -> CheckReport:
     errors = [
         *reading.errors,
         *(at(*remark) for remark in _unusable_routes(reading.document.values.get("notify"))),
+        *(at(*remark) for remark in _unusable_contact_services(site)),
         *(at(*remark) for remark in _missing_files(site, ())),
         *sheet.errors,
         *key_errors,
@@ -59,6 +60,14 @@ def _unusable_routes(routes: object) -> Iterator[_Remark]:
         url = route.get("url") if isinstance(route, dict) else None
         if isinstance(url, str) and "://" in url and "${" not in url and not services(url):
             yield ("notify", index, "url"), UNUSABLE_URL
+
+
+def _unusable_contact_services(site: Site) -> Iterator[_Remark]:
+    if site.contacts.mail or site.contacts.sms:
+        from api.notify.people import unusable_contact_settings  # Apprise is slow to load
+        from api.notify.targets import UNUSABLE_URL
+
+        yield from ((("contacts", name), UNUSABLE_URL) for name in unusable_contact_settings(site))
 
 
 def _missing_files(section: BaseModel, place: Place) -> Iterator[_Remark]:

@@ -1,10 +1,11 @@
 """Users' contacts as targets. Each is like a route with `crew` set to its user."""
 
+from collections.abc import Iterator
+
 from pydantic import SecretStr
 
 from api.access.contacts import Contact, list_contacts
-from api.notify.targets import UNUSABLE_URL, Target, services
-from core.errors import InputError
+from api.notify.targets import Target, services
 from core.settings.notify import NotifyRoute
 from core.site import Site
 from core.storage.database import Database
@@ -12,14 +13,14 @@ from core.storage.database import Database
 _EXAMPLES = {"mail": "name%40example.org", "sms": "%2B15555550100"}
 
 
-def check_contact_settings(site: Site) -> None:
+def unusable_contact_settings(site: Site) -> Iterator[str]:
     for name, address in _EXAMPLES.items():
         template = getattr(site.contacts, name)
         if (
             template
             and len(services(template.get_secret_value().replace("{address}", address))) != 1
         ):
-            raise InputError(f"contacts.{name}: {UNUSABLE_URL}")
+            yield name
 
 
 def contact_target(site: Site, contact: Contact) -> Target | None:

@@ -10,11 +10,11 @@ from api.access.contacts import list_contacts
 from api.notify import outbox
 from api.notify.delivery import Sender
 from api.notify.digest import queue_digest
-from api.notify.people import check_contact_settings, contact_target
+from api.notify.people import contact_target, unusable_contact_settings
 from api.notify.routing import follow_history
 from api.notify.scada import CURSOR, ScadaPublisher
-from api.notify.targets import site_targets
-from core.errors import StorageError
+from api.notify.targets import UNUSABLE_URL, site_targets
+from core.errors import InputError, StorageError
 from core.localtime import DAY_S, Clock
 from core.messages import N_, Message
 from core.meters.meter_list import MeterList
@@ -36,7 +36,8 @@ class Notifier:
     def __init__(
         self, site: Site, state: Database, clock: Clock, meters: Callable[[], MeterList] = MeterList
     ) -> None:
-        check_contact_settings(site)
+        for name in unusable_contact_settings(site):
+            raise InputError(f"contacts.{name}: {UNUSABLE_URL}")
         self._site = site
         self._state = state
         self._clock = clock
