@@ -12,11 +12,12 @@ from pydantic import BaseModel
 
 from analytics.store.latest import DISTRICT_NAMES_SQL
 from core.billed_file import read_billed
-from core.errors import InputError
+from core.errors import InputError, StorageError
 from core.meters.list_file import read_site_sheet, with_keys
 from core.meters.meter_list import MeterList
 from core.settings.document import Place
 from core.site import Site, read_site
+from core.storage.restoring import refuse_half_restored
 from core.storage.stores import unmigrated_store
 
 _Remark = tuple[Place, str]
@@ -42,6 +43,7 @@ def check_site(path: Path) -> CheckReport:
         *sheet.errors,
         *key_errors,
         *_billed_errors(site),
+        *_restore_errors(site),
     ]
     remarks = [*_unknown_districts(site, meters), *_unknown_crews(site), *_other_warnings(site)]
     summary = (
@@ -92,6 +94,14 @@ def _billed_errors(site: Site) -> list[str]:
     return []
 
 
+def _restore_errors(site: Site) -> list[str]:
+    try:
+        refuse_half_restored(site.data_dir)
+    except StorageError as error:
+        return [str(error)]
+    return []
+
+
 def _unknown_districts(site: Site, meters: MeterList) -> Iterator[_Remark]:
     known = {*meters.districts, *_stored(site, DISTRICT_NAMES_SQL)}
     named: list[_Remark] = []
@@ -120,6 +130,8 @@ def _unknown_crews(site: Site) -> Iterator[_Remark]:
 def _other_warnings(site: Site) -> Iterator[_Remark]:
     if embedded := unmigrated_store(site):
         yield ("influxdb",), f"{embedded} is no longer read; `nightflow migrate` moves its readings"
+    if (influxdb := site.influxdb) and influxdb.token and not (influxdb.login or influxdb.org):
+        yield ("influxdb", "token"), 'InfluxDB 1 needs "user:password" here, and 2 needs `org` too'
     if site.notify and not site.http.public_url:
         yield ("http", "public_url"), f"not set, so links in messages go to {site.http.base_url}"
     for index, receiver in enumerate(site.receivers):

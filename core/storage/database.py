@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Self
 
 from core.errors import StorageError
+from core.storage.restoring import refuse_half_restored
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 _BUSY_TIMEOUT_S = 60
@@ -23,6 +24,7 @@ class Database:
     """
 
     def __init__(self, path: Path, schema: str, *, read_only: bool = False) -> None:
+        refuse_half_restored(path.parent)
         self.path = path
         self._uri = path.absolute().as_uri() + ("?mode=ro" if read_only else "")
         self._local = threading.local()

@@ -19,7 +19,8 @@ def run(
 
     site = load_site(site_path)
     with progress_bar("Backing up") as progress:
-        back_up(
+        counts = back_up(
             site, site_path / "site.toml" if site_path.is_dir() else site_path, archive, progress
         )
     print(f"{archive}: {archive.stat().st_size / 1e6:,.1f} MB. It holds keys; keep it safe.")
+    print(f"It has {counts}, as the store does.")
