@@ -9,9 +9,11 @@ import json
 import os
 import re
 import shutil
+import sqlite3
 import tarfile
+import time
 import zipfile
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from hashlib import sha256
 from pathlib import Path
 
@@ -126,6 +128,13 @@ def test_logins_peoples_work_and_italian_texts_are_whole(released, source, reque
 
 @pytest.mark.slow
 def test_the_report_is_as_issued_and_only_waiting_messages_are_sent(released, folder):
+    # The messages were queued by the clock of the machine that made the files. Make that yesterday.
+    with closing(sqlite3.connect(folder / "data/state.db")) as state, state:
+        [(queued_s,)] = state.execute("SELECT max(due_s) FROM outbox")
+        state.execute(
+            "UPDATE outbox SET due_s = due_s + :s, retry_s = retry_s + :s, done_s = done_s + :s",
+            {"s": time.time() - 86_400 - queued_s},
+        )
     with api_of(folder, released) as (api, inbox):
         for form, digest in expected(released, "report.json").items():
             assert (
