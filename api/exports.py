@@ -186,6 +186,7 @@ def savings_table(site: Site, state: Database, scope: Scope) -> Table:
         _fields("district", "avoided_m3", "energy_kwh", "money", "co2_t", "toe", "net_m3")
         | _fields("uncertainty_m3", "method", "baseline_m3h", "period_m3h", "days", "measured_days")
         | {"reason": lambda row: row.reason and words.say(row.reason)}
+        | _fields("net_money", "net_energy_kwh", "net_co2_t")
     )
     rows = period_savings(site, state, scope.first, scope.last)
     return _table(columns, (row for row in rows if row.district in names))

@@ -17,5 +17,5 @@ class Message:
 
     template: str
     values: Mapping[str, Value] = field(default_factory=dict)
-    # Names the sentence in storage (`core.stored_messages`). Issued reports are compared by repr.
+    # Names the sentence in storage (`core.stored_messages`).
     code: str = field(default="", repr=False)

@@ -11,11 +11,9 @@ from core.messages import N_, Message
 
 _TITLES = {
     (Measure.PUMP_AS_TURBINE, True): N_("Study a pump run as a turbine at the inlet of {district}"),
-    (Measure.PUMP_AS_TURBINE, False): N_(
-        "A pump run as a turbine is not the best choice in {district}"
-    ),
+    (Measure.PUMP_AS_TURBINE, False): N_("A pump run as a turbine is not advised in {district}"),
     (Measure.PELTON, True): N_("Study a Pelton wheel at the inlet of {district}"),
-    (Measure.PELTON, False): N_("A Pelton wheel is not the best choice in {district}"),
+    (Measure.PELTON, False): N_("A Pelton wheel is not advised in {district}"),
 }
 _LEAST_KW = 0.5  # assumed: below this, fixed costs outweigh the cost per kW
 _FEWEST_HOURS = 7 * 24  # assumed: a week of flows shows their range
@@ -50,8 +48,8 @@ def _turbine(
 ) -> Advice:
     costs, price = facts.costs, facts.tariff.electricity_price
     money = product(size.yearly_kwh, price)
-    investment = max(size.peak_kw, _LEAST_KW) * costs.turbine_cost_per_kw
-    investment *= 1 + costs.civil_works_share
+    investment = size.peak_kw * costs.turbine_cost_per_kw * (1 + costs.civil_works_share)
+    investment += costs.turbine_site_cost
     appraisal = facts.appraise(investment, money, investment * costs.upkeep_share)
     recommended = best and size.peak_kw >= _LEAST_KW and (appraisal is None or appraisal.npv > 0)
     finding = N_(
@@ -64,13 +62,15 @@ def _turbine(
         findings.append(facts.say(N_("That is too little power to be worth fitting.")))
     elif not best:
         findings.append(facts.say(N_("The other machine would yield more from the same head.")))
+    elif not recommended:
+        findings.append(facts.say(N_("Its electricity would not pay for it.")))
     basis = N_(
         "All the water enters at one inlet, with {head:.0f} m to spare at every flow. The "
         "{days:.0f} measured days stand for a year. Best efficiency is {efficiency:.0%}."
     )
     cost = N_(
-        "The machine costs {cost:.0f} {currency}/kW, civil works {works:.0%} more, and upkeep "
-        "{upkeep:.0%} a year. Small machines cost more per kW."
+        "The machine costs {cost:.0f} {currency}/kW, civil works {works:.0%} more, and the site "
+        "{site:.0f} {currency} at any size. Upkeep is {upkeep:.0%} of the whole a year."
     )
     pelton = measure is Measure.PELTON
     efficiency = turbines.PELTON_EFFICIENCY if pelton else turbines.PUMP_EFFICIENCY
@@ -85,6 +85,7 @@ def _turbine(
             facts.say(
                 cost,
                 cost=costs.turbine_cost_per_kw,
+                site=costs.turbine_site_cost,
                 works=costs.civil_works_share,
                 upkeep=costs.upkeep_share,
             ),
@@ -115,15 +116,17 @@ def meter_advice(facts: Facts, q3_m3h: float, flows_m3h: Floats, nights_m3h: Flo
             "gain is only the water that could leak unseen. A meter costs {cost:.0f} {currency}."
         )
         assumptions += [facts.say(gain, cost=cost), facts.water_price_assumption()]
+    recommended = unsuited and (appraisal is None or appraisal.npv > 0)
+    title = N_("The inlet meter of {district} suits its flows")
+    if recommended:
+        title = N_("Change the inlet meter of {district}")
+    elif unsuited:
+        title = N_("The inlet meter of {district} is the wrong size, but a new one would not pay")
     return Advice(
         measure=Measure.INLET_METER,
         district=facts.district,
-        recommended=unsuited,
-        title=facts.say(
-            N_("Change the inlet meter of {district}")
-            if unsuited
-            else N_("The inlet meter of {district} suits its flows")
-        ),
+        recommended=recommended,
+        title=facts.say(title),
         findings=tuple(_meter_findings(facts, meter, fit)),
         assumptions=tuple(assumptions),
         water_m3_per_year=water_m3,

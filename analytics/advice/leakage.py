@@ -42,7 +42,7 @@ def survey_interval_days(cost: float, water_cost: float, rise_m3_per_day_per_day
 def repair_advice(facts: Facts, leaks: Sequence[Finding]) -> Advice:
     flow_m3h = sum(leak.flow_m3h or 0.0 for leak in leaks)
     raised_s = min(leak.raised_s for leak in leaks)
-    water_m3 = facts.yearly_m3(flow_m3h)
+    water_m3 = flow_m3h * 24 * 365  # an alarm's size is a mean of all hours, not a night flow
     finding = N_("A leak of about {flow:.2f} m³/h has been in alarm since {raised:date}.")
     return Advice(
         measure=Measure.REPAIR,
@@ -52,6 +52,7 @@ def repair_advice(facts: Facts, leaks: Sequence[Finding]) -> Advice:
         findings=(facts.say(finding, flow=flow_m3h, raised=raised_s),),
         assumptions=(
             facts.say(N_("Left alone, the leak runs for a year at its present size.")),
+            facts.say(N_("The repair is needed sooner or later, so its cost is not deducted.")),
             facts.water_price_assumption(),
         ),
         water_m3_per_year=water_m3,

@@ -46,9 +46,14 @@ class Advice:
     details: Mapping[str, float | None] = field(default_factory=dict)  # units are in the names
 
 
+def net_benefit(advice: Advice) -> float | None:
+    """A year's gain, less upkeep and the investment's yearly instalment."""
+    return advice.appraisal.annual_net_income if advice.appraisal else advice.money_per_year
+
+
 def rank(advice: Advice) -> tuple[bool, float, float]:
-    """Sorts recommended work first, and then by yearly income and by water saved."""
-    yearly = advice.appraisal.annual_net_income if advice.appraisal else advice.money_per_year
+    """Sorts recommended work first, and then by net benefit and by water saved."""
+    yearly = net_benefit(advice)
     return not advice.recommended, -(yearly or 0.0), -(advice.water_m3_per_year or 0.0)
 
 
@@ -95,6 +100,6 @@ class Facts:
         return self.say(N_("Water costs {cost:.3f} {currency}/m³."), cost=self.water_cost)
 
     def appraise(self, investment: float, yearly: float | None, upkeep: float) -> Appraisal | None:
-        if yearly is None:
+        if yearly is None or not investment:
             return None
         return appraise(investment, [yearly - upkeep] * self.costs.years, self.costs.discount_rate)

@@ -16,6 +16,8 @@ from core.errors import InputError
 from core.site import Site
 from core.storage.database import Database
 
+AUDIT_DAYS = 365  # by default, because the IWA balance and its indicators are yearly
+
 
 def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAudit:
     """Districts that are joined for part of the day are audited as one."""

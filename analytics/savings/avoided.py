@@ -31,10 +31,7 @@ class Week:
     measured_days: int
     flow_m3h: float
     net_m3: float
-
-    @property
-    def avoided_m3(self) -> float:
-        return max(self.net_m3, 0.0)
+    avoided_m3: float  # from the week's mean flow; zero if that is above the baseline
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +42,7 @@ class Estimate:
     hours_per_day: float
     weeks: tuple[Week, ...]
     uncertainty_m3: float  # half the 95% interval of the net figure
+    daily_net_m3: Mapping[date, float]  # the same in every period that holds the day
 
     @property
     def avoided_m3(self) -> float:
@@ -52,7 +50,7 @@ class Estimate:
 
     @property
     def net_m3(self) -> float:
-        return sum(week.net_m3 for week in self.weeks)
+        return sum(self.daily_net_m3.values())
 
     @property
     def days(self) -> int:
@@ -81,37 +79,43 @@ def estimate(
 ) -> Estimate | None:
     """Weeks run from `first`; only the days of `period` count. None without enough data.
 
-    A week's mean stands for its missing days, unless they are part of a long outage. To tell,
-    `flows_m3h` should reach `LONG_OUTAGE_DAYS` beyond the period on both sides.
+    In the avoided loss a week's mean stands for its missing days. The net figure interpolates
+    them, so that it does not depend on where the weeks begin. Days of a long outage earn nothing;
+    to tell, `flows_m3h` should reach `LONG_OUTAGE_DAYS` beyond the period on both sides.
     """
     if len(baseline_m3h) < MIN_BASELINE_DAYS:
         return None
     level_m3h = fmean(baseline_m3h)
     blocks: dict[int, list[date]] = {}
-    for day in _with_short_gaps(sorted(flows_m3h)):
+    net_m3 = {}
+    for day, flow_m3h in _with_short_gaps(flows_m3h).items():
         if period[0] <= day <= period[1]:
+            net_m3[day] = (level_m3h - flow_m3h) * hours_per_day
             blocks.setdefault((day - first).days // 7, []).append(day)
     weeks, measured_m3h = [], []
     for days in blocks.values():
         if flows := [flows_m3h[day] for day in days if day in flows_m3h]:
-            net_m3 = (level_m3h - fmean(flows)) * hours_per_day * len(days)
-            weeks.append(Week(days[0], len(days), len(flows), fmean(flows), net_m3))
+            avoided_m3 = max(level_m3h - fmean(flows), 0.0) * hours_per_day * len(days)
+            week_m3 = sum(net_m3[day] for day in days)
+            weeks.append(Week(days[0], len(days), len(flows), fmean(flows), week_m3, avoided_m3))
             measured_m3h += flows
     if not weeks:
         return None
     uncertainty_m3 = hours_per_day * _uncertainty(baseline_m3h, measured_m3h, weeks)
     return Estimate(
-        method, level_m3h, len(baseline_m3h), hours_per_day, tuple(weeks), uncertainty_m3
+        method, level_m3h, len(baseline_m3h), hours_per_day, tuple(weeks), uncertainty_m3, net_m3
     )
 
 
-def _with_short_gaps(measured: list[date]) -> list[date]:
-    """The measured days, and those in short gaps between them."""
-    days = measured[:1]
-    for before, day in pairwise(measured):
-        short = (day - before).days <= LONG_OUTAGE_DAYS
-        days += days_between(before, day)[1:] if short else [day]
-    return days
+def _with_short_gaps(flows_m3h: Mapping[date, float]) -> dict[date, float]:
+    """The measured days in order, with a straight line across the short gaps between them."""
+    filled = dict(flows_m3h)
+    for before, after in pairwise(sorted(flows_m3h)):
+        if (apart := (after - before).days) <= LONG_OUTAGE_DAYS:
+            step_m3h = (flows_m3h[after] - flows_m3h[before]) / apart
+            for days in range(1, apart):
+                filled[before + timedelta(days)] = flows_m3h[before] + days * step_m3h
+    return dict(sorted(filled.items()))
 
 
 def _uncertainty(baseline: Sequence[float], period: Sequence[float], weeks: list[Week]) -> float:

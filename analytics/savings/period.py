@@ -1,11 +1,13 @@
 """A district's savings over a period, from its daily results then and in its baseline."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import accumulate
 
-from analytics.savings.avoided import Estimate, Method, estimate
+from analytics.savings.avoided import Estimate, Method, days_between, estimate
 from analytics.savings.daily import Day, Night
 from analytics.savings.exclusions import Miscount, is_miscounted
 from analytics.savings.tariffs import Worth, add_worth, sum_of_all, worth_of_days
@@ -50,6 +52,8 @@ class Savings:
     toe: float | None = None
     certificates: float | None = None
     net_money: float | None = None
+    net_energy_kwh: float | None = None
+    net_co2_t: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -66,6 +70,10 @@ class DistrictSavings(Savings):
     @property
     def chosen(self) -> Estimate | None:
         return next((one for one in self.estimates if one.method is self.method), None)
+
+    @property
+    def daily_net_m3(self) -> Mapping[date, float]:
+        return self.chosen.daily_net_m3 if self.chosen else {}
 
 
 def district_savings(
@@ -89,13 +97,12 @@ def district_savings(
             return unknown_savings(district, N_("Its meters did not agree: see its alarms."))
         return unknown_savings(district, N_("No night of the period was measured."))
     first = weeks_from or inside[0]
-    counted = (max(first, start), end)
     before = list(baseline.night_flows_m3h().values())
-    by_night = estimate(Method.NIGHT_FLOW, before, flows, first, counted, night_day_factor)
+    by_night = estimate(Method.NIGHT_FLOW, before, flows, first, credited, night_day_factor)
     if by_night is None:
         return unknown_savings(district, N_("Too few nights of the baseline period were measured."))
     before = list(baseline.losses_m3h().values())
-    by_balance = estimate(Method.WATER_BALANCE, before, period.losses_m3h(), first, counted, 24.0)
+    by_balance = estimate(Method.WATER_BALANCE, before, period.losses_m3h(), first, credited, 24.0)
     if by_balance is None:
         return _priced(settings, district, by_night, (by_night,))
     preferred = (
@@ -118,8 +125,22 @@ def total_savings(rows: Sequence[Savings]) -> Savings:
         net_m3=sum_of_all(row.net_m3 for row in known),
         uncertainty_m3=math.hypot(*(row.uncertainty_m3 or 0.0 for row in known)),
         net_money=sum_of_all(row.net_money for row in known),
+        net_energy_kwh=sum_of_all(row.net_energy_kwh for row in known),
+        net_co2_t=sum_of_all(row.net_co2_t for row in known),
         **{name: getattr(worth, name) for name in Worth.__slots__},
     )
+
+
+def running_net_m3(rows: Sequence[DistrictSavings]) -> dict[date, float]:
+    """The districts' net saving up to the end of each day, from zero on the day before."""
+    daily_m3: dict[date, float] = defaultdict(float)
+    for row in rows:
+        for day, m3 in row.daily_net_m3.items():
+            daily_m3[day] += m3
+    if not daily_m3:
+        return {}
+    days = days_between(min(daily_m3) - timedelta(days=1), max(daily_m3))
+    return dict(zip(days, accumulate(daily_m3[day] for day in days), strict=True))
 
 
 def unknown_savings(district: str, reason: str) -> DistrictSavings:
@@ -129,18 +150,21 @@ def unknown_savings(district: str, reason: str) -> DistrictSavings:
 def _priced(
     settings: SavingsSettings, district: str, chosen: Estimate, estimates: tuple[Estimate, ...]
 ) -> DistrictSavings:
-    net_m3 = {
-        week.first + timedelta(offset): week.net_m3 / week.days
+    avoided_m3 = {
+        week.first + timedelta(offset): week.avoided_m3 / week.days
         for week in chosen.weeks
         for offset in range(week.days)
     }
-    worth = worth_of_days(settings, {day: max(m3, 0.0) for day, m3 in net_m3.items()})
+    worth = worth_of_days(settings, avoided_m3)
+    net = worth_of_days(settings, chosen.daily_net_m3)
     return DistrictSavings(
         district=district,
         avoided_m3=chosen.avoided_m3,
         net_m3=chosen.net_m3,
         uncertainty_m3=chosen.uncertainty_m3,
-        net_money=worth_of_days(settings, net_m3).money,
+        net_money=net.money,
+        net_energy_kwh=net.energy_kwh,
+        net_co2_t=net.co2_t,
         method=chosen.method,
         baseline_m3h=chosen.baseline_m3h,
         period_m3h=chosen.flow_m3h,

@@ -1,12 +1,10 @@
 """Issued reports. An issue never changes; changed figures make a numbered revision."""
 
-import hashlib
 import json
-import math
-import re
 import sqlite3
 from dataclasses import dataclass
 
+from api.reports import digest
 from api.reports.figures import Figures, month_days, month_figures
 from core.errors import InputError, NotFoundError
 from core.i18n import Language, Translator
@@ -22,9 +20,7 @@ MEDIA_TYPES = {
 }
 FORMATS = tuple(MEDIA_TYPES)
 
-_COLUMNS = "month, revision, language, issued_s, mailed_s, avoided_m3, money"
-_MATERIAL_SHARE = 0.001  # assumed: a smaller change of a key figure makes no automatic revision
-_DECIMAL = re.compile(r"-?\d+\.\d+(?:e-?\d+)?|-?\d+e-\d+")
+_COLUMNS = "month, revision, language, issued_s, mailed_s, avoided_m3, money, key_figures"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +32,8 @@ class Issue:
     mailed_s: float | None
     avoided_m3: float | None
     money: float | None
+    net_m3: float | None
+    net_money: float | None
 
     def file_name(self, file_format: str) -> str:
         edition = f"rev{self.revision}" if self.revision > 1 else ""
@@ -49,7 +47,7 @@ def file_name(month: str, language: Language, edition: str, file_format: str) ->
 
 def list_issues(state: Database) -> list[Issue]:
     sql = f"SELECT {_COLUMNS} FROM reports ORDER BY month DESC, revision DESC, language"
-    return [Issue(*row) for row in state.rows(sql)]
+    return [_issue(row) for row in state.rows(sql)]
 
 
 def fetch(state: Database, month: str, revision: int, language: str, file_format: str) -> bytes:
@@ -71,7 +69,7 @@ def draft(
 ) -> dict[str, bytes]:
     """The files as they would be now, marked as a draft and not kept."""
     edition = Message(N_("Draft of {issued:date}; not issued"), {"issued": now_s})
-    return _render(month_figures(site, state, month), site.translator(language), edition)
+    return _render(month_figures(site, state, month, now_s), site.translator(language), edition)
 
 
 def issue(
@@ -89,15 +87,15 @@ def issue(
     """
     if not is_over(site, month, now_s):
         raise InputError(N_("A month can be issued only when it is over."))
-    figures = month_figures(site, state, month)
-    digest, keys = _digest(figures), _key_figures(figures)
+    figures = month_figures(site, state, month, now_s)
     while True:
         last = _last(state, month, language)
-        same = last is not None and last["digest"] == digest
+        issued = json.loads(last["key_figures"]) if last else {}
+        same = last is not None and digest.is_same(last["digest"], issued, figures)
         if last is not None and last["language"] == language:
-            settled = only_material and not _moved(json.loads(last["key_figures"]), keys)
+            settled = only_material and not digest.has_moved(issued, figures)
             if same or settled:
-                return Issue(*last[: len(Issue.__slots__)])
+                return _issue(last)
         revision = (last["revision"] if last else 0) + (not same)
         files = _render(figures, site.translator(language), _edition(revision, now_s))
         with state.transaction() as connection:
@@ -105,7 +103,7 @@ def issue(
             if _last(state, month, language) == last:
                 totals = (figures.month.avoided_m3, figures.month.money)
                 connection.execute(
-                    f"INSERT INTO reports ({_COLUMNS}, digest, key_figures, {', '.join(FORMATS)}) "
+                    f"INSERT INTO reports ({_COLUMNS}, digest, {', '.join(FORMATS)}) "
                     "VALUES (?, ?, ?, ?, NULL, ?, ?, ?, ?, ?, ?, ?)",
                     (
                         month,
@@ -113,12 +111,19 @@ def issue(
                         language,
                         now_s,
                         *totals,
-                        digest,
-                        json.dumps(keys),
+                        json.dumps(digest.key_figures(figures)),
+                        digest.digest(figures),
                         *(files[name] for name in FORMATS),
                     ),
                 )
-                return Issue(month, revision, language, now_s, None, *totals)
+                nets = (figures.month.net_m3, figures.month.net_money)
+                return Issue(month, revision, language, now_s, None, *totals, *nets)
+
+
+def _issue(row: sqlite3.Row) -> Issue:
+    keys = json.loads(row["key_figures"])
+    stored = {name: row[name] for name in _COLUMNS.split(", ") if name != "key_figures"}
+    return Issue(**stored, net_m3=digest.net_m3(keys), net_money=keys.get(digest.NET_MONEY))
 
 
 def _render(figures: Figures, t: Translator, edition: Message) -> dict[str, bytes]:
@@ -130,7 +135,7 @@ def _render(figures: Figures, t: Translator, edition: Message) -> dict[str, byte
 def _last(state: Database, month: str, language: Language) -> sqlite3.Row | None:
     """The newest revision, in this language if it has it."""
     return state.row(
-        f"SELECT {_COLUMNS}, digest, key_figures FROM reports WHERE month = ? "
+        f"SELECT {_COLUMNS}, digest FROM reports WHERE month = ? "
         "ORDER BY revision DESC, language = ? DESC LIMIT 1",
         (month, language),
     )
@@ -141,36 +146,3 @@ def _edition(revision: int, now_s: float) -> Message:
         return Message(N_("Issued {issued:date}"), {"issued": now_s})
     template = N_("Revision {revision}, issued {issued:date}; it replaces the earlier ones")
     return Message(template, {"revision": revision, "issued": now_s})
-
-
-def _digest(figures: Figures) -> str:
-    """Rounded, so that the last digits of a recomputation make no revision."""
-    text = _DECIMAL.sub(lambda number: f"{round(float(number[0]), 5) + 0.0}", repr(figures))
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _key_figures(figures: Figures) -> dict[str, float | None]:
-    """The figures whose change makes a revision. A change below 1 (m³, kWh, money) is ignored."""
-    keys = {"money": figures.month.money, "energy": figures.month.energy_kwh}
-    keys |= {"year": figures.year.avoided_m3}
-    for one in figures.districts:
-        keys[f"saved {one.name}"] = one.month.avoided_m3
-        keys[f"net {one.name}"] = one.month.net_m3
-    for audit in figures.audit.districts:
-        keys[f"input {audit.district}"] = audit.input_m3
-        keys[f"leaks {audit.district}"] = audit.real_m3
-    for credit in figures.credits:
-        name = f"repairs {credit.district}"
-        keys[name] = (keys.get(name) or 0.0) + (credit.saved_m3 or 0.0)
-    return keys
-
-
-def _moved(old: dict[str, float | None], new: dict[str, float | None]) -> bool:
-    for name in old.keys() | new.keys():
-        before, after = old.get(name), new.get(name)
-        if before is None or after is None:
-            if before is not after:
-                return True
-        elif not math.isclose(before, after, rel_tol=_MATERIAL_SHARE, abs_tol=1):
-            return True
-    return False

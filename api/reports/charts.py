@@ -99,19 +99,15 @@ def night_chart(
     return svg.getvalue()
 
 
-def savings_chart(
-    t: Translator, running_m3: Mapping[date, tuple[float, float]], month: tuple[date, date]
-) -> str:
-    """The year's running total of water saved, and the net figure."""
+def savings_chart(t: Translator, running_m3: Mapping[date, float], month: tuple[date, date]) -> str:
+    """The year's running total of the net saving."""
     x = [day.toordinal() for day in running_m3]
-    saved, net = zip(*running_m3.values(), strict=True)
+    net = list(running_m3.values())
     svg = io.StringIO()
     with _drawing(3.3, svg, left=0.15) as axes:
         axes.axvspan(month[0].toordinal() - 0.5, month[1].toordinal() + 0.5, color=_PALE, zorder=0)
-        axes.plot(x, saved, color=_GREEN, linewidth=1.8, label=t.gettext("Saved, m³"))
-        label = t.gettext("Net saving, m³")
-        axes.plot(x, net, color=_GREY, linewidth=0.9, linestyle=(0, (4, 2)), label=label)
-        _flow_axis(axes, t, [*saved, *net])
+        axes.plot(x, net, color=_GREEN, linewidth=1.8, label=t.gettext("Net saving, m³"))
+        _flow_axis(axes, t, net)
         _date_axis(axes, t, min(month[0], *running_m3), month[1])
     return svg.getvalue()
 

@@ -1,7 +1,6 @@
 """The one set of figures behind the PDF, the workbook and the web page.
 
 Everything is as it stood at the month's end, so that time passing alone changes nothing.
-The archive compares issues by the `repr` of these records: renaming a field makes a new revision.
 """
 
 import calendar
@@ -21,16 +20,17 @@ from analytics.savings.daily import Night
 from analytics.savings.exclusions import Miscount
 from analytics.savings.period import DistrictSavings, Savings, total_savings
 from analytics.savings.pressure import district_n1, district_night_day_factor
-from analytics.savings.repairs import Credit
+from analytics.savings.repairs import Credit, Standing
 from analytics.savings.tariffs import tariff_spans
 from analytics.store.alarms import Selection, list_alarms, proved_meter_error
 from analytics.store.balances import layout_changes
 from analytics.store.daily import coverage, measured_nights
 from analytics.store.exclusions import miscounts
+from api.reports.comparison import Comparison, MonthResults, compare
 from api.words import natural_sort_key
 from core.alarms import NETWORK_LEAKS, Finding, Kind
 from core.errors import InputError
-from core.localtime import day_start_s, span_s
+from core.localtime import day_start_s, local_date, span_s
 from core.settings.savings import AuditSettings, Tariff
 from core.site import Site
 from core.storage.database import Database
@@ -90,6 +90,7 @@ class Figures:
     currency: str
     first: date
     last: date
+    until: date  # the last day that is over; before `last` only in a draft
     month: Savings
     year: Savings  # from 1 January
     districts: tuple[DistrictFigures, ...]
@@ -100,6 +101,7 @@ class Figures:
     audit_shares: AuditSettings
     night_hours: tuple[int, int]
     repair_credit_days: int
+    comparison: Comparison
 
 
 def month_days(month: str) -> tuple[date, date]:
@@ -110,31 +112,48 @@ def month_days(month: str) -> tuple[date, date]:
     return date(year, number, 1), date(year, number, calendar.monthrange(year, number)[1])
 
 
-def month_figures(site: Site, state: Database, month: str) -> Figures:
+def month_figures(site: Site, state: Database, month: str, now_s: float) -> Figures:
     first, last = month_days(month)
+    today = local_date(now_s, site.zone)
+    until = max(first, min(last, today - timedelta(days=1)))
     new_year = first.replace(month=1)
-    monthly = period_savings(site, state, first, last)
-    monthly.sort(key=lambda row: natural_sort_key(row.district))
+    results = _results(site, state, first, last, until)
+    monthly = sorted(results.savings, key=lambda row: natural_sort_key(row.district))
     yearly = {row.district: row for row in period_savings(site, state, new_year, last)}
-    audit = audit_period(site, state, first, last)
+    audit, before = results.audit, first - timedelta(days=1)
     return Figures(
         site_name=site.name,
         timezone=site.timezone,
         currency=site.savings.currency,
         first=first,
         last=last,
+        until=until,
         month=total_savings(monthly),
         year=total_savings(list(yearly.values())),
         districts=tuple(
-            _district(site, state, row, yearly[row.district], audit) for row in monthly
+            _district(site, state, row, yearly[row.district], audit, last) for row in monthly
         ),
         audit=audit,
         credits=tuple(repair_credits(site, state, first, last)),
-        advice=tuple(advise(site, state, last)),
+        advice=tuple(advise(site, state, max(first, min(last, today)))),
         tariffs=tuple(tariff_spans(site.savings, new_year, last)),
         audit_shares=site.audit.model_copy(update={"billed": None}),
         night_hours=(site.night.start_hour, site.night.end_hour),
         repair_credit_days=site.savings.repair_credit_days,
+        comparison=compare(_results(site, state, before.replace(day=1), before, before), results),
+    )
+
+
+def _results(site: Site, state: Database, first: date, last: date, until: date) -> MonthResults:
+    start_s, end_s = span_s(first, last, site.zone)
+    leaks = _leaks(state, Selection(kinds=NETWORK_LEAKS, start_s=start_s, end_s=end_s))
+    unproven = (Standing.PENDING, Standing.NOT_CONFIRMED)
+    credits = repair_credits(site, state, first, last)
+    return MonthResults(
+        savings=period_savings(site, state, first, last),
+        audit=audit_period(site, state, first, until),
+        leak_alarms=sum(leak.raised_s >= start_s for leak in leaks),
+        repairs=sum(c.repaired_s >= start_s and c.standing not in unproven for c in credits),
     )
 
 
@@ -144,16 +163,18 @@ def _district(
     month: DistrictSavings,
     year: DistrictSavings,
     audit: SiteAudit,
+    last: date,
 ) -> DistrictFigures:
     name, settings = month.district, site.district(month.district)
-    first, last = audit.first, audit.last
+    first = audit.first
     charted_from = (first - timedelta(days=_CHART_DAYS)).replace(day=1)
     nights = measured_nights(state, name, charted_from, last)
     flows_m3h = [night.mnf_m3h for day, night in nights.items() if day >= first]
     baseline = baseline_of(site, name)
     before = measured_nights(state, name, *baseline) if baseline and baseline[1] <= last else {}
     start_s, end_s = span_s(first, last, site.zone)
-    hours, customers = coverage(state, name, audit.union_of.get(name, name), (start_s, end_s))
+    elapsed_s = span_s(first, audit.last, site.zone)
+    hours, customers = coverage(state, name, audit.union_of.get(name, name), elapsed_s)
     charted = Selection(
         name, NETWORK_LEAKS, start_s=day_start_s(charted_from, site.zone), end_s=end_s
     )

@@ -52,7 +52,7 @@ def _of_balance(figures: Figures, w: Wording) -> list[str]:
 
 
 def _of_data(figures: Figures, w: Wording) -> list[str]:
-    days = figures.last.day
+    days = figures.until.day
     silent = [one.name for one in figures.districts if not one.coverage.nights]
     thin = [one for one in figures.districts if 0 < one.coverage.nights < _FULL_SHARE * days]
     lines = _naming(N_("No night was measured in {names}."), silent, w)

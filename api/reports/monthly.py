@@ -71,8 +71,8 @@ def _letter(site: Site, one: Issue, t: Translator) -> tuple[str, str]:
     if one.revision > 1:
         title += " " + w.gettext("(revision {revision})", revision=one.revision)
         lines.append(w.gettext("The figures have changed, so it replaces the earlier report."))
-    if one.avoided_m3 is not None:
-        lines.append(f"{w.gettext('Water saved')}: {w.amount(one.avoided_m3, 'm³')}")
-    if one.money is not None:
-        lines.append(f"{w.gettext('Money saved')}: {w.money(one.money)}")
+    if one.net_m3 is not None:
+        lines.append(f"{w.gettext('Net water saved')}: {w.amount(one.net_m3, 'm³')}")
+    if one.net_money is not None:
+        lines.append(f"{w.gettext('Net money saved')}: {w.money(one.net_money)}")
     return title, "\n".join(lines)

@@ -40,7 +40,7 @@ class Sheet:
 
 _DISTRICT = Field(N_("District"))
 _SAVINGS = (
-    Field(N_("Water saved"), "m³", _TENTHS, "avoided_m3"),
+    Field(N_("Avoided loss"), "m³", _TENTHS, "avoided_m3"),
     Field(N_("Net saving"), "m³", _TENTHS, "net_m3"),
     Field(N_("Uncertainty"), "± m³", _TENTHS, "uncertainty_m3"),
     Field(N_("Energy saved"), "kWh", _TENTHS, "energy_kwh"),
@@ -48,6 +48,9 @@ _SAVINGS = (
     Field(N_("CO₂ avoided"), "t", _FINE, "co2_t"),
     Field(N_("Primary energy"), N_("toe"), _FINE, "toe"),
     Field(N_("White certificates"), _MONEY, _CENTS, "certificates"),
+    Field(N_("Net money saved"), _MONEY, _CENTS, "net_money"),
+    Field(N_("Net energy saved"), "kWh", _TENTHS, "net_energy_kwh"),
+    Field(N_("Net CO₂ saved"), "t", _FINE, "net_co2_t"),
 )
 _AUDIT = (
     Field(N_("Days"), "", _WHOLE, "days"),
@@ -129,10 +132,11 @@ def _summary(figures: Figures, w: Wording) -> Sheet:
         Field(N_("This month"), "", _CENTS),
         Field(N_("This year"), "", _CENTS),
     ]
-    totals = (_of(figures.month, _SAVINGS), _of(figures.year, _SAVINGS))
+    net_first = sorted(_SAVINGS, key=lambda field: not field.name.startswith(("net", "uncert")))
+    totals = (_of(figures.month, net_first), _of(figures.year, net_first))
     rows: list[list[Cell]] = [
         [w.gettext(field.title), w.gettext(field.unit), month, year]
-        for field, month, year in zip(_SAVINGS, *totals, strict=True)
+        for field, month, year in zip(net_first, *totals, strict=True)
     ]
     rows.append([w.gettext("Leaks"), "m³", figures.audit.site.real_m3, None])
     rows.append([w.gettext("Cost of leaks"), w.currency, figures.audit.site.leak_cost, None])
@@ -204,7 +208,7 @@ def _repairs(figures: Figures, w: Wording) -> Sheet:
         ]
         for c in figures.credits
     ]
-    fields = [_DISTRICT, Field(N_("Standing")), *(Field(title, "", _TIME) for title in times)]
+    fields = [_DISTRICT, Field(N_("Outcome")), *(Field(title, "", _TIME) for title in times)]
     return Sheet(N_("Repairs"), [*fields, *_CREDIT], rows)
 
 

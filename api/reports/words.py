@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import Any
 
 from analytics.advice.investment import Appraisal
-from analytics.advice.records import Advice, Measure
+from analytics.advice.records import Advice, Measure, net_benefit
 from analytics.audit.water_balance import Source
 from analytics.savings.avoided import Method
 from analytics.savings.repairs import Standing
@@ -27,7 +27,7 @@ _WORDS: dict[type, dict[str, str]] = {
     Standing: {
         Standing.PENDING: N_("Being checked"),
         Standing.NOT_CONFIRMED: N_("No fall seen"),
-        Standing.HOLDING: N_("Holding"),
+        Standing.HOLDING: N_("Still saving"),
         Standing.RETURNED: N_("Leak came back"),
         Standing.EXPIRED: N_("Credit ended"),
     },
@@ -137,9 +137,11 @@ class Wording:
         return (*gains, "", "")[0], (*gains, "", "")[1]
 
     def headline_gain(self, advice: Advice) -> tuple[str, str]:
-        """Like `advice_gain`, but empty if the work does not pay: the gain alone would mislead."""
-        pays = advice.appraisal is None or advice.appraisal.npv > 0
-        return self.advice_gain(advice) if pays else ("", "")
+        """Like `advice_gain`, but the money is the net benefit, by which advice is ranked."""
+        gain, below = self.advice_gain(advice)
+        if (money := net_benefit(advice)) is not None and money >= 1:
+            gain = self.gettext("{amount} a year, net", amount=self.money(rounded(money)))
+        return gain, below
 
     def appraisal_pairs(self, appraisal: Appraisal) -> list[tuple[str, str]]:
         years, rate = appraisal.years, appraisal.discount_rate

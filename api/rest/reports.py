@@ -29,6 +29,8 @@ class Report(BaseModel):
     mailed_at: datetime | None
     avoided_m3: float | None
     money: float | None
+    net_m3: float | None
+    net_money: float | None = Field(description="Null for a report of the first release.")
 
 
 class Order(Body):

@@ -13,7 +13,7 @@ from analytics.audit import period as audit
 from analytics.audit.water_balance import Source, Volumes
 from analytics.jobs.advice import advise
 from analytics.jobs.audit import audit_period
-from analytics.jobs.savings import period_savings, repair_credits
+from analytics.jobs.savings import baseline_of, period_savings, repair_credits
 from analytics.savings import period
 from analytics.savings.avoided import Method
 from analytics.savings.repairs import Standing
@@ -25,13 +25,15 @@ from api.words import natural_sort_key
 
 router = APIRouter(tags=["Savings and advice"])
 
-_AUDIT_DAYS = 30
+_AUDIT_DAYS = 30  # programs rely on it; the console and the command take a year
 
 
 class DistrictSavings(BaseModel):
     district: str
     savings: period.Savings
     method: Method | None
+    baseline_from: date | None
+    baseline_to: date | None
     baseline_m3h: float | None
     period_m3h: float | None
     days: int | None
@@ -101,10 +103,13 @@ class Advice(BaseModel):
 
 @router.get("/savings")
 def get_savings(ctx: Viewer, dates: Dates, window: Paging) -> SiteSavings:
-    """Avoided loss and its worth; by default, all since the baseline."""
-    rows = period_savings(ctx.site, ctx.state, dates.first, dates.last)
+    """The net saving, the avoided loss and their worth; by default, all since the baseline."""
+    return site_savings(ctx, period_savings(ctx.site, ctx.state, dates.first, dates.last), window)
+
+
+def site_savings(ctx: Context, rows: list[period.DistrictSavings], window: Paging) -> SiteSavings:
     rows.sort(key=lambda row: natural_sort_key(row.district))
-    rows.sort(key=lambda row: (row.avoided_m3 is None, -(row.avoided_m3 or 0)))
+    rows.sort(key=lambda row: (row.net_m3 is None, -(row.net_m3 or 0)))
     return SiteSavings(
         currency=ctx.site.savings.currency,
         total=period.total_savings(rows),
@@ -156,8 +161,18 @@ def list_advice(
 
 def _savings(ctx: Context, row: period.DistrictSavings) -> DistrictSavings:
     reason = ctx.t.say(row.reason) if row.reason else None
+    first, last = baseline_of(ctx.site, row.district) or (None, None)
     return DistrictSavings(
-        **asdict(row) | {"savings": period.total_savings([row]), "reason": reason}
+        district=row.district,
+        savings=period.total_savings([row]),
+        method=row.method,
+        baseline_from=first,
+        baseline_to=last,
+        baseline_m3h=row.baseline_m3h,
+        period_m3h=row.period_m3h,
+        days=row.days,
+        measured_days=row.measured_days,
+        reason=reason,
     )
 
 

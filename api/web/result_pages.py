@@ -7,12 +7,17 @@ from fastapi import APIRouter, Depends, Request, Response
 
 from analytics.advice.records import SCREENING
 from analytics.audit.indicators import ili_in_tenths
-from api.reports.pages.audit import BALANCE_LINES
+from analytics.jobs.audit import AUDIT_DAYS
+from analytics.jobs.savings import baseline_of, period_savings
+from analytics.savings.period import running_net_m3
+from analytics.store import daily
+from api.charts.savings import savings_figure
+from api.reports.pages.audit import BALANCE_LINES, M1_EXPLAINED
 from api.reports.words import Wording
 from api.rest import reports, savings
 from api.rest.context import Viewer
 from api.rest.districts import data_ends, newest_day
-from api.rest.shapes import Dates, Page, Window
+from api.rest.shapes import DateRange, Dates, Page, Paging, Window
 from api.web.render import render
 
 router = APIRouter()
@@ -21,19 +26,17 @@ _MONTHS_OFFERED = 24
 
 
 @router.get("/savings")
-def savings_page(
-    request: Request,
-    ctx: Viewer,
-    dates: Dates,
-    view: Annotated[savings.SiteSavings, Depends(savings.get_savings)],
-) -> Response:
+def savings_page(request: Request, ctx: Viewer, dates: Dates, window: Paging) -> Response:
+    rows = period_savings(ctx.site, ctx.state, dates.first, dates.last)
     return render(
         request,
         "savings.html",
-        view=view,
+        view=savings.site_savings(ctx, rows, window),
+        chart=savings_figure(ctx.t, running_net_m3(rows)),
+        baselines={baseline_of(ctx.site, row.district) for row in rows} - {None},
         repairs=savings.list_repair_savings(ctx, dates, Window()),
         newest=newest_day(ctx),
-        wording=Wording(ctx.t, view.currency),
+        wording=Wording(ctx.t, ctx.site.savings.currency),
     )
 
 
@@ -49,10 +52,17 @@ def advice_page(
 
 
 @router.get("/audit")
-def audit_page(
-    request: Request, view: Annotated[savings.SiteAudit, Depends(savings.get_audit)]
-) -> Response:
-    return render(request, "audit.html", view=view, lines=BALANCE_LINES, in_tenths=ili_in_tenths)
+def audit_page(request: Request, ctx: Viewer, dates: Dates, window: Paging) -> Response:
+    days = dates.or_latest(AUDIT_DAYS, daily.newest_day(ctx.site, ctx.state) or ctx.today)
+    view = savings.get_audit(ctx, DateRange(*days), window)
+    return render(
+        request,
+        "audit.html",
+        view=view,
+        lines=BALANCE_LINES,
+        in_tenths=ili_in_tenths,
+        m1_explained=M1_EXPLAINED,
+    )
 
 
 @router.get("/reports")

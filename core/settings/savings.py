@@ -99,6 +99,9 @@ class AdviceSettings(Section):
     valve_cost: Positive = 10_000.0  # a pressure-reducing valve, fitted
     meter_cost: Positive = 2_000.0  # an inlet meter, fitted
     turbine_cost_per_kw: Positive = 1_200.0
+    # Pipework, controls and grid connection, whatever the size. With the planning costs per kW, it
+    # gives the 11,003 EUR that Osimo's unit of 1.1 kW cost installed.
+    turbine_site_cost: Amount = 9_287.0
     civil_works_share: Amount = 0.3  # of the turbine's cost
     upkeep_share: Share = 0.1  # yearly, of a valve's or turbine's whole cost
     monitoring: MonitoringCosts | None = None

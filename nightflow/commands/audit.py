@@ -21,7 +21,7 @@ def run(
     ] = False,
 ) -> None:
     """Audit water and energy: the IWA balance and loss indicators, by district and for the site."""
-    from analytics.jobs.audit import audit_period
+    from analytics.jobs.audit import AUDIT_DAYS, audit_period
     from analytics.store.daily import newest_day
     from api.exports import audit_table
     from api.reports.pages.audit import audit
@@ -37,7 +37,9 @@ def run(
         if (newest := newest_day(site, state)) is None:
             raise InputError("there are no results yet; `nightflow compute` makes them")
         end = last.date() if last else newest
-        start = first.date() if first else end - timedelta(days=min(364, end.toordinal() - 1))
+        start = (
+            first.date() if first else end - timedelta(days=min(AUDIT_DAYS, end.toordinal()) - 1)
+        )
         if start > end:
             raise InputError(f"the first day, {start}, is after the last, {end}")
         whole = audit_period(site, state, start, end)

@@ -9,13 +9,17 @@ from core.i18n import UNKNOWN
 from core.messages import N_
 
 BALANCE_LINES = (
-    (N_("Water put in"), "input_m3", 0),
+    (N_("System input volume"), "input_m3", 0),
     (N_("Billed or metered use"), "billed_m3", 1),
     (N_("Non-revenue water"), "non_revenue_m3", 1),
     (N_("Unbilled authorised use"), "unbilled_m3", 2),
     (N_("Water losses"), "losses_m3", 2),
     (N_("Apparent: theft and meter error"), "apparent_m3", 3),
     (N_("Real: leaks"), "real_m3", 3),
+)
+M1_EXPLAINED = N_(
+    "M1a and M1b are the Italian regulator's (ARERA) two measures of water losses: per km of mains "
+    "a day, and as a share of the system input volume."
 )
 _COVERING = N_("{label} ({known} of {count} districts)")
 _ITALY_M1A, _ITALY_M1B = 22, 0.412  # ARERA's national means for 2019
@@ -32,7 +36,7 @@ def audit(whole: SiteAudit, w: Wording, listed: int = LISTED_ROWS) -> list[Block
     columns = [
         w.column(N_("District"), numeric=False),
         w.column(N_("Days")),
-        w.column(N_("Put in"), "m³"),
+        w.column(N_("System input"), "m³"),
         w.column(N_("Leaks"), "m³"),
         w.column(N_("Efficiency")),
         w.column(N_("Grade"), numeric=False),
@@ -97,8 +101,12 @@ def _indicators(whole: SiteAudit, w: Wording) -> list[Block]:
     grade = w.gettext(site.grade) if site.grade else None
     rows = [
         (N_("Volumetric efficiency"), "efficiency", graded(w.percent(site.efficiency, 1), grade)),
-        (N_("M1a, losses by length"), "m1a", w.amount(site.m1a, w.gettext("m³/km/day"), 1)),
-        (N_("M1b, losses by share"), "m1b", graded(w.percent(site.m1b, 1), site.m1b_band)),
+        (N_("Losses per km of mains (M1a)"), "m1a", w.amount(site.m1a, w.gettext("m³/km/day"), 1)),
+        (
+            N_("Losses as a share of input (M1b)"),
+            "m1b",
+            graded(w.percent(site.m1b, 1), site.m1b_band),
+        ),
         (N_("Unavoidable real losses (UARL)"), "uarl_m3", w.amount(site.uarl_m3, "m³")),
         (N_("Infrastructure leakage index (ILI)"), "ili", graded(_ili(site, w), site.ili_band)),
         (
@@ -141,6 +149,7 @@ def _notes(whole: SiteAudit, w: Wording) -> list[str]:
     if site.uarl_m3 is None:
         notes.append(w.gettext("UARL and ILI need the mains length, connections and pressure."))
     if site.m1b is not None:
+        notes.append(w.gettext(M1_EXPLAINED))
         text = N_("Bands run from A, the best. Italy's means in 2019: M1a {m1a}, M1b {m1b:.1%}.")
         notes.append(w.gettext(text, m1a=_ITALY_M1A, m1b=_ITALY_M1B))
     return notes

@@ -32,11 +32,11 @@ def _card(figures: Figures, one: DistrictFigures, w: Wording) -> Group:
     pairs = [
         (N_("Mean night flow"), w.flow(one.mnf_m3h)),
         (N_("Baseline night flow"), w.flow(one.baseline_mnf_m3h)),
-        (N_("Water put in"), w.amount(audit.input_m3, "m³")),
+        (N_("System input volume"), w.amount(audit.input_m3, "m³")),
         (N_("Billed or metered use"), w.amount(audit.billed_m3, "m³")),
         (N_("Leaks"), w.amount(audit.real_m3, "m³")),
-        (N_("Saved this month"), w.amount(one.month.avoided_m3, "m³")),
-        (N_("Saved this year"), w.amount(one.year.avoided_m3, "m³")),
+        (N_("Net saving this month"), w.amount(one.month.net_m3, "m³")),
+        (N_("Net saving this year"), w.amount(one.year.net_m3, "m³")),
     ]
     numbers = Pairs([(w.gettext(label), value) for label, value in pairs])
     notes = [*([one.month.reason] if one.month.reason else []), *audit.notes]
@@ -105,7 +105,7 @@ def _coverage(figures: Figures, one: DistrictFigures, w: Wording) -> str:
         "inflow measured in {hours:.0%} of the hours, and {nights} of {days} nights usable.",
         hours=coverage.hours,
         nights=coverage.nights,
-        days=figures.last.day,
+        days=max(figures.until.day, coverage.nights),
     )
     if coverage.customers is not None:
         text += " " + w.gettext("Customers' meters read: {share:.0%}.", share=coverage.customers)

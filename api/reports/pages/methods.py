@@ -14,11 +14,11 @@ _METHODS = (
     (
         N_("Water saved."),
         N_(
-            "For each district and week: (baseline flow − the week's mean flow) × hours a day × "
-            "days, and zero if that is negative. The net figure keeps the negative weeks. Weeks "
-            "are 7-day blocks from the first day of the month or year, so the months need not add "
-            "up to the year. Only days after the baseline count. A week's mean stands for its "
-            "missing days, but an outage of seven days or more earns nothing."
+            "Net saving = (baseline flow − the day's flow) × hours a day, summed over the days "
+            "after the baseline. Gaps are interpolated, but an outage of seven days or more earns "
+            "nothing. Avoided loss = (baseline flow − the week's mean flow) × hours a day × days, "
+            "and zero if that is negative. Its weeks are 7-day blocks from the first day of the "
+            "month or year, so its months need not add up to its year."
         ),
     ),
     (
@@ -47,9 +47,9 @@ _METHODS = (
     (
         N_("Audit."),
         N_(
-            "Losses = water put in (net of exports) − billed use − unbilled use. Leaks = losses − "
+            "Losses = system input (net of exports) − billed use − unbilled use. Leaks = losses − "
             "apparent losses; where use is unknown, (night flow − night use) × night-day factor × "
-            "days. Efficiency = billed ÷ put in. M1a = losses ÷ km ÷ days. M1b = losses ÷ put in. "
+            "days. Efficiency = billed ÷ input. M1a = losses ÷ km ÷ days. M1b = losses ÷ input. "
             "UARL, in litres a day = (18 × km of mains + 0.8 × connections + 25 × km of private "
             "pipe) × pressure. ILI = leaks ÷ UARL. Hydraulic energy = 9,810 N/m³ × leaks × "
             "pressure."
@@ -72,7 +72,7 @@ def method_texts(figures: Figures, w: Wording) -> list[tuple[str, str]]:
     values = {name: value for name, value in shares if name != "billed"}
     if any(value is not None for value in values.values()):
         template = N_(
-            "Unbilled use is {unbilled_share:.1%} of the water put in. Theft is "
+            "Unbilled use is {unbilled_share:.1%} of the system input. Theft is "
             "{unauthorised_share:.1%} of billed use, and meter error {meter_error_share:.1%}."
         )
         texts.append((w.gettext("Estimated shares."), w.gettext(template, **values)))

@@ -31,14 +31,9 @@ def _most_changed(
 
 def _by_district(figures: Figures, w: Wording) -> list[Block]:
     def cells(month: Savings, year: Savings) -> list[str]:
-        whole = (
-            month.avoided_m3,
-            month.net_m3,
-            month.uncertainty_m3,
-            month.energy_kwh,
-            month.money,
-        )
-        return [*map(w.number, whole), w.number(month.co2_t, 3), w.number(year.avoided_m3)]
+        net = (month.net_m3, month.uncertainty_m3, month.net_energy_kwh, month.net_money)
+        totals = (year.net_m3, month.avoided_m3)
+        return [*map(w.number, net), w.number(month.net_co2_t, 3), *map(w.number, totals)]
 
     listed, others = _most_changed(figures.districts)
     rows = [
@@ -51,26 +46,26 @@ def _by_district(figures: Figures, w: Wording) -> list[Block]:
     columns = [
         w.column(N_("District"), numeric=False),
         w.column(N_("Method"), numeric=False),
-        w.column(N_("Saved"), "m³"),
-        w.column(N_("Net"), "m³"),
+        w.column(N_("Net saving"), "m³"),
         w.column(N_("Uncertainty"), "± m³"),
         w.column(N_("Energy"), "kWh"),
         w.column(N_("Money"), "{currency}"),
         w.column("CO₂", "t"),
-        w.column(N_("This year"), "m³"),
+        w.column(N_("This year"), N_("net, m³")),
+        w.column(N_("Avoided loss"), "m³"),
     ]
     month, year = figures.month, figures.year
     notes = [w.gettext("A dash means not known. A negative net figure means that losses grew.")]
     notes += [w.left_out(len(others))] if others else []
-    if any(round(one.year.avoided_m3 or 0) < round(one.month.avoided_m3 or 0) for one in listed):
-        text = N_(
-            "The year can show less than the month, because it is calculated separately: in weeks "
-            "from 1 January, and by the method that suits the whole year."
-        )
+    if any(round(one.year.net_m3 or 0) < round(one.month.net_m3 or 0) for one in listed):
+        text = N_("The year shows less than the month where losses were higher earlier in it.")
+        notes.append(w.gettext(text))
+    if any(one.month.method not in (None, one.year.method) for one in listed):
+        text = N_("The year takes the method that suits all of it, not always the month's.")
         notes.append(w.gettext(text))
     if month.toe is not None:
         template = N_(
-            "The energy saved is {month:.2f} toe this month and {year:.2f} toe this year."
+            "The avoided loss is worth {month:.2f} toe this month and {year:.2f} toe this year."
         )
         notes.append(w.gettext(template, month=month.toe, year=year.toe))
     if year.certificates is not None:
@@ -87,13 +82,13 @@ def _both_methods(figures: Figures, w: Wording) -> list[Block]:
         cells = [one.name]
         for estimate in one.month.estimates:
             net = f"{w.number(estimate.net_m3)} ± {w.number(estimate.uncertainty_m3)}"
-            cells += [w.number(estimate.avoided_m3), net]
+            cells += [net, w.number(estimate.avoided_m3)]
         rows.append(Row(cells))
     if not rows:
         return []
     columns = [w.column(N_("District"), numeric=False)]
     for method in (N_("Night flow"), N_("Water balance")):
-        columns += [w.column(method, N_("saved, m³")), w.column(method, N_("net, m³"))]
+        columns += [w.column(method, N_("net, m³")), w.column(method, N_("avoided, m³"))]
     text = N_(
         "Where customers are metered, each method checks the other. The balance is not misled by "
         "seasonal night use."
@@ -110,7 +105,7 @@ def _repairs(figures: Figures, w: Wording) -> list[Block]:
     columns = [
         w.column(N_("District"), numeric=False),
         w.column(N_("Repaired"), numeric=False),
-        w.column(N_("Standing"), numeric=False),
+        w.column(N_("Outcome"), numeric=False),
         w.column(N_("Start to alarm")),
         w.column(N_("Alarm to repair")),
         w.column(N_("Recovered"), w.t.flow_unit),

@@ -1,12 +1,11 @@
-"""Page one: what was saved, what is still lost, and what to do next."""
+"""Page one: what was saved, what happened, what is still lost, and what to do next."""
 
-from collections import defaultdict
-from datetime import date, timedelta
+from datetime import timedelta
 
 from analytics.advice.records import SEASONAL, Advice
 from analytics.audit.water_balance import Source
 from analytics.savings.avoided import Method
-from analytics.savings.repairs import Standing
+from analytics.savings.period import running_net_m3
 from analytics.savings.tariffs import cost_per_m3
 from api.reports.blocks import (
     Bar,
@@ -24,16 +23,15 @@ from api.reports.blocks import (
 from api.reports.charts import savings_chart
 from api.reports.figures import Figures
 from api.reports.gaps import gaps
+from api.reports.pages.events import comparison, events
 from api.reports.words import Wording, rounded
 from core.alarms import NETWORK_LEAKS
-from core.i18n import UNKNOWN
 from core.localtime import day_start_s
 from core.messages import N_
 
 _BARS = 6
 _GAPS = 3
 _LAST_NIGHTS = 3
-_STATE_NET_SHARE = 0.9  # assumed: below this share of the saving, the net figure is stated too
 _METHODS = {
     frozenset({Method.NIGHT_FLOW}): N_("Measured by night flow."),
     frozenset({Method.WATER_BALANCE}): N_("Measured by water balance."),
@@ -51,6 +49,8 @@ def summary(figures: Figures, w: Wording) -> list[Block]:
         if len(missing) > _GAPS:
             missing = [*missing[: _GAPS - 1], w.gettext("The last section lists the rest.")]
         blocks.append(Notice(w.gettext("What is missing"), missing))
+    if any(one.coverage.hours or one.coverage.nights for one in figures.districts):
+        blocks.append(Beside(events(figures, w), comparison(figures, w)))
     saved, lost = _saved_chart(figures, w), _losses(figures, w)
     blocks += [Beside(saved, lost)] if saved and lost else [*saved, *lost]
     return [*blocks, *_steps(figures, w)]
@@ -58,7 +58,7 @@ def summary(figures: Figures, w: Wording) -> list[Block]:
 
 def _lead(figures: Figures, w: Wording) -> str:
     month, site = figures.month, figures.audit.site
-    values = {"month": w.month(figures.first), "saved": month.avoided_m3, "money": month.money}
+    values = {"month": w.month(figures.first), "saved": month.net_m3, "money": month.net_money}
     if month.avoided_m3 is None or month.net_m3 is None:
         template = N_("The water saved in {month} is not known.")
     elif month.net_m3 < -(month.uncertainty_m3 or 0):
@@ -70,21 +70,18 @@ def _lead(figures: Figures, w: Wording) -> str:
         template = N_(
             "In {month} the network's losses were not clearly different from the baseline."
         )
-    elif month.money is None:
-        template = N_("In {month} lower losses saved {saved:.0f} m³ of water.")
+    elif month.net_money is None:
+        template = N_("In {month} lower losses saved a net {saved:.0f} m³ of water.")
     else:
         template = N_(
-            "In {month} lower losses saved {saved:.0f} m³ of water, worth {money:.0f} {currency}."
+            "In {month} lower losses saved a net {saved:.0f} m³ of water, worth {money:.0f} "
+            "{currency}."
         )
     sentences = [w.gettext(template, **values)]
-    net_m3, noise_m3 = month.net_m3 or 0, month.uncertainty_m3 or 0
-    if noise_m3 < net_m3 < _STATE_NET_SHARE * (month.avoided_m3 or 0):
-        template = N_("Some losses grew. With those deducted, the net saving is {net:.0f} m³.")
-        sentences.append(w.gettext(template, net=net_m3))
     if site.real_m3 is not None and site.real_m3 >= 0:
         audits = figures.audit.districts
         rough = any(one.source is Source.ROUGH_NIGHT_FLOW for one in audits)
-        partly = any(one.real_m3 is None or one.days < figures.last.day for one in audits)
+        partly = any(one.real_m3 is None or one.days < figures.until.day for one in audits)
         if rough and partly:
             template = N_("By a rough estimate, {lost:.0f} m³ leaked away on the days measured")
         elif rough:
@@ -97,16 +94,18 @@ def _lead(figures: Figures, w: Wording) -> str:
         if site.leak_cost is not None:
             text += w.gettext(", at a cost of {cost:.0f} {currency}", cost=rounded(site.leak_cost))
         sentences.append(text + ".")
+    if figures.until < figures.last:
+        sentences.append(w.gettext("The month is not over yet."))
     return " ".join(sentences)
 
 
 def _tiles(figures: Figures, w: Wording) -> Tiles:
     tiles = []
     for label, name, unit, decimals in (
-        (N_("Water saved"), "avoided_m3", "m³", 0),
-        (N_("Energy saved"), "energy_kwh", "kWh", 0),
-        (N_("Money saved"), "money", w.currency, 0),
-        (N_("CO₂ avoided"), "co2_t", "t", 2),
+        (N_("Net water saved"), "net_m3", "m³", 0),
+        (N_("Net energy saved"), "net_energy_kwh", "kWh", 0),
+        (N_("Net money saved"), "net_money", w.currency, 0),
+        (N_("Net CO₂ saved"), "net_co2_t", "t", 2),
     ):
         month, year = getattr(figures.month, name), getattr(figures.year, name)
         below = w.gettext("this year: not known")
@@ -119,16 +118,12 @@ def _tiles(figures: Figures, w: Wording) -> Tiles:
 
 def _method(figures: Figures, w: Wording) -> str:
     methods = {row.method for one in figures.districts for row in (one.month, one.year)}
-    nets = [
-        UNKNOWN
-        if total.net_m3 is None
-        else f"{w.number(total.net_m3)}\u00a0±\u00a0{w.amount(total.uncertainty_m3, 'm³')}"
-        for total in (figures.month, figures.year)
-    ]
     template = N_(
-        "Weeks with losses above the baseline count as zero. With those deducted, the net saving "
-        "is {month} this month and {year} this year (95% interval)."
+        "The month's 95% interval is ± {doubt:.0f} m³. The avoided loss, which counts "
+        "weeks above the baseline as zero, is {month:.0f} m³ this month and {year:.0f} m³ this "
+        "year."
     )
+    avoided = {"month": figures.month.avoided_m3, "year": figures.year.avoided_m3}
     method = w.gettext(_METHODS[frozenset(method for method in methods if method)])
     baselines = {one.inputs.baseline for one in figures.districts if one.year.method}
     against = w.gettext("Savings are the fall in losses since each district's baseline period.")
@@ -137,23 +132,15 @@ def _method(figures: Figures, w: Wording) -> str:
         against = w.gettext(since, days=w.days(baselines.pop()))
     if Method.NIGHT_FLOW in methods:
         method += " " + w.gettext(SEASONAL)
-    return f"{against} {method} {w.gettext(template, month=nets[0], year=nets[1])}"
+    return (
+        f"{against} {method} {w.gettext(template, doubt=figures.month.uncertainty_m3, **avoided)}"
+    )
 
 
 def _saved_chart(figures: Figures, w: Wording) -> list[Block]:
-    daily: dict[date, list[float]] = defaultdict(list)
-    for one in figures.districts:
-        for week in one.year.chosen.weeks if one.year.chosen else ():
-            for offset in range(week.days):
-                daily[week.first + timedelta(offset)].append(week.net_m3 / week.days)
-    if not daily:
+    if not (running := running_net_m3([one.year for one in figures.districts])):
         return []
-    saved = net = 0.0
-    running = {min(daily) - timedelta(days=1): (saved, net)}
-    for day in sorted(daily):
-        saved, net = saved + sum(max(m3, 0) for m3 in daily[day]), net + sum(daily[day])
-        running[day] = (saved, net)
-    title = w.gettext("Water saved so far this year")
+    title = w.gettext("Net water saved so far this year")
     svg = savings_chart(w.t, running, (figures.first, figures.last))
     return [Heading(title), Chart(svg, title)]
 
@@ -171,14 +158,14 @@ def _losses(figures: Figures, w: Wording) -> list[Block]:
         notes.append(w.gettext("The other {more} lost {rest:.0f} m³.", more=more, rest=rest_m3))
     if unknown := [a.district for a in audits if a.district not in known]:
         notes.append(w.gettext("Not known for {names}.", names=w.names(unknown)))
-    if any(a.real_m3 is not None and a.days < figures.last.day for a in audits):
+    if any(a.real_m3 is not None and a.days < figures.until.day for a in audits):
         notes.append(w.gettext("Only measured days are counted."))
     if any(a.source is Source.ROUGH_NIGHT_FLOW for a in audits):
         notes.append(w.gettext("Losses are rough: customers' night use is a rule of thumb."))
     elif not unknown and figures.audit.balanced.input_m3 == figures.audit.site.input_m3:
-        template = N_("Losses were {share:.0%} of the water put in.")
+        template = N_("Losses were {share:.0%} of the system input.")
         notes.append(w.gettext(template, share=figures.audit.site.m1b))
-    notes.append(_activity(figures, w))
+    notes += _long_standing_losses(figures, w)
     return [
         Heading(w.gettext("Where water is still lost")),
         Bars(bars),
@@ -186,26 +173,10 @@ def _losses(figures: Figures, w: Wording) -> list[Block]:
     ]
 
 
-def _activity(figures: Figures, w: Wording) -> str:
-    start_s = day_start_s(figures.first, w.t.zone)
-    leaks = [a for one in figures.districts for a in one.alarms if a.kind in NETWORK_LEAKS]
-    unproven = (Standing.PENDING, Standing.NOT_CONFIRMED)
-    return w.gettext(
-        "Leak alarms: {raised} raised, {still_open} still open. Repairs seen in the flow: "
-        "{repaired}.",
-        raised=sum(alarm.raised_s >= start_s for alarm in leaks),
-        still_open=sum(alarm.cleared_s is None for alarm in leaks),
-        repaired=sum(
-            c.repaired_s >= start_s and c.standing not in unproven for c in figures.credits
-        ),
-    )
-
-
 def _steps(figures: Figures, w: Wording) -> list[Block]:
     chosen = [advice for advice in figures.advice if advice.recommended][:3]
     steps = [(w.t.say(one.title), _reason(one, w), *w.headline_gain(one)) for one in chosen]
     steps += [(title, text, "", "") for title, text in _missing_inputs(figures, w)]
-    steps += [(title, text, "", "") for title, text in _long_standing_losses(figures, w, chosen)]
     if not steps:
         text = w.gettext("Nothing in this month's figures calls for new work.")
         return [Heading(w.gettext("Most worth doing")), Text(text)]
@@ -226,37 +197,33 @@ def _reason(advice: Advice, w: Wording) -> str:
     return text
 
 
-def _long_standing_losses(
-    figures: Figures, w: Wording, chosen: list[Advice]
-) -> list[tuple[str, str]]:
+def _long_standing_losses(figures: Figures, w: Wording) -> list[str]:
     """Losses that were always there raise no alarm and show no rise, but may be the largest."""
     # A month's ILI also holds its bursts, leaks repaired since, and any error of the meters.
     start_s = day_start_s(figures.first, w.t.zone)
-    explained = {advice.district for advice in chosen}
-    explained |= {credit.district for credit in figures.credits if credit.repaired_s >= start_s}
+    explained = {credit.district for credit in figures.credits if credit.repaired_s >= start_s}
     for one in figures.districts:
         if one.miscounts or any(alarm.kind in NETWORK_LEAKS for alarm in one.alarms):
             explained.add(one.name)
     passed_over = {figures.audit.union_of.get(name, name) for name in explained}
     high = [(a.ili, a.district) for a in figures.audit.districts if a.ili and a.ili_band != "A"]
-    title = N_("Look into the long-standing losses of {district}")
-    text = N_("It leaks about {ili:.1f} times what a well-kept network of its size would.")
-    return [
-        (w.gettext(title, district=district), w.gettext(text, ili=ili))
-        for ili, district in sorted(high, reverse=True)
-        if district not in passed_over and ili > 0
-    ]
+    text = N_(
+        "{district} has long-standing losses: about {ili:.1f} times those of a well-kept network "
+        "of its size."
+    )
+    worst = sorted((one for one in high if one[1] not in passed_over and one[0] > 0), reverse=True)
+    return [w.gettext(text, district=district, ili=ili) for ili, district in worst[:1]]
 
 
 def _missing_inputs(figures: Figures, w: Wording) -> list[tuple[str, str]]:
     """What would make the next report better, for when the data suggests too little to do."""
     districts, steps = figures.districts, []
     # Measurements that began or came back during the month need no restoring.
-    last_days = {figures.last - timedelta(days=n) for n in range(_LAST_NIGHTS)}
+    last_days = {figures.until - timedelta(days=n) for n in range(_LAST_NIGHTS)}
     thin = [
         one.name
         for one in districts
-        if one.coverage.nights < figures.last.day / 2 and not last_days <= one.nights.keys()
+        if one.coverage.nights < figures.until.day / 2 and not last_days <= one.nights.keys()
     ]
     if thin:
         title = w.gettext("Restore the measurements in {names}", names=w.names(thin))

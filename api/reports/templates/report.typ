@@ -27,7 +27,7 @@
     counter(page).display("1 / 1", both: true),
   )),
 )
-#show regex("[0-9][0-9.,]* (m³(/h)?|kWh?)"): box  // a number stays with its unit
+#show regex("[0-9][0-9.,]* (m³(/h)?|L/s|gpm|kWh?)"): box  // a number stays with its unit
 #show heading: set text(fill: navy, weight: "semibold")
 #show heading.where(level: 1): set text(18pt)
 #show heading.where(level: 1): set block(above: 26pt, below: 12pt)

@@ -73,8 +73,37 @@ def test_a_turbine_is_costed_at_the_published_planning_prices(state):
     found = by_measure(site, state)
     pelton, kw = found[Measure.PELTON], 9.81 * 0.01 * 50 * 0.8
     assert pelton.recommended and not found[Measure.PUMP_AS_TURBINE].recommended
-    assert pelton.appraisal.investment == pytest.approx(kw * 1200 * 1.3)
-    assert pelton.appraisal.yearly_net == pytest.approx(kw * 8760 * 0.16 - kw * 156)
+    assert pelton.appraisal.investment == pytest.approx(kw * 1200 * 1.3 + 9287)
+    assert pelton.appraisal.yearly_net == pytest.approx(kw * 8760 * 0.16 - kw * 156 - 928.7)
+
+
+def test_a_unit_like_the_pilots_costs_what_it_did_and_does_not_pay(state):
+    store_days(state, "A", "2020-07-01", [36.0] * 91, day_extra=0)
+    head_m = 1.1 / (9.81 * 0.01 * 0.8)
+    site = make_site(districts={"A": {"spare_head_m": head_m, "inlet_to_tank": True}})
+    pelton = by_measure(site, state)[Measure.PELTON]
+    assert pelton.appraisal.investment == pytest.approx(11_003) and not pelton.recommended
+
+
+def test_only_what_pays_is_advised_and_the_best_comes_first(state):
+    districts = {}
+    for size in (0.1, 1, 10):
+        store_days(state, str(size), "2020-07-01", [3.0 * size] * 81 + [4.0 * size] * 10)
+        districts[str(size)] = {"mains_km": 4, "spare_head_m": 60, "inlet_q3_m3h": 100}
+        districts[str(size)] |= {"pressure_m": 50, "target_pressure_m": 35}
+    found = advise(make_site(districts=districts, advice={"meter_cost": 50_000}), state, DAY)
+    advised = [one.appraisal for one in found if one.recommended]
+    incomes = [one.annual_net_income for one in advised]
+    assert len(advised) > 2 and all(one.npv > 0 for one in advised)
+    assert incomes == sorted(incomes, reverse=True)
+    assert any("wrong size" in one.title.template for one in found if not one.recommended)
+
+
+def test_an_open_leak_runs_all_day_as_on_its_alarm(state):
+    store_days(state, "A", "2020-07-01", [4.5] * 91)
+    store_leak_alarm(state, "A", "2020-09-20", "2020-09-22", 2.0)
+    (repair,) = advise(make_site(districts={"A": {"night_day_factor": 18}}), state, DAY)
+    assert repair.money_per_year / 365 == pytest.approx(2 * 24 * COST_PER_M3)
 
 
 def test_without_prices_the_advice_has_water_but_no_money(state):

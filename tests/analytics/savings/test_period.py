@@ -1,4 +1,5 @@
-from datetime import date
+from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -29,6 +30,20 @@ def test_a_week_above_the_baseline_counts_as_zero_but_against_the_net(july):
     assert (row.avoided_m3, row.net_m3) == pytest.approx((168, 84))
     assert row.energy_kwh == pytest.approx(168 * 1.319)
     assert (row.money, row.net_money) == pytest.approx((168 * COST_PER_M3, 84 * COST_PER_M3))
+
+
+def test_the_net_figure_of_a_day_is_the_same_in_every_period(july):
+    random = np.random.default_rng(5)
+    flows = [None if random.random() < 0.25 else random.uniform(1, 4) for _ in range(90)]
+    store_days(july, "A", "2020-08-01", [None, None, *flows])
+    change = {"since": date(2020, 9, 4), "electricity_price": 0.3}
+    site = make_site({"baseline": JULY, **PRICES, "changes": [change]})
+    cuts = [date(2020, 8, 1), date(2020, 8, 12), date(2020, 9, 1), date(2020, 11, 1)]
+    parts = [only(site, july, (a, b - timedelta(1))) for a, b in pairwise(cuts)]
+    for first in (None, date(2020, 1, 1), date(2020, 7, 30)):
+        whole = only(site, july, (first, date(2020, 10, 31)))
+        for name in ("net_m3", "net_money", "net_energy_kwh", "net_co2_t"):
+            assert getattr(whole, name) == pytest.approx(sum(getattr(p, name) for p in parts))
 
 
 def test_the_floor_applies_to_weeks_and_not_to_nights(july):

@@ -10,7 +10,7 @@ from api.reports import archive
 from api.reports.monthly import issue_due
 from core.errors import InputError, NotFoundError
 from tests.support.command import nightflow
-from tests.support.stored_results import at, make_site, store_days
+from tests.support.stored_results import COST_PER_M3, at, make_site, store_days
 
 OCTOBER_5 = at("2020-10-05")
 
@@ -52,6 +52,28 @@ def test_an_issued_report_stays_and_late_data_makes_a_revision(town):
     italian = archive.issue(site, town, "2020-09", "it", at("2020-10-12"))
     assert italian.file_name("pdf") == "nightflow-2020-09-it-rev2.pdf"
     assert archive.list_issues(town) == [second, italian, first]
+
+
+def test_new_wording_units_and_fields_of_the_program_make_no_revision(town, monkeypatch):
+    first = archive.issue(make_site(), town, "2020-09", "en", OCTOBER_5)
+    assert (first.net_m3, first.net_money) == pytest.approx((372, 372 * COST_PER_M3))
+    monkeypatch.setattr("analytics.advice.leakage.N_", lambda text: f"In other words: {text}")
+    monkeypatch.setattr("api.reports.figures.Figures.__repr__", lambda _: "Renamed(field=1)")
+    assert archive.issue(make_site(flow_unit="gpm"), town, "2020-09", "en", OCTOBER_5) == first
+    store_days(town, "North", "2020-09-30", [1.99])
+    assert archive.issue(make_site(), town, "2020-09", "en", OCTOBER_5).revision == 2
+
+
+def test_a_report_of_the_first_release_stands_until_its_figures_move(town):
+    archive.issue(make_site(), town, "2020-09", "en", OCTOBER_5)
+    keys = """json_remove(key_figures, '$."money, net"')"""
+    town.rows(f"UPDATE reports SET digest = ?, key_figures = {keys}", ("5f" * 32,))
+    for language in ("en", "it"):
+        assert archive.issue(make_site(), town, "2020-09", language, OCTOBER_5).revision == 1
+    old = archive.list_issues(town)[0]
+    assert (old.net_m3, old.net_money) == (pytest.approx(372), None)
+    store_days(town, "North", "2020-09-30", [1.0])
+    assert archive.issue(make_site(), town, "2020-09", "en", OCTOBER_5).revision == 2
 
 
 def test_a_month_that_is_not_over_cannot_be_issued(town):

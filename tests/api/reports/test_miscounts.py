@@ -56,4 +56,4 @@ def test_the_report_warns_as_long_as_the_meters_are_wrong_and_counts_no_leak(sta
     store_leak_alarm(state, "A", "2020-09-10", "2020-09-11", None, cleared="2020-09-12")
     text = report(state)
     assert "Meters counted too little in A" in text and "Check the meters of A" in text
-    assert "Leak alarms: 0 raised" in text and "long-standing" not in text
+    assert "No burst or leak raised an alarm" in text and "long-standing" not in text

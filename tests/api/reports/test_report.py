@@ -46,7 +46,8 @@ def test_the_three_files_agree_with_export_savings(town, tmp_path):
     nightflow("report", "2020-09", "--site", tmp_path, "--out", tmp_path / "out")
     files = {path.suffix[1:]: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     columns = {
-        "avoided_m3": "Water saved (m³)",
+        "avoided_m3": "Avoided loss (m³)",
+        "net_money": "Net money saved (EUR)",
         "net_m3": "Net saving (m³)",
         "energy_kwh": "Energy saved (kWh)",
         "money": "Money saved (EUR)",
@@ -61,9 +62,13 @@ def test_the_three_files_agree_with_export_savings(town, tmp_path):
             )
     # North: 1 m³/h for 23 days. South: 1.5 m³/h more for 5 days.
     for text in (pages(files)[0], web_text(files)):
-        assert "saved 552 m³ of water, worth 185 EUR" in text
-        assert "With those deducted, the net saving is 372 m³." in text
-        assert "the net saving is 372 ±" in text
+        assert "saved a net 372 m³ of water, worth 124 EUR" in text
+        assert "as zero, is 552 m³ this month" in text
+        assert "Leak in North: 1.00 m³/h from 1 Sept 2020. It was repaired on 8 Sept 2020." in text
+        assert "Leak in South: 1.50 m³/h from 26 Sept 2020. It is still open." in text
+        # August: (3 + 1 + 2 x 3) m³/h. September: 372 m³ less in 30 days.
+        assert "Compared with August 2020" in text and "System input, m³/day 240 228 -12" in text
+        assert "New leak alarms 0 2 +2 Repairs 0 1 +1" in text
         assert "Find and repair the leak in South" in text
 
 
@@ -72,11 +77,11 @@ def test_every_section_is_there_and_the_workbook_redoes_the_sums(town):
     first, *_, last = text = pages(files)
     assert "Draft of 5 Oct 2020" in first and last.startswith("Methods and inputs")
     for expected in (
-        "North 8 Sept 2020 Holding 24 h 6 days 1.00 552 552 185",
+        "North 8 Sept 2020 Still saving 24 h 6 days 1.00 552 552 185",
         "Leak (1.50 m³/h) since 27 Sept 2020, still open",
         "The two methods compared",
         "IWA water balance",
-        "M1b, losses by share (1 of 2 districts)",
+        "Losses as a share of input (M1b) (1 of 2 districts)",
         "These are screening estimates",
     ):
         assert expected in " ".join(text) and expected in web_text(files)
@@ -93,9 +98,9 @@ def test_every_section_is_there_and_the_workbook_redoes_the_sums(town):
 def test_italian(town):
     store_days(town, "Est", "2020-07-01", [9.0] * 62 + [2.0] * 30)
     files = draft(make_site(), town, "2020-09", "it", NOW_S)
-    assert "risparmiare 5.592 m³ d'acqua" in pages(files)[0]
+    assert "risparmiare 5.412 m³ netti d'acqua" in pages(files)[0]
     assert not re.search(r"\b(the|of|and|water|night)\b", web_text(files), re.IGNORECASE)
-    assert sheet(files, "Nel mese")[0]["Acqua risparmiata (m³)"] == pytest.approx(5040)
+    assert sheet(files, "Nel mese")[0]["Perdita evitata (m³)"] == pytest.approx(5040)
 
 
 def test_users_text_stays_text(state):
@@ -121,14 +126,28 @@ def test_without_tariffs_or_a_baseline_nothing_is_shown_as_zero(town):
     assert "Savings are unknown. No baseline is set." in first
     assert "No tariffs are set" in first and first.count("– not known") == 4
     assert not re.search(r"\b0(\.0+)? (m³|kWh|EUR|t)\b", web_text(files))
-    assert {row["Water saved (m³)"] for row in sheet(files, "This month")} == {""}
+    assert {row["Avoided loss (m³)"] for row in sheet(files, "This month")} == {""}
 
 
 def test_a_month_with_little_data_says_what_is_missing(town):
     store_days(town, "North", "2020-10-01", [2.0] * 3)
-    first = pages(draft(make_site(), town, "2020-10", "en", NOW_S))[0]
+    first = pages(draft(make_site(), town, "2020-10", "en", at("2020-11-05")))[0]
     assert "No night was measured in South" in first and "only 3 of 31" in first
-    assert "saved 72 m³" in first and "Where and when it was measured" in first
+    assert "saved a net 72 m³" in first and "Where and when it was measured" in first
+
+
+def test_a_draft_does_not_miss_the_nights_that_are_still_to_come(town):
+    for name in ("North", "South"):
+        store_days(town, name, "2020-10-01", [2.0] * 4)
+    text = web_text(draft(make_site(), town, "2020-10", "en", NOW_S))
+    assert "in 100% of the hours, and 4 of 4 nights usable" in text and "not over yet" in text
+    assert not re.search("What is missing|Restore the|of 31|Only measured days", text)
+
+
+def test_flows_are_in_the_sites_unit_but_the_workbook_keeps_its_own(town):
+    files = draft(make_site(flow_unit="L/s"), town, "2020-09", "en", NOW_S)
+    assert "m³/h" not in " ".join(pages(files)) and "Leak in South: 0.42 L/s" in web_text(files)
+    assert sheet(files, "Alarms")[-1]["Flow (m³/h)"] == 1.5
 
 
 def test_rough_losses_of_part_of_a_month_do_not_pass_for_the_whole(town):
@@ -167,12 +186,13 @@ def test_a_site_without_data_still_has_a_report(state):
     )
 
 
-def test_steady_losses_above_the_unavoidable_are_worth_a_look(state):
+def test_steady_losses_above_the_unavoidable_are_told_but_no_survey_is_advised(state):
     store_days(state, "A", "2020-07-01", [3.0] * 62, use=4.0)  # 48 m³ a day; 16.4 are unavoidable
     site = make_site(districts={"A": {"mains_km": 5, "connections": 400, "pressure_m": 40}})
     first = pages(draft(site, state, "2020-08", "en", NOW_S))[0]
     assert "not clearly different from the baseline" in first
-    assert "long-standing losses of A It leaks about 2.9 times" in first
+    assert "A has long-standing losses: about 2.9 times" in first.partition("Most worth doing")[0]
+    assert "Nothing in this month's figures calls for new work" in first
 
 
 def test_a_month_of_higher_losses_does_not_boast(state):
@@ -200,7 +220,7 @@ def test_a_large_sites_ranking_is_cut_but_still_adds_up(state):
         store_days(state, f"DMA {number}", "2020-07-29", [30.0] * 3 + [30.0 - number])
     files = draft(make_site(), state, "2020-08", "en", NOW_S)
     ranking = pages(files)[1]
-    assert "DMA 27 Night flow 648" in ranking and "2 more 72 72" in ranking
+    assert "DMA 27 Night flow 648" in ranking and "2 more 72 " in ranking
     assert "Total 9,072" in ranking
     names = [row["District"] for row in sheet(files, "This month")]
     assert names == [f"DMA {number}" for number in range(1, 28)]
@@ -219,16 +239,17 @@ def test_a_burst_that_is_over_is_no_long_standing_loss(state):
     store_leak_alarm(state, "Burst", "2020-09-09", "2020-09-10", 18.0, cleared="2020-09-12")
     network = {"mains_km": 1, "connections": 100, "pressure_m": 40}
     site = make_site(districts={"Old": network, "Burst": network})
-    text = pages(draft(site, state, "2020-09", "en", NOW_S))[0]
-    assert "long-standing losses of Old" in text and "long-standing losses of Burst" not in text
+    text = web_text(draft(site, state, "2020-09", "en", NOW_S))
+    assert "Old has long-standing losses" in text and "Burst has long-standing" not in text
 
 
 def test_a_year_that_shows_less_than_its_month_says_why(state):
     # The year's week of 26 August holds both the leak and 1 September's saving of 24 m³.
     store_days(state, "A", "2020-07-01", [3.0] * 59 + [6.0] * 3 + [2.0] * 30)
     text = web_text(draft(make_site(), state, "2020-09", "en", NOW_S))
-    assert "saved 720 m³" in text and "696 m³ this year" in text
-    assert "The year can show less than the month" in text
+    assert "saved a net 720 m³" in text and "504 m³ this year" in text
+    assert "720 m³ this month and 696 m³ this year" in text
+    assert "The year shows less than the month" in text
 
 
 def test_measurements_that_have_just_begun_need_no_restoring(state):

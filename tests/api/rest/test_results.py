@@ -51,7 +51,7 @@ def test_a_rise_in_night_use_is_no_trend_of_the_leakage(console, get):
     north = get("districts/North").json()
     assert [north[key]["rate"] for key in ("rise", "mnf_rise", "night_use_rise")] == [0, 0.3, 0.3]
     page = console.user("viewer").get("/districts/North").text
-    assert "night flow 0.30, night use 0.30, night leakage 0.00" in page
+    assert "night flow 0.30 m³/h, night use 0.30 m³/h, night leakage 0.00" in page
 
 
 def test_the_overview_sums_the_site_and_notices_stale_data(console, get):
