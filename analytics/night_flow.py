@@ -201,15 +201,19 @@ def _mean_loss_m3h(hours: Hours, index: Integers, flows: Floats) -> Floats:
 
 
 def _rule_of_thumb_m3h(hours: Hours, end: Integers, mnf_m3h: Floats) -> Floats:
-    """Night use from how far the day's mean flow lies above the night's, which no leak alters."""
+    """Night use from how far the day's mean flow lies above the night's, which no leak alters.
+
+    A leak runs all day, so any night flow above the day's mean is use, such as a tank's filling.
+    """
     days = hours.inflow_m3[end[:, None] - np.arange(1, 25)]
     counts = np.count_nonzero(~np.isnan(days), axis=1)
-    swing = np.where(
-        counts >= _SWING_FEWEST_H, np.nansum(days, axis=1) / np.maximum(counts, 1) - mnf_m3h, np.nan
-    )
+    swing = np.nansum(days, axis=1) / np.maximum(counts, 1) - mnf_m3h
+    above_mean = -swing
+    swing[counts < _SWING_FEWEST_H] = np.nan
     padded = np.append(np.full(_SWING_NIGHTS - 1, np.nan), swing)
     usual = known_median(sliding_window_view(padded, _SWING_NIGHTS).T)
-    return np.clip(usual * _NIGHT_SHARE / (1 - _NIGHT_SHARE), 0, mnf_m3h)
+    use_m3h: Floats = np.maximum(usual * _NIGHT_SHARE / (1 - _NIGHT_SHARE), above_mean)
+    return np.clip(use_m3h, 0, mnf_m3h)
 
 
 def _reason(coarse: bool, resolution_m3: float, mnf_m3h: float, count: int, length: int) -> Message:

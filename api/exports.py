@@ -23,6 +23,7 @@ from analytics.store.latest import district_names
 from analytics.store.photos import list_photos
 from analytics.store.repair_records import RECORD_FIELDS, all_repairs, get_record
 from core import stored_messages
+from core.alarm_text import summary
 from core.alarms import Alarm
 from core.errors import InputError, NotFoundError
 from core.i18n import Translator
@@ -174,7 +175,7 @@ def table_of_alarms(alarms: Iterable[Alarm], zone: ZoneInfo, now_s: float) -> Ta
         "volume_m3": lambda alarm: alarm.finding.volume_m3,
         "severity": lambda alarm: alarm.finding.severity,
         "subject": lambda alarm: alarm.finding.subject,
-        "evidence": lambda alarm: words.say(alarm.finding.evidence),
+        "evidence": lambda alarm: summary(words, alarm.finding),
         "state": lambda alarm: alarm.state(now_s),
     }
     return _table(columns | _fields("assignee", "cause"), alarms)

@@ -17,6 +17,7 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
     Kind: {
         Kind.BURST: N_("Burst"),
         Kind.LEAK: N_("Leak"),
+        Kind.RISING_NIGHT_FLOW: N_("Rising night flow"),
         Kind.NO_SUPPLY: N_("No supply"),
         Kind.CUSTOMER_LEAK: N_("Customer leak"),
         Kind.NIGHT_USER: N_("Night user"),

@@ -5,7 +5,8 @@
 Each district is copied, and each copy gets a leak of one kind every 16 weeks. A leak is found if
 an alarm is raised within its deadline. Further copies get a disturbance that is no leak, and a
 10% leak a week after it. The untouched district gives the rate of background alarms, and the
-share of each score that is chance, which is taken out.
+share of each score that is chance, which is taken out. A last copy gets overlapping leaks, and
+the volume that the alarms claim is compared with the true one.
 """
 
 import argparse
@@ -155,6 +156,37 @@ def _copies(
         yield hourly(flow, zone), checks
 
 
+def _overlapping_m3h(hour_s: Floats, mean_m3h: float, random: Random) -> Floats:
+    """In every 16 weeks, three leaks start ten days apart and are repaired in any order."""
+    flow_m3h = np.zeros(len(hour_s))
+    for first_s in _starts_s(hour_s, _STEP, random):
+        for place, last in enumerate(random.permutation(3)):
+            start_s, end_s = first_s + DAY_S * 10 * place, first_s + DAY_S * (30 + 10 * last)
+            grown = np.clip((hour_s - start_s) / random.choice([HOUR_S, 5 * DAY_S]), 0, 1)
+            flow_m3h += random.choice([0.15, 0.3, 0.6]) * mean_m3h * grown * (hour_s < end_s)
+    return flow_m3h
+
+
+def claimed_share(hours: Hours, zone: ZoneInfo, parameters: LeakParameters, seed: int) -> float:
+    """What overlapping leaks add to the alarms' volumes, as a share of the water that they lose."""
+    known = ~np.isnan(hours.inflow_m3)
+    hour_s, inflow = hours.hour_s[known], hours.inflow_m3[known]
+    added = _overlapping_m3h(hour_s, float(inflow.mean()), np.random.default_rng([seed, 2]))
+    leaky = _hours(hour_s, np.full(len(hour_s), HOUR_S), inflow + added, zone)
+    without_m3, with_m3 = (
+        sum(finding.volume_m3 or 0 for finding in detect("", one, zone, parameters).findings)
+        for one in (hours, leaky)
+    )
+    return float((with_m3 - without_m3) / added.sum())
+
+
+def _districts(flows: Path, zone: ZoneInfo) -> Iterator[tuple[str, Hours]]:
+    for batch in read_table(flows, zone):
+        if (series := batch.series) is not None:
+            columns = np.array((series.start_s, series.duration_s, series.flow_m3h), dtype=float)
+            yield series.district, _hours(columns[0], columns[1], columns[2], zone)
+
+
 def _background(alarms: Spans, hours: Hours) -> dict[str, float]:
     known_s = hours.hour_s[~np.isnan(hours.inflow_m3)]
     scored_s = np.arange(known_s[0] + _LEARNING_S, known_s[-1], HOUR_S)
@@ -170,11 +202,7 @@ def scores(
     # The disturbances have their own draws, so adding one does not move the leaks.
     randoms = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     trials: dict[tuple[str, str, str], list[tuple[float, float]]] = defaultdict(list)
-    for batch in read_table(flows, zone):
-        if (series := batch.series) is None:
-            continue
-        columns = np.array((series.start_s, series.duration_s, series.flow_m3h), dtype=float)
-        hours = _hours(columns[0], columns[1], columns[2], zone)
+    for district_name, hours in _districts(flows, zone):
         untouched = {name: method(hours, zone) for name, method in methods.items()}
         found = [
             (name, score, value, 0.0)
@@ -188,7 +216,7 @@ def scores(
                     (name, c.score, c.is_met(alarms), c.is_met(untouched[name])) for c in checks
                 ]
         for name, score, value, chance in found:
-            for district in ("all", series.district):
+            for district in ("all", district_name):
                 trials[name, district, score].append((value, chance))
     table: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
     for (name, district, score), pairs in trials.items():
@@ -217,6 +245,9 @@ def main() -> None:
     shown = table.map("{:.0%}".format)
     shown.loc[RATE] = table.loc[RATE].map("{:.1f}".format)
     print(shown.to_string())
+    for district, hours in _districts(options.flows, options.timezone):
+        share = claimed_share(hours, options.timezone, parameters, options.seed)
+        print(f"{district}: the alarms claim {share:.0%} of the volume of overlapping leaks")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ UNATTENDED_DAYS = 7  # assumed
 class Kind(StrEnum):
     BURST = "burst"
     LEAK = "leak"
+    RISING_NIGHT_FLOW = "rising_night_flow"
     NO_SUPPLY = "no_supply"
     CUSTOMER_LEAK = "customer_leak"
     NIGHT_USER = "night_user"
@@ -25,6 +26,7 @@ class Kind(StrEnum):
 
 
 NETWORK_LEAKS = (Kind.BURST, Kind.LEAK)
+NETWORK_LOSSES = (*NETWORK_LEAKS, Kind.RISING_NIGHT_FLOW)
 CUSTOMER_KINDS = (Kind.CUSTOMER_LEAK, Kind.NIGHT_USER)
 
 
@@ -123,6 +125,24 @@ class Finding:
     volume_m3: float | None = None  # lost so far
     subject: str = ""  # the supply point, meter, receiver or neighbour concerned
     provisional: bool = False  # raised on a short history
+
+    @property
+    def ended_s(self) -> float | None:
+        """When the flow fell, if the evidence says so. The alarm clears some time later."""
+        ended_s = self.evidence.values.get("ended")
+        if self.cleared_s is not None and isinstance(ended_s, float | int):
+            return min(ended_s, self.cleared_s)
+        return self.cleared_s
+
+    @property
+    def like_demand(self) -> bool:
+        """The rise has the shape of seasonal demand, so its flow is no loss."""
+        return self.evidence.code in ("seasonal_rise", "seasonal_night_flow")
+
+    @property
+    def is_network_loss(self) -> bool:
+        """Its flow is water that the network loses, and so has a cost."""
+        return self.kind in NETWORK_LOSSES and not self.like_demand
 
 
 @dataclass(frozen=True, slots=True)

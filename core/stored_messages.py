@@ -10,35 +10,48 @@ from collections.abc import Mapping
 from core.messages import N_, Message, Value
 
 TEMPLATES = {
-    "inflow_rose": N_(
-        "Inflow rose at about {start:time} and stood {rise:.2f} m³/h above its usual pattern when"
-        " the alarm was raised; ordinary variation here explains up to {limit:.2f} m³/h. The leak"
-        " is put at {flow:.2f} m³/h."
+    "inflow_from_to": N_(
+        "Inflow rose from {before:.2f} m³/h to {after:.2f} m³/h, starting at about {start:time}."
     ),
-    "inflow_crept": N_(
-        "Inflow crept up from about {start:date} and stood {rise:.2f} m³/h above its usual "
-        "pattern when the alarm was raised; ordinary variation here explains up to {limit:.2f} "
-        "m³/h. The leak is put at {flow:.2f} m³/h."
+    "night_flow_from_to": N_(
+        "Night flow rose from {before:.2f} m³/h to {after:.2f} m³/h, starting on about "
+        "{start:date}."
     ),
+    "loss_from_to": N_(
+        "Water that reached no customer's meter rose from {before:.2f} m³/h to {after:.2f} m³/h, "
+        "starting at about {start:time}."
+    ),
+    "seasonal_rise": N_(
+        "Flow rose by {flow:.2f} m³/h from about {start:date}, unevenly over the day and with high "
+        "peaks. That is the shape of seasonal demand, so it is not counted as water lost."
+    ),
+    "night_flow_above_best": N_(
+        "Night flow rose from the district's best of {before:.2f} m³/h to {after:.2f} m³/h, and "
+        "has been high since about {start:date}."
+    ),
+    "night_flow_above_target": N_(
+        "Night flow reached {after:.2f} m³/h, and has been above its target of {before:.2f} m³/h "
+        "since about {start:date}."
+    ),
+    "seasonal_night_flow": N_(
+        "Night flow has been above {before:.2f} m³/h since about {start:date} and reached "
+        "{after:.2f} m³/h, but the busy hours rose much more. That is the shape of seasonal "
+        "demand, so it is not counted as water lost."
+    ),
+    "inflow_rose": N_("Inflow rose by {flow:.2f} m³/h at about {start:time}."),
+    "inflow_crept": N_("Inflow rose slowly by {flow:.2f} m³/h, from about {start:date}."),
     "loss_rose": N_(
-        "Water that reached no customer's meter rose at about {start:time} and stood {rise:.2f} "
-        "m³/h above usual when the alarm was raised; ordinary variation here explains up to "
-        "{limit:.2f} m³/h. The leak is put at {flow:.2f} m³/h."
+        "Water that reached no customer's meter rose by {flow:.2f} m³/h at about {start:time}."
     ),
     "loss_crept": N_(
-        "Water that reached no customer's meter crept up from about {start:date} and stood "
-        "{rise:.2f} m³/h above usual when the alarm was raised; ordinary variation here explains "
-        "up to {limit:.2f} m³/h. The leak is put at {flow:.2f} m³/h."
+        "Water that reached no customer's meter rose slowly by {flow:.2f} m³/h, from about "
+        "{start:date}."
     ),
-    "provisional_rise": N_(
-        "Flow rose from about {start:time} and stood {rise:.2f} m³/h above usual when the alarm "
-        "was raised. The district had under three weeks of history, so this is less certain. The "
-        "leak is put at {flow:.2f} m³/h."
-    ),
+    "provisional_rise": N_("Flow rose by {flow:.2f} m³/h from about {start:time}."),
     "new_normal": N_(
         "Flow rose by {flow:.2f} m³/h from about {start:date} and had not fallen back by "
-        "{end:date}. Too small or unsteady to tell from seasonal demand, it now counts as normal "
-        "for the district."
+        "{end:date}. The rise is too small or unsteady to follow as one leak. If the night flow "
+        "stays high, it gets an alarm of its own."
     ),
     "boundary_flow": N_(
         "Inflow rose by {flow:.2f} m³/h at about {start:time} while that of {neighbour} fell by "

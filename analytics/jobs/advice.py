@@ -71,5 +71,6 @@ def _open_leaks(state: Database, district: str, time_s: float) -> list[Finding]:
         alarm.finding
         for alarm in list_alarms(state, selection)
         if alarm.finding.flow_m3h
+        and alarm.finding.is_network_loss
         and all(done_s is None or done_s >= time_s for done_s in (alarm.closed_s, alarm.repaired_s))
     ]

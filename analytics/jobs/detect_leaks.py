@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import timedelta
 from functools import partial
 from zoneinfo import ZoneInfo
@@ -36,7 +36,12 @@ def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_
     boundaries = Boundaries(neighbours, partial(load.residuals, state), parameters.boundary_flow)
     settings = METHODS_VERSION, site.timezone, detection, (night.start_hour, night.end_hour)
     reviews, last_review = pending_reviews(state)
-    due = _due(load.settings_digests(state), settings, neighbours, changed, reviews)
+
+    def digest(district: str) -> str:
+        target_m3h = site.district(district).target_night_flow_m3h
+        return _digest((*settings, neighbours.get(district, []), target_m3h))
+
+    due = _due(load.settings_digests(state), digest, neighbours, changed, reviews)
 
     for group in _groups(due, neighbours, unions(site.districts)):
         results = [  # outside the transaction, so that a long history holds no lock
@@ -46,6 +51,7 @@ def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_
                 zone,
                 parameters,
                 night=night,
+                target_night_flow_m3h=site.district(district).target_night_flow_m3h,
                 country=detection.country,
                 holidays=detection.holidays,
                 planned_work=load.planned_work(state, district),
@@ -58,8 +64,7 @@ def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_
         ]
         with state.transaction():
             for result in results:
-                digest = _digest(settings, neighbours.get(result.district, []))
-                store.save_detection(state, result, digest, zone)
+                store.save_detection(state, result, digest(result.district), zone)
             findings = network_findings(results, boundaries, load.other_causes(state, results))
             for result in results:
                 own = [finding for finding in findings if finding.district == result.district]
@@ -116,7 +121,7 @@ def _update_trend(
 
 def _due(
     digests: Mapping[str, str],
-    settings: tuple[object, ...],
+    digest: Callable[[str], str],
     neighbours: Mapping[str, list[str]],
     changed: Mapping[str, float],
     reviews: Mapping[str, float],
@@ -125,8 +130,8 @@ def _due(
     wanted = [*changed.items(), *reviews.items()]
     for district, since_s in changed.items():
         wanted += [(one, since_s) for one in neighbours.get(district, []) if one in digests]
-    for district, digest in digests.items():
-        if digest != _digest(settings, neighbours.get(district, [])):
+    for district, stored in digests.items():
+        if stored != digest(district):
             wanted.append((district, -math.inf))
     due: dict[str, float] = {}
     for district, since_s in wanted:
@@ -146,6 +151,6 @@ def _groups(
     return [[name] for name in names if name not in neighbours] + ([together] if together else [])
 
 
-def _digest(settings: tuple[object, ...], neighbours: list[str]) -> str:
+def _digest(settings: tuple[object, ...]) -> str:
     """Stored with the results. Any change, even of a `repr`, has all history processed again."""
-    return hashlib.sha256(repr((*settings, neighbours)).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]

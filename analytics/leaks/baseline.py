@@ -56,7 +56,8 @@ def baseline(
     """References that leave out cleared leaks and include running ones, so neither alarms again."""
     daily, first = list(levels), day - len(levels)
     for event in events:
-        if event.cleared is not None and event.cleared // 24 >= first:
+        # A leak that is no longer followed has no end. Its flow is still there, as normal.
+        if event.ended is not None and event.cleared and event.cleared // 24 >= first:
             end = max(event.cleared // 24 - first, 0)
             rest = event.base + tuning.after_leak_share * min_detectable_m3h
             if after := _known(levels[end : end + tuning.after_leak_days]):

@@ -75,6 +75,9 @@ def network_findings(
             findings.append(as_boundary(rise, crossing[0], abs(crossing[1])))
         elif basis is Basis.LOSS or not _customers_explain(rise, known, boundaries.parameters):
             findings += own
+    for rise in (finding for result in results for finding in result.night_rises):
+        if not _customers_explain(rise, known, boundaries.parameters):
+            findings.append(rise)
     final_until_s = {result.district: result.final_until_s for result in results}
     final = [
         one

@@ -66,6 +66,8 @@ def _is_normal_now(day: CurrentDay, event: LeakEvent) -> bool:
     age_days = (day.midnight - event.raised) // 24
     if age_days < tuning.normal_after_days:
         return False
+    if day.window.day - day.state.last_cleared // 24 < day.parameters.levels.after_leak_days:
+        return False  # the fall of another leak would look like unsteadiness
     over = [other for other in day.state.events if other.cleared is not None]
     normal = baseline(day.state.levels, over, day.window.day, detectable, day.parameters.levels)
     levels = np.array(normal.daily[-min(age_days, tuning.normal_trend_days) :])

@@ -63,7 +63,7 @@ class CurrentDay:
         self.state, self.window, self.residuals = state, window, residuals
         self.offset, self.parameters = offset, parameters
         self.thresholds, self.min_detectable_m3h = alarm_thresholds(
-            residuals, window.mean_m3h, state.days_learned, parameters
+            residuals, window, state.days_learned, parameters
         )
         self.levels = residuals.levels + offset  # by span and hour
         self.midnight = 24 * window.day

@@ -3,7 +3,7 @@
 Days are numbered from 1 January 1970. A slot is an hour of the local clock: day * 24 + hour.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -13,6 +13,7 @@ from analytics.hours import Flags, Floats, known_median
 from analytics.leaks.outliers import outlier_hours, supply_interruptions
 from analytics.leaks.parameters import HISTORY_DAYS, DataParameters, LeakParameters
 from analytics.leaks.results import Basis
+from core.settings.balance import NightSettings
 
 _EPOCH = date(1970, 1, 1)
 
@@ -44,6 +45,9 @@ class Window:
     mean_m3h: float  # the mean inflow of the other past hours
     resolution_m3: float  # of the boundary meters' registers; zero if they are fine or unknown
     meters_changed: bool  # in the last days, so that the profile must be learned again
+    nights_m3h: Floats  # the night flow of each past day
+    night_uses_m3h: Floats  # customers' use in that night, where it was measured
+    swings_m3h: Floats  # its peak hours less its night flow, which a leak does not change
 
     @property
     def outlier_days(self) -> Flags:
@@ -66,6 +70,7 @@ class Days:
     resolution_m3: Floats  # zero where registers are fine or unknown
     holiday: Flags
     layout_changes: tuple[int, ...]  # the days on which the district's meters changed
+    night: NightSettings = field(default_factory=NightSettings)
 
     def window(self, day: int, parameters: LeakParameters) -> Window | None:
         """None for a day that cannot be tested. The rows must reach `HISTORY_DAYS` back."""
@@ -92,6 +97,14 @@ class Days:
         left_out = outliers | np.isnan(past)
         if basis is Basis.LOSS:
             left_out |= _outliers(past, past, parameters)
+        resolution_m3 = float(self.resolution_m3[rows][-tuning.coarse_register_days - 1 : -1].max())
+        supplied = np.where(interrupted[:, None], np.nan, past)
+        hours = (self.night.start_hour + np.arange(self.night.length_h)) % 24
+        night, measured = supplied[:, hours], self.coverage[rows] >= tuning.measured_day_share
+        use = np.where(measured, self.consumption[rows], np.nan)[:-1, hours]
+        nights_m3h = _mean(night, tuning.known_hours_share)
+        if not resolution_m3:  # on a coarse register, the lowest hour is mostly rounding
+            nights_m3h = np.where(np.isnan(nights_m3h), np.nan, np.fmin.reduce(night, axis=1))
         return Window(
             day=day,
             basis=basis,
@@ -103,11 +116,25 @@ class Days:
             interrupted=interrupted,
             # Net of exports, the inflow can be negative. Its size still gives the district's scale.
             mean_m3h=0.0 if left_out.all() else float(np.abs(past[~left_out]).mean()),
-            resolution_m3=float(
-                self.resolution_m3[rows][-tuning.coarse_register_days - 1 : -1].max()
-            ),
+            resolution_m3=resolution_m3,
             meters_changed=since_change <= most_days + 1,
+            nights_m3h=nights_m3h,
+            night_uses_m3h=_mean(use, tuning.known_hours_share),
+            swings_m3h=_peaks(supplied, tuning) - nights_m3h,
         )
+
+
+def _peaks(inflow: Floats, tuning: DataParameters) -> Floats:
+    highest = -np.sort(-inflow, axis=1)[:, : tuning.peak_h].mean(axis=1)
+    return np.where(np.isnan(inflow).mean(axis=1) > 1 - tuning.known_hours_share, np.nan, highest)
+
+
+def _mean(rows: Floats, known_share: float) -> Floats:
+    """NaN for a row with less than this share of its hours."""
+    known = ~np.isnan(rows)
+    counts = known.sum(axis=1)
+    sums = np.where(known, rows, 0).sum(axis=1)
+    return np.asarray(sums / np.where(counts >= known_share * rows.shape[1], counts, np.nan))
 
 
 def _outliers(flow: Floats, inflow: Floats, parameters: LeakParameters) -> Flags:

@@ -8,6 +8,7 @@ The result for an hour depends on no later hour, so a day may be processed again
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from analytics.leaks.baseline import Baseline, baseline, update_levels
 from analytics.leaks.clearing import accept_as_normal, accept_lasting_rises, clear_event, has_fallen
 from analytics.leaks.current_day import CurrentDay
 from analytics.leaks.days import Window
-from analytics.leaks.parameters import BAND_SIGMAS, LeakParameters
+from analytics.leaks.night_check import check_shape, limit_to_night_rise
+from analytics.leaks.overlaps import clear_older_leak
+from analytics.leaks.parameters import BAND_SIGMAS, SPANS_H, LeakParameters
 from analytics.leaks.raising import raise_event
 from analytics.leaks.residuals import ONE_DAY, measure_residuals
 from analytics.leaks.results import Basis
@@ -51,6 +54,9 @@ def process_day(
             accept_as_normal(event, 24 * window.day, stop_following=True)
     elif math.isfinite(residuals.noise):
         day = CurrentDay(state, window, residuals, offset, parameters)
+        for event in state.running:
+            limit_to_night_rise(day, event)
+        clear_older_leak(day, day.midnight, fewest_h=24)
         accept_lasting_rises(day)
         normal = _baseline(day)
         expectation = _expectation(day, normal)
@@ -117,7 +123,8 @@ def _raise_and_clear(day: CurrentDay, normal: Baseline) -> None:
         falls = [(_first_hour(has_fallen(day, e) & day.known, hour), e) for e in day.state.running]
         down, fallen = min(reversed(falls), key=lambda fall: fall[0], default=(24, None))
         if fallen is not None and down <= min(up, 23):
-            clear_event(day, fallen, down)
+            if not clear_older_leak(day, day.midnight + down + 1, SPANS_H[0]):
+                clear_event(day, fallen, down)
             hour = down
         elif up < 24:
             test = int(passed[:, up].argmax())
@@ -140,5 +147,10 @@ def _size_running_leaks(day: CurrentDay) -> None:
     day.state.last_tested = day.midnight + hour
     if running := day.state.running:
         measure_flow(day, running[-1], hour)
+    for event, above in pairwise(running):
+        if above.base > event.base:
+            event.flow_m3h = min(event.flow_m3h, above.base - event.base)
     for event in running:
         count_volume(day, event, day.midnight + hour + 1)
+        if not event.accepted:
+            check_shape(day, event)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -11,10 +12,11 @@ from analytics.balance import Hours
 from analytics.leaks.days import day_date, slot_start_s
 from analytics.leaks.detector import process_day
 from analytics.leaks.expected import Band, hourly_band, night_baseline_m3h
-from analytics.leaks.findings import describe, slot_end_s
+from analytics.leaks.findings import describe, describe_night_rise, slot_end_s
 from analytics.leaks.history import History, HourReader
 from analytics.leaks.parameters import HISTORY_DAYS, LeakParameters
 from analytics.leaks.results import Basis, Status, Watch
+from analytics.leaks.rising_night_flow import follow_night_flow
 from analytics.leaks.state import DetectorState, LeakEvent
 from analytics.leaks.under_registration.diagnosis import ExitMeters, MeterCheck
 from core.alarms import Alarm, Finding
@@ -58,10 +60,12 @@ class DistrictLeaks:
     checkpoints: list[Checkpoint]
     resumed_day: int | None = None
     final_until_s: float = -math.inf  # earlier findings that cleared by this time still stand
+    night_rises: Sequence[Finding] = ()
 
     @property
     def findings(self) -> list[Finding]:
-        return [finding for report in self.reports for finding in report.findings]
+        leaks = [finding for report in self.reports for finding in report.findings]
+        return [*leaks, *self.night_rises]
 
 
 def detect(
@@ -71,6 +75,7 @@ def detect(
     parameters: LeakParameters,
     *,
     night: NightSettings = _DEFAULT_NIGHT,
+    target_night_flow_m3h: float | None = None,
     country: str | None = None,
     holidays: Sequence[date] = (),
     planned_work: Sequence[tuple[float, float]] = (),
@@ -79,7 +84,7 @@ def detect(
     alarms_in_hand: AlarmsInHand = lambda _: (),
     resume: Checkpoint | None = None,
 ) -> DistrictLeaks:
-    """Find a district's bursts, leaks and under-registration, and the flow expected of it.
+    """Find a district's leaks, slow losses and under-registration, and the flow expected of it.
 
     Times are in seconds since 1970.
 
@@ -89,6 +94,7 @@ def detect(
         zone: Its time zone.
         parameters: The tuning values.
         night: The window of the minimum night flow.
+        target_night_flow_m3h: What the night flow is compared with. None is the district's best.
         country: Whose public holidays count as Sundays. None is the zone's country; "" is none.
         holidays: Further days off.
         planned_work: The start and end of each span to leave out.
@@ -101,7 +107,7 @@ def detect(
     reader = HourReader.of(hours)
     if reader.hours_s is None:
         return DistrictLeaks(district, [], hourly_band({}, zone), {}, None, [])
-    history = History(reader, zone, country, holidays, planned_work, layout_changes)
+    history = History(reader, zone, country, holidays, planned_work, layout_changes, night)
     first, last = map(history.day, reader.hours_s)
     state, resumed_day, final_until_s = DetectorState(), None, -math.inf
     if resume:
@@ -110,6 +116,8 @@ def detect(
 
     days = history.days(first - HISTORY_DAYS, last)
     events = {event.raised: event for event in state.events}
+    rises = {rise.raised: rise} if (rise := state.night_rise) else {}
+    in_hand = partial(_is_in_hand, zone, alarms_in_hand)
     checkpoints, expectations, baselines = [], {}, {}
     for day in range(first, last + 1):
         is_kept = day > last - DAILY_CHECKPOINTS or day % CHECKPOINT_EVERY_DAYS == 0
@@ -117,6 +125,9 @@ def detect(
             checkpoints.append(Checkpoint(day, state.to_json()))
         if (window := days.window(day, parameters)) is None:
             continue
+        follow_night_flow(state, window, parameters, target_night_flow_m3h, in_hand)
+        if rise := state.night_rise:
+            rises[rise.raised] = rise
         expectation = process_day(state, window, parameters)
         events |= {event.raised: event for event in state.events}
         if expectation is not None:
@@ -135,8 +146,23 @@ def detect(
             as_leak = _as_leak(district, event, zone, parameters, alarms_in_hand)
             reports.append(Report(event.basis, as_leak, meters.findings(event, as_leak)))
     band, watch = hourly_band(expectations, zone), _watch(district, state, zone, parameters)
+    slow = [
+        describe_night_rise(district, rise, raised, zone, parameters.reporting)
+        for raised, rise in rises.items()
+        if raised is not None
+    ]
     return DistrictLeaks(
-        district, reports, band, baselines, watch, checkpoints, resumed_day, final_until_s
+        district, reports, band, baselines, watch, checkpoints, resumed_day, final_until_s, slow
+    )
+
+
+def _is_in_hand(zone: ZoneInfo, alarms_in_hand: AlarmsInHand, event: LeakEvent) -> bool:
+    """Whether people kept the alarm open after its rise was accepted as normal."""
+    raised_s = slot_end_s(event.raised, zone)
+    accepted_s = event.accepted and slot_end_s(event.accepted[0], zone)
+    return any(
+        alarm.finding.raised_s == raised_s and alarm.finding.cleared_s != accepted_s
+        for alarm in alarms_in_hand(raised_s)
     )
 
 

@@ -13,10 +13,24 @@ class ReportingParameters:
     burst_share: float = 0.2  # of mean inflow: a step this large is a burst ...
     burst_within_h: int = 24  # ... if it is raised this soon after its start
     high_share: float = 0.2  # of mean inflow, from which a leak's severity is high ...
-    high_m3h: tuple[float, float] = (2.0, 20.0)  # ... but never below the first, always the second
+    high_m3h: tuple[float, float] = (1.5, 20.0)  # ... but never below the first, always the second
     medium_share: float = 0.1  # the same for medium
     medium_m3h: tuple[float, float] = (0.2, 5.0)
     baseline_nights: int = 14  # whose median is the night baseline
+
+
+@dataclass(frozen=True, kw_only=True)
+class RisingNightFlowParameters:
+    """When the night flow stands well above its best or its target. Origin: assumed."""
+
+    best_nights: int = 28  # whose lowest median is the best, so that one odd week cannot set it
+    lasting_nights: int = 14  # whose median must pass the threshold, like that of the last week
+    night_share: float = 0.25  # of the best or the target: the threshold ...
+    inflow_share: float = 0.1  # ... or of mean inflow, if that is less
+    least_m3h: float = 0.1  # and never less than this, or the MDL
+    night_use_share: float = 0.15  # of a rise in the swing: the night use that comes with it
+    clear_share: float = 0.5  # of the threshold, below which the alarm clears
+    resume_days: int = 7  # a rise this soon after it cleared is the same alarm
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ from analytics.leaks.days_off import days_off
 from analytics.volumes.hourly_sums import COARSEST_STEP
 from analytics.volumes.validation import COARSE_M3
 from core.localtime import HOUR_S, local_date, span_s
+from core.settings.balance import NightSettings
 
 # The only columns of `Hours` that detection and repairs read.
 COLUMNS = (
@@ -57,6 +58,7 @@ class History:
     holidays: Sequence[date]
     planned_work: Sequence[tuple[float, float]]
     layout_changes: Sequence[float]
+    night: NightSettings
 
     def day(self, time_s: float) -> int:
         return day_number(local_date(time_s, self.zone))
@@ -96,4 +98,5 @@ class History:
             resolution_m3=np.where(resolution_m3 >= COARSE_M3, resolution_m3, 0),
             holiday=days_off(self.country, self.holidays, self.zone.key, first, last),
             layout_changes=tuple(sorted(set(map(self.day, self.layout_changes)))),
+            night=self.night,
         )

@@ -7,6 +7,7 @@ are engineering choices that the tests check, with no record of a fit to data. N
 The end of a name gives its unit:
 
     _h, _days, _weeks  a length of time, or a count of hours, days or weeks
+    _m3h               a flow
     _share, _ratio     a multiple of the quantity that the comment names
     _quantile          a position among sorted values, from 0 to 1
     _spreads           a multiple of an hour's standard deviation
@@ -28,6 +29,7 @@ from analytics.leaks.finding_parameters import (
     ConcurrentLeakParameters,
     RepairParameters,
     ReportingParameters,
+    RisingNightFlowParameters,
     TrendParameters,
     UnderRegistrationParameters,
 )
@@ -65,6 +67,8 @@ class DataParameters:
     measured_within_days: int = 21  # ... among this many past days
     estimate_error_share: float = 0.4  # of the use that moved between measured and estimated
     uncertain_day_share: float = 0.02  # of mean inflow: a day with more such error is not kept
+    known_hours_share: float = 0.75  # of a night or a day, for its flow to be known
+    peak_h: int = 4  # the highest hours of a day, whose mean less the night flow is its swing
     coarse_register_days: int = 10  # for which a coarse register counts after its last hour
     meter_change_days: tuple[int, int] = (2, 7)  # fewest and most that measure a change of meters
 
@@ -144,6 +148,7 @@ class ThresholdParameters:
     creep_share: float = 0.04
     creep_noises: float = 3.0
     least_errors: float = 4.0  # limits chance alarms where hours scatter but days are steady
+    least_inflow_m3h: float = 0.06  # assumed: one household can add a litre a minute to a night
     new_district_share: float = 0.5  # of the threshold, added on the first day with alarms
 
 
@@ -195,6 +200,21 @@ class ClearingParameters:
     normal_least_share: float = 2 / 3  # of the MDL: so is a flow this small
     normal_falling_days: int = 4  # a rise that fell by the MDL within these is not accepted
     longest_days: int = 365  # for which a leak is followed
+    older_error_share: float = 0.25  # of an older leak's flow, by which a fall may differ from it
+    older_margin_share: float = 0.5  # of the MDL, by which it must fit better than the latest
+
+
+@dataclass(frozen=True, kw_only=True)
+class NightCheckParameters:
+    """How a leak is compared with the night flow and with demand. Origin: assumed."""
+
+    before_days: int = 14  # before the start, which give the flows without the leak
+    latest_days: int = 7  # that are compared with them
+    # The rest were tuned on the summers of Ferrara's district 3, against leaks added to all.
+    shape_days: int = 42  # before the start, which give the shape of the day without the rise
+    season_share: float = 0.15  # of mean inflow: a swing this far above its lowest is a season
+    uneven_quantile: float = 0.85  # of the hours' rises, compared with the opposite one
+    uneven_share: float = 0.75  # of the flow: a larger difference between them is uneven
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -223,6 +243,8 @@ class LeakParameters:
     rules: RuleParameters = RuleParameters()
     events: EventParameters = EventParameters()
     clearing: ClearingParameters = ClearingParameters()
+    night_check: NightCheckParameters = NightCheckParameters()
+    rising_night_flow: RisingNightFlowParameters = field(default_factory=RisingNightFlowParameters)
     reporting: ReportingParameters = field(default_factory=ReportingParameters)
     boundary_flow: BoundaryFlowParameters = field(default_factory=BoundaryFlowParameters)
     under_registration: UnderRegistrationParameters = field(

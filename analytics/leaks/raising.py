@@ -5,6 +5,7 @@ import numpy as np
 from analytics.hours import Floats, known_median
 from analytics.leaks.baseline import Baseline
 from analytics.leaks.current_day import CurrentDay
+from analytics.leaks.night_check import note_flows_before
 from analytics.leaks.parameters import HISTORY_DAYS
 from analytics.leaks.residuals import CREEP, ONE_DAY
 from analytics.leaks.state import LeakEvent
@@ -16,7 +17,10 @@ def raise_event(day: CurrentDay, test: int, hour: int, reference: float, normal:
     level = normal.creep_to if test == CREEP else float(day.levels[test, hour])
     rise_m3h = level - reference
     for event in reversed(state.events):
+        if event.cleared is None:  # an older leak that resumed would claim this one's water
+            break
         lately = not event.accepted and event.cleared and slot - event.cleared <= tuning.resume_h
+        lately = lately and event.base < reference + day.min_detectable_m3h
         if lately and rise_m3h <= tuning.resume_largest_ratio * event.peak_m3h:
             event.counted, event.counted_m3 = event.ended or slot, event.volume_m3
             event.cleared = event.ended = None
@@ -27,14 +31,15 @@ def raise_event(day: CurrentDay, test: int, hour: int, reference: float, normal:
         latest.last_growth, latest.highest_level = slot, max(latest.highest_level, level)
         return
     started, gradual, base = _onset(day, test, hour, reference, normal)
-    if latest is not None and base > latest.base:  # its flow may hold the first days of this rise
-        latest.flow_m3h = min(latest.flow_m3h, base - latest.base)
     if test < ONE_DAY:  # the span may hold hours from before the start
         highest = base + tuning.first_flow_ratio * (level - base)
         level = max(level, min(day.recent.mean(started, slot + 1), highest))
     # Days before the recent hours count towards the volume as whole days.
     first_day = day.window.day - HISTORY_DAYS
     older = state.levels[started // 24 - first_day : day.recent.first // 24 - first_day]
+    older_m3 = 24 * sum(past - base for past in older if past > base)
+    if running := state.running:  # the leak below has counted those days as its own
+        running[-1].counted_m3 = max(running[-1].counted_m3 - older_m3, 0)
     state.events.append(
         LeakEvent(
             started=started,
@@ -51,9 +56,10 @@ def raise_event(day: CurrentDay, test: int, hour: int, reference: float, normal:
             last_growth=slot,
             flow_m3h=level - base,
             counted=max(started, day.recent.first),
-            counted_m3=24 * sum(past - base for past in older if past > base),
+            counted_m3=older_m3,
         )
     )
+    note_flows_before(day, state.events[-1])
 
 
 def _is_growth(day: CurrentDay, event: LeakEvent, level: float) -> bool:
@@ -84,7 +90,8 @@ def _onset(
     """The slot at which a rise began, whether it was gradual, and the level before it."""
     tuning, end = day.parameters.events, day.midnight + hour + 1
     after_growth = (event.last_growth + 1 for event in day.state.running)
-    earliest = min(max([day.state.last_cleared, *after_growth]), end - 1)
+    accepted = (event.accepted[0] for event in day.state.running if event.accepted)
+    earliest = min(max([day.state.last_cleared, *after_growth, *accepted]), end - 1)
     if test < ONE_DAY:
         return day.recent.step_up(reference, max(earliest, end - 24), end), False, reference
     back = tuning.creep_onset_days if test == CREEP else tuning.onset_days

@@ -41,6 +41,7 @@ class Residuals:
     errors: Floats  # by span and hour: its standard error, from the spread of its hours
     estimate_errors: Floats  # by span and hour: how far estimated use may have moved it
     before: Floats  # by short span and hour: the level of the 24 hours before the span
+    growth: Floats  # by short span and hour: how far that level had risen in a day
     estimator: LevelEstimator
 
     def busy_hours_lag(self, parameters: LeakParameters) -> Floats:
@@ -101,6 +102,7 @@ def measure_residuals(
         errors=errors,
         estimate_errors=estimate_errors,
         before=daily[_DAY_BEFORE],
+        growth=daily[_DAY_BEFORE] - daily[_DAY_BEFORE - 24],
         estimator=estimator,
     )
 

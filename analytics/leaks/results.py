@@ -7,7 +7,7 @@ from enum import StrEnum
 from core.alarms import NETWORK_LEAKS, Kind
 
 # The kinds of alarm that leak detection raises.
-KINDS = (*NETWORK_LEAKS, Kind.BOUNDARY, Kind.UNDER_READING)
+KINDS = (*NETWORK_LEAKS, Kind.RISING_NIGHT_FLOW, Kind.BOUNDARY, Kind.UNDER_READING)
 
 
 class Status(StrEnum):

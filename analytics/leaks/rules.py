@@ -75,7 +75,8 @@ def open_leak_surges(day: CurrentDay, rises: Floats, references: Floats) -> Flag
         return False
     latest = running[-1]
     least = np.maximum(day.thresholds[SHORT], day.parameters.rules.surge_share * latest.peak_m3h)
-    small: Flags = day.levels[SHORT] - latest.highest_level <= least
+    grown = day.residuals.before + day.offset + day.residuals.growth
+    small: Flags = day.levels[SHORT] - np.fmax(latest.highest_level, grown) <= least
     return small & open_leak_growing(day, rises, references)
 
 

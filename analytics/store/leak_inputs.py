@@ -81,10 +81,12 @@ def meter_errors(state: Database, district: str) -> list[Alarm]:
 def other_causes(state: Database, results: Sequence[DistrictLeaks]) -> list[Finding]:
     """The stored customers' leaks and boundary flows that could explain the results' rises."""
     reports = [report for result in results for report in result.reports]
-    if not reports:
+    slow = [finding for result in results for finding in result.night_rises]
+    if not (rises := [*(report.as_leak for report in reports), *slow]):
         return []
-    start_s = min(report.as_leak.started_s for report in reports) - DAY_S
+    start_s = min(rise.started_s for rise in rises) - DAY_S
     on_inflow = {report.as_leak.district for report in reports if report.basis is Basis.INFLOW}
+    on_inflow |= {rise.district for rise in slow}
     selections = [Selection(name, [Kind.CUSTOMER_LEAK], start_s=start_s) for name in on_inflow]
     selections.append(Selection(None, [Kind.BOUNDARY], start_s=start_s))
     return [alarm.finding for one in selections for alarm in list_alarms(state, one)]

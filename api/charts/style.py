@@ -54,6 +54,7 @@ class Events:
     alarms: Sequence[Span] = ()  # from the time each was raised
     repairs: Sequence[Mark] = ()
     work: Sequence[Span] = ()
+    repairs_name: str | None = None  # in the legend, if the marks are not known to be repairs
 
 
 NO_EVENTS = Events()
@@ -175,7 +176,7 @@ def draw_events(chart: Figure, t: Translator, events: Events, start: str, end: s
     alarms, work = ([Mark(s.start_s, s.label) for s in of] for of in (events.alarms, events.work))
     for name, marks, symbol, color in (
         (t.gettext("Alarm"), alarms, "triangle-down", ALARM),
-        (t.gettext("Repair"), events.repairs, "diamond", REPAIR),
+        (events.repairs_name or t.gettext("Repair"), events.repairs, "diamond", REPAIR),
         (t.gettext("Planned work"), work, "square", MUTED),
     ):
         times = labels(local_clock([mark.time_s for mark in marks], t.zone))

@@ -19,6 +19,7 @@ from analytics.store.exclusions import is_miscounting
 from analytics.store.latest import computed_times, district_names, latest_hour, latest_night
 from api.notify import outbox
 from api.notify.scada_link import ScadaLink
+from core.alarm_text import summary
 from core.alarms import NETWORK_LEAKS, REMARKS, Action, Alarm
 from core.localtime import Clock, iso_time
 from core.settings.notify import ScadaSettings
@@ -172,7 +173,7 @@ class ScadaPublisher:
             "cleared_at": self._time(finding.cleared_s),
             "flow_m3h": _rounded(finding.flow_m3h),
             "volume_m3": _rounded(finding.volume_m3),
-            "evidence": self._translator.say(finding.evidence),
+            "evidence": summary(self._translator, finding),
             "url": f"{self._site.http.base_url}/alarms/{alarm.id}",
         }
 

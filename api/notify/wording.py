@@ -14,7 +14,8 @@ from api.notify.outbox import Topic
 from api.notify.routing import CALLS
 from api.notify.targets import Letter
 from api.words import word
-from core.alarms import NETWORK_LEAKS, Action, Alarm, Job, Kind, Severity
+from core.alarm_text import advice
+from core.alarms import NETWORK_LOSSES, Action, Alarm, Job, Kind, Severity
 from core.i18n import Translator
 from core.localtime import local_date
 from core.messages import N_
@@ -39,8 +40,6 @@ _TITLES = {
     Topic.CREW_REPORT: N_("Report from the crew: {alarm}"),
 }
 _ADVICE = {
-    Kind.BURST: N_("Rule out flushing or firefighting, then send a crew to the district now."),
-    Kind.LEAK: N_("Plan a leak search in the district, with a night step test or listening."),
     Kind.CUSTOMER_LEAK: N_(
         "Tell the customer to check toilets, taps and the pipe after the meter."
     ),
@@ -68,7 +67,7 @@ _NEXT_STEPS = {
     Topic.CREW_REPORT: N_("Decide the next step, and mark the report as seen."),
 }
 _OF_METERS = (Kind.INLET_FAULT, Kind.INLET_SILENT, Kind.UNDER_READING)
-_LOSSES = (*NETWORK_LEAKS, Kind.CUSTOMER_LEAK)
+_LOSSES = (*NETWORK_LOSSES, Kind.CUSTOMER_LEAK)
 
 
 @dataclass(frozen=True)
@@ -239,7 +238,7 @@ class Wording:
         if finding.volume_m3 is not None and finding.kind in _LOSSES:
             parts.append(t.gettext("{volume:.1f} m³ lost", volume=finding.volume_m3))
         cost_per_m3 = water_cost_per_m3(self._site.savings, local_date(now_s, self._site.zone))
-        if notice.is_call and finding.kind in NETWORK_LEAKS and finding.flow_m3h and cost_per_m3:
+        if notice.is_call and finding.is_network_loss and finding.flow_m3h and cost_per_m3:
             cost, currency = 24 * finding.flow_m3h * cost_per_m3, self._site.savings.currency
             parts.append(t.gettext("{cost:.2f} {currency} a day", cost=cost, currency=currency))
         return "; ".join(parts)
@@ -259,7 +258,7 @@ class Wording:
         return [self._t.gettext("Sent by {name}", name=name)]
 
     def _advice(self, notice: Notice) -> str:
-        own = _ADVICE[notice.alarm.finding.kind]
+        own = advice(notice.alarm.finding) or _ADVICE[notice.alarm.finding.kind]
         if notice.topic is Topic.CLEARED and notice.alarm.closed_s is not None:
             return self._t.gettext(_NEXT_STEPS[Topic.CONFIRMED])
         steps = [_NEXT_STEPS.get(notice.topic, own)]

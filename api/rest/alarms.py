@@ -21,7 +21,8 @@ from api.rest.districts import Repair, of_district, repair_view
 from api.rest.record_shapes import Record, record_of
 from api.rest.shapes import Dates, Page, Paging
 from core import alarms as core
-from core.alarms import NETWORK_LEAKS, Action, Cause, Job, Kind, Severity, State
+from core.alarm_text import details, summary
+from core.alarms import Action, Cause, Job, Kind, Severity, State
 from core.localtime import local_date, span_s
 
 router = APIRouter(tags=["Alarms"])
@@ -60,13 +61,15 @@ class Alarm(BaseModel):
     severity: Severity
     state: State
     evidence: str
+    details: str | None = Field(description="The statistics behind the evidence.")
     provisional: bool = Field(description="Raised on a short history.")
     withdrawn: bool = Field(description="Later data, or planned work, took the finding back.")
     started_at: datetime = Field(description="An estimate.")
     raised_at: datetime
+    ended_at: datetime | None = Field(description="An estimate. The alarm clears later.")
     cleared_at: datetime | None
     flow_m3h: float | None
-    volume_m3: float | None = Field(description="Lost so far.")
+    volume_m3: float | None = Field(description="Lost so far. Null for seasonal demand.")
     cost_per_day: float | None = Field(description="For leaks in the network.")
     cost: float | None = Field(description="Of the volume lost so far.")
     acknowledged_at: datetime | None
@@ -190,13 +193,15 @@ def get_performance(ctx: Viewer, dates: Dates) -> Performance:
 def _view(ctx: Context, alarm: core.Alarm) -> Alarm:
     finding = alarm.finding
     price = price_now = None
-    if finding.kind in NETWORK_LEAKS:
+    if finding.is_network_loss:
         price = water_cost_per_m3(ctx.site.savings, local_date(finding.raised_s, ctx.t.zone))
         # As in the messages and the ranking: what an open leak costs a day follows today's tariff.
         price_now = price if finding.cleared_s else water_cost_per_m3(ctx.site.savings, ctx.today)
     meter = ctx.services.meters().at_point(finding.district, finding.subject)
     return Alarm(
-        **ctx.dated(finding) | {"evidence": ctx.t.say(finding.evidence)},
+        **ctx.dated(finding) | {"evidence": summary(ctx.t, finding)},
+        details=details(ctx.t, finding),
+        ended_at=ctx.moment(finding.ended_s),
         **ctx.dated(alarm),
         state=alarm.state(ctx.now_s),
         cost_per_day=product(product(finding.flow_m3h, 24), price_now),

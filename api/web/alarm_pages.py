@@ -119,7 +119,7 @@ def _evidence(ctx: Context, alarm: alarms.Alarm, meter_id: str | None) -> dict[s
             charts["use"] = use_figure(ctx.t, read_meter(ctx, meter_id, first, last))
     elif alarm.district:
         charts["hours"] = hours_chart(ctx, alarm.district, first, last)
-    if alarm.kind in (*NETWORK_LEAKS, Kind.BOUNDARY):
+    if alarm.kind in (*NETWORK_LEAKS, Kind.RISING_NIGHT_FLOW, Kind.BOUNDARY):
         weeks = timedelta(weeks=3)
         charts["nights"] = nights_chart(ctx, alarm.district, start - weeks, end + weeks)
     return charts

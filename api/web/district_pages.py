@@ -37,6 +37,7 @@ _MOST_NEIGHBOURS = 12
 # Customers' alarms are many, and say little about the district's own flows.
 _CHARTED_KINDS = (
     *NETWORK_LEAKS,
+    Kind.RISING_NIGHT_FLOW,
     Kind.BOUNDARY,
     Kind.NEGATIVE_BALANCE,
     Kind.INLET_FAULT,

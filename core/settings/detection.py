@@ -36,3 +36,5 @@ class DetectionSettings(Section):
 class DistrictDetection(Section):
     # Districts from which water could cross a boundary valve. Naming one side is enough.
     neighbours: tuple[str, ...] = ()
+    # The night flow to aim for. Without it, the night flow is compared with the district's best.
+    target_night_flow_m3h: float | None = Field(None, ge=0, allow_inf_nan=False)

@@ -44,7 +44,7 @@ def run(
         raise InputError(f"{file}: the flows do not cover one whole hour")
     report.write(file.name, [note.removeprefix(f"{file}: ") for note in notes], out / "report.html")
     leaks = [leak for district in report.districts for leak in district.leaks]
-    running = sum(leak.cleared_s is None for leak in leaks)
+    running = sum(len(district.active) for district in report.districts)
     print(
         f"Leak alarms: {len(leaks)}, of which {running} open at the end. See {out / 'report.html'}"
     )

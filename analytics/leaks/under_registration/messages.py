@@ -9,8 +9,9 @@ from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from analytics.leaks.days import slot_start_s
-from analytics.leaks.findings import severity, slot_end_s
+from analytics.leaks.findings import slot_end_s
 from analytics.leaks.parameters import LeakParameters
+from analytics.leaks.severity import leak_severity
 from analytics.leaks.state import LeakEvent
 from analytics.leaks.under_registration.classify import Fault
 from analytics.leaks.under_registration.concurrent_leaks import ConcurrentLeak
@@ -74,7 +75,7 @@ def leak_finding(
     return replace(
         as_leak,
         kind=Kind.BURST if burst else Kind.LEAK,
-        severity=Severity.HIGH if burst else severity(flow_m3h, event, parameters.reporting),
+        severity=leak_severity(flow_m3h, event.mean_m3h, parameters.reporting),
         started_s=started_s,
         raised_s=slot_end_s(leak.raised, zone),
         cleared_s=None if leak.cleared is None else slot_end_s(leak.cleared, zone),

@@ -1,8 +1,10 @@
 """One self-contained page on a table of flows: what needs attention, then each district."""
 
 from bisect import insort
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -11,19 +13,23 @@ import pandas as pd
 from markupsafe import Markup
 
 from analytics.district_analysis import DistrictAnalysis
-from analytics.leaks.results import Repair, Status, Trend
+from analytics.leaks.parameters import HISTORY_DAYS
+from analytics.leaks.results import Repair, RepairStatus, Status, Trend
 from analytics.night_flow import nights_frame
 from api.charts.district import balance_figure, heat_figure, night_figure
 from api.charts.embed import chart_html, inline_scripts
 from api.charts.style import Events, Figure, Mark, Span
 from api.words import word
-from core.alarms import NETWORK_LEAKS, Finding
+from core.alarm_text import details, summary
+from core.alarms import NETWORK_LOSSES, Finding
 from core.i18n import Translator
 from core.localtime import DAY_S, HOUR_S
 from core.settings.balance import NightSettings
+from core.stored_messages import from_json
 
 # A page with every chart of hundreds of districts would be too large to open.
 _FULLY_CHARTED, _CHARTED = 12, 100
+_WEEK_H = 7 * 24
 _RECENT_S = 21 * DAY_S
 _HEAT_MAP_S = 366 * DAY_S
 
@@ -33,9 +39,9 @@ class _District:
     name: str
     start_s: int
     end_s: int
-    mean_m3h: float
+    mean_m3h: float  # of the last week
     measured: float  # share of the hours
-    learning: bool
+    unwatched: str | None  # why no alarm could be raised at the end
     trend: Trend | None
     leaks: list[Finding]
     faults: list[Finding]
@@ -43,8 +49,19 @@ class _District:
     charted: DistrictAnalysis | None  # kept only while the district is among the most urgent
 
     @property
-    def running(self) -> list[Finding]:
+    def active(self) -> list[Finding]:
         return [leak for leak in self.leaks if leak.cleared_s is None]
+
+    @property
+    def running(self) -> list[Finding]:
+        return [leak for leak in self.active if leak.is_network_loss]
+
+    @property
+    def leakage_m3h(self) -> float | None:
+        """A few nights can stand above the week's mean, but the leakage of the week cannot."""
+        if self.trend is None or self.trend.leakage_m3h is None:
+            return None
+        return min(self.trend.leakage_m3h, max(self.mean_m3h, 0))
 
     def urgency(self) -> tuple[object, ...]:
         """Those with a leak running come first, then those with most to recover."""
@@ -66,12 +83,12 @@ class Report:
             name=analysis.district,
             start_s=int(hours.hour_s[0]),
             end_s=int(hours.hour_s[-1]) + HOUR_S,
-            mean_m3h=float(pd.Series(hours.inflow_m3).mean()),
+            mean_m3h=float(pd.Series(hours.inflow_m3).dropna().tail(_WEEK_H).mean()),
             measured=float(pd.notna(hours.measured_inflow_m3).mean()),
-            learning=analysis.watch is None or analysis.watch.status is Status.LEARNING,
+            unwatched=_unwatched(analysis, Translator("en", self.zone)),
             trend=analysis.trend,
-            leaks=[finding for finding in findings if finding.kind in NETWORK_LEAKS],
-            faults=[finding for finding in findings if finding.kind not in NETWORK_LEAKS],
+            leaks=[finding for finding in findings if finding.kind in NETWORK_LOSSES],
+            faults=[finding for finding in findings if finding.kind not in NETWORK_LOSSES],
             repairs=analysis.repairs[::-1],
             charted=analysis,
         )
@@ -92,6 +109,9 @@ class Report:
         environment.get_template("report.html").stream(
             t=t,
             word=word,
+            summary=partial(summary, t),
+            details=partial(details, t),
+            since_fall=_since_fall,
             night=NightSettings(),
             source=source,
             notes=notes,
@@ -101,6 +121,23 @@ class Report:
             fully_charted=_FULLY_CHARTED,
             scripts=inline_scripts(),
         ).dump(str(to), "utf-8")
+
+
+def _unwatched(analysis: DistrictAnalysis, t: Translator) -> str | None:
+    if analysis.watch is not None and analysis.watch.status is not Status.LEARNING:
+        return None
+    nights = analysis.nights[-HISTORY_DAYS:]
+    reasons = [from_json(night.reason) for night in nights if night.reason]
+    if 2 * len(reasons) <= len(nights) or len(nights) <= _WEEK_H // 24:
+        return "Too few days to judge"
+    ((code, _),) = Counter(reason.code for reason in reasons).most_common(1)
+    example = t.say(next(reason for reason in reversed(reasons) if reason.code == code))
+    return f"Not judged: {len(reasons)} of the last {len(nights)} nights were unusable. {example}"
+
+
+def _since_fall(repair: Repair) -> str:
+    """A file does not say whether anybody repaired anything."""
+    return "Rose again" if repair.status is RepairStatus.RETURNED else "Stayed low"
 
 
 def _charts(t: Translator, district: _District, place: int) -> Iterator[tuple[str, Markup]]:
@@ -114,7 +151,8 @@ def _figures(t: Translator, district: _District, place: int) -> Iterator[tuple[s
         return
     events = Events(
         alarms=[Span(leak.raised_s, leak.cleared_s, word(leak.kind)) for leak in district.leaks],
-        repairs=[Mark(repair.repaired_s, word(repair.status)) for repair in district.repairs],
+        repairs=[Mark(repair.repaired_s, _since_fall(repair)) for repair in district.repairs],
+        repairs_name="Sudden fall",
     )
     # With inflows alone, the leakage is the night flow less a guess: its line would add nothing.
     nights = nights_frame(analysis.nights).assign(leakage_m3h=float("nan"))

@@ -51,7 +51,8 @@ def test_a_flow_that_never_varies(watched, flat):
 def test_a_return_after_a_long_silence_at_another_level(watched):
     flows = Flows(150).leak(1.0, at(100))
     flows.loss[flows.during(at(30), at(100))] = np.nan
-    assert watched.run(A=flows) == []
+    (rise,) = watched.run(A=flows)
+    assert (rise.kind, rise.flow_m3h) == (Kind.RISING_NIGHT_FLOW, pytest.approx(1.0, rel=0.15))
 
 
 def test_demand_that_scales_the_pattern(watched):

@@ -44,7 +44,8 @@ def test_random_flows(watched, seed):
     for finding in watched.run(A=flows):
         assert finding.started_s < finding.raised_s <= (finding.cleared_s or math.inf)
         assert 0 < finding.flow_m3h < math.inf
-        assert 0 <= finding.volume_m3 < math.inf
-        assert finding.evidence.values.get("rise", 1) >= finding.evidence.values.get("limit", 0)
+        assert finding.like_demand or 0 <= finding.volume_m3 < math.inf
+        values = finding.evidence.values
+        assert values.get("rise", math.inf) >= values.get("limit", 0)
     for repair in watched.repairs():
         assert repair.recovered_m3h > 0

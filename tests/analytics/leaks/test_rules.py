@@ -34,7 +34,7 @@ def _two_long_draws():
         ("night_user", lambda: Flows(48).leak(1, at(41), at(41, 5)), 0),
         ("already_over", _two_long_draws, 0),
         ("open_leak_varies", lambda: Flows(52).leak(10, at(41, 9)).leak(1.2, at(47, 9)), 1),
-        ("open_leak_new", lambda: Flows(52).leak(4, at(41), growth_h=48), 1),
+        ("open_leak_new", lambda: Flows(52).leak(2, at(41)).leak(3, at(41, 20)), 1),
         ("open_leak_surges", lambda: Flows(52).leak(8, at(41), growth_h=200), 1),
     ],
 )
