@@ -1,4 +1,7 @@
+import ast
+import sys
 import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 from packaging.requirements import Requirement
@@ -17,3 +20,23 @@ def test_every_dependency_is_pinned_to_a_version_that_it_allows():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for need in map(Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]):
         assert pins[canonicalize_name(need.name)] in need.specifier, need
+
+
+def test_every_imported_library_is_declared():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    own = settings["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    needs = settings["project"]["dependencies"]
+    declared = {canonicalize_name(Requirement(need).name) for need in needs}
+    imported = set()
+    for path in (path for package in own for path in (ROOT / package).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.partition(".")[0])
+    providers = packages_distributions()
+    assert {
+        name
+        for name in imported - {*own, *sys.stdlib_module_names, "_typeshed"}
+        if declared.isdisjoint(map(canonicalize_name, providers.get(name, ())))
+    } == set()

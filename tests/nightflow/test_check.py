@@ -64,6 +64,14 @@ def test_readings_that_were_not_moved_to_influxdb_are_named(tmp_path):
     assert "`nightflow migrate` moves" in nightflow("check", "--site", tmp_path).stdout
 
 
+@pytest.mark.parametrize(("token", "is_named"), [("hunter2", True), ("site:hunter2", False)])
+def test_a_token_that_no_influxdb_would_take_is_named(tmp_path, token, is_named):
+    influxdb = f'[influxdb]\nurl = "http://127.0.0.1:1"\ntoken = "{token}"'
+    written(tmp_path, f'timezone = "UTC"\n{influxdb}', "site.toml")
+    output = nightflow("check", "--site", tmp_path).stdout
+    assert ('needs "user:password"' in output, "hunter2" in output) == (is_named, False)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_the_site_file_as_windows_saves_it(tmp_path, encoding, monkeypatch):
     monkeypatch.setenv("NIGHTFLOW_PART", "alta")

@@ -59,7 +59,7 @@ class InfluxV2Proxy:
             return self.ping()
         if headers["Authorization"] != f"Token {TOKEN}":
             return _error(401, "unauthorized", "unauthorized access")
-        bucket = query.get("db") or query.get("bucket", "")
+        bucket = query.get("db") or query.get("bucket", "").partition("/")[0]
         if bucket and bucket not in self.missing | self._made:
             self._ask("/query", f'CREATE DATABASE "{bucket}"')
             self._made.add(bucket)
@@ -81,7 +81,8 @@ class InfluxV2Proxy:
             return _error(415, "unsupported media type", "line protocol is text/plain")
         if any(map(self.rejects, body.decode().split("\n"))):
             return _error(400, "invalid", "invalid column type")
-        v1 = {"db": query["bucket"], "precision": _PRECISIONS[query.get("precision", "ns")]}
+        database, _, policy = query["bucket"].partition("/")
+        v1 = {"db": database, "rp": policy, "precision": _PRECISIONS[query.get("precision", "ns")]}
         status, answer = self._forward(f"/write?{urlencode(v1)}", body, "text/plain")
         if status == 400:
             return _error(422, "unprocessable entity", json.loads(answer)["error"])

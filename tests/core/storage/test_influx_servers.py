@@ -92,6 +92,20 @@ def test_retention_works_on_version_2_which_answers_a_deletion_with_nothing(infl
         assert volumes(series) == [2]
 
 
+def test_version_2_is_not_asked_to_delete_outside_the_default_policy(influx):
+    database = new_bucket()
+    run(
+        InfluxSettings(url=influx.url),
+        f"CREATE DATABASE {database}",
+        f"CREATE RETENTION POLICY hill ON {database} DURATION INF REPLICATION 1",
+    )
+    with InfluxV2Proxy(influx.url) as proxy, through(proxy, bucket=f"{database}/hill") as series:
+        fill(series)
+        with pytest.raises(StorageError, match="Make 'hill' the default"):
+            series.remove_before(T + DAY)
+        assert volumes(series) == [0, 1, 2]
+
+
 def test_a_missing_bucket_of_version_2_is_named(influx):
     with InfluxV2Proxy(influx.url) as proxy:
         proxy.missing.add("absent")
