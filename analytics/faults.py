@@ -19,6 +19,7 @@ KINDS = (
     Kind.NIGHT_USER,
     Kind.NEGATIVE_BALANCE,
     Kind.INLET_FAULT,
+    Kind.CUSTOMER_METER_FAULT,
     Kind.INLET_SILENT,
 )
 NEGATIVE_LOOK_BACK_S = 2 * DAY_S
@@ -42,6 +43,11 @@ _WORDS = {
     What.REPORTS_FAULT: (Kind.INLET_FAULT, "meter_reports_fault"),
     What.REPORTS_DRY: (Kind.INLET_FAULT, "meter_reports_dry"),
     What.REPORTS_TAMPERING: (Kind.INLET_FAULT, "meter_reports_tampering"),
+    What.BACKWARDS: (Kind.INLET_FAULT, "meter_backwards"),
+    What.TOO_MUCH: (Kind.INLET_FAULT, "meter_counts_too_much"),
+    What.CUSTOMER_BACKWARDS: (Kind.CUSTOMER_METER_FAULT, "meter_backwards"),
+    What.CUSTOMER_TOO_MUCH: (Kind.CUSTOMER_METER_FAULT, "meter_counts_too_much"),
+    What.ABOVE_SUPPLY: (Kind.CUSTOMER_METER_FAULT, "meter_above_supply"),
     What.CONTINUOUS_FLOW: (Kind.CUSTOMER_LEAK, "continuous_flow"),
     What.NIGHT_USE: (Kind.NIGHT_USER, "night_use"),
     What.NEGATIVE: (Kind.NEGATIVE_BALANCE, "negative_balance"),
@@ -99,7 +105,7 @@ def _finding(district: str, event: Event) -> Finding:
         kind is Kind.CUSTOMER_LEAK and (event.flow_m3h or 0) >= _LARGE_CUSTOMER_LEAK_M3H
     )
     values = {"subject": event.subject, "start": event.start_s, "flow": event.flow_m3h}
-    values["seen"] = event.seen_s
+    values |= {"seen": event.seen_s, "meter": event.meter_id}
     return Finding(
         district=district,
         kind=kind,
@@ -110,7 +116,7 @@ def _finding(district: str, event: Event) -> Finding:
             code, {k: v for k, v in values.items() if "{" + k in TEMPLATES[code]}
         ),
         cleared_s=event.end_s,
-        flow_m3h=None if kind is Kind.INLET_FAULT else event.flow_m3h,
+        flow_m3h=None if kind in (Kind.INLET_FAULT, Kind.CUSTOMER_METER_FAULT) else event.flow_m3h,
         volume_m3=event.volume_m3,
         subject=str(event.subject),
     )

@@ -24,6 +24,8 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
         Kind.BOUNDARY: N_("Water crossing a boundary"),
         Kind.UNDER_READING: N_("Meters counting too little"),
         Kind.NEGATIVE_BALANCE: N_("Negative balance"),
+        Kind.CUSTOMER_METER_FAULT: N_("Customer meter fault"),
+        Kind.STRAY_DATES: N_("Stray dates"),
         Kind.INLET_FAULT: N_("Inlet meter fault"),
         Kind.INLET_SILENT: N_("Inlet meter silent"),
         Kind.RECEIVER_SILENT: N_("Receiver silent"),

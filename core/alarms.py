@@ -20,6 +20,8 @@ class Kind(StrEnum):
     UNDER_READING = "under_reading"
     NEGATIVE_BALANCE = "negative_balance"
     INLET_FAULT = "inlet_fault"
+    CUSTOMER_METER_FAULT = "customer_meter_fault"
+    STRAY_DATES = "stray_dates"
     INLET_SILENT = "inlet_silent"
     RECEIVER_SILENT = "receiver_silent"
     PUBLIC_REPORT = "public_report"  # recorded by an operator, not by a detector

@@ -111,6 +111,32 @@ TEMPLATES = {
     "meter_reports_tampering": N_(
         "Meter {subject} reported tampering from {start:time}, so the inflow may be wrong."
     ),
+    "meter_backwards": N_(
+        "Meter {meter} has run backwards since {start:time}, at {flow:.3f} m³/h, and is left out "
+        "of the balance. If it is fitted the wrong way round, reverse the sign of its factor in "
+        "the meter list: usually to -1. If the water really flows that way, set two_way to yes."
+    ),
+    "meter_counts_too_much": N_(
+        "Meter {meter} counted {flow:.1f} m³/h from {start:time}, which is impossible for its "
+        "role or size, and is left out of the balance. If its scale is wrong, give it a factor in"
+        " the meter list, such as 0.001. If the flow is real, give it a higher max_flow_m3h."
+    ),
+    "meter_above_supply": N_(
+        "Meter {meter} counted {flow:.1f} m³/h from {start:time}, more than the whole district "
+        "received, and is left out of the balance. If its scale is wrong, give it a factor in the"
+        " meter list, such as 0.001. If the flow is real, give its max_flow_m3h, and check its "
+        "district and the inlets."
+    ),
+    "stray_readings": N_(
+        "Readings of {meters} are dated {start:date}, far from all other data, and are left out "
+        "of the balance. If the date is wrong, take the import back and import a corrected file, "
+        "or mark that span invalid."
+    ),
+    "stray_flows": N_(
+        "Some flows are dated {start:date}, far from all other data, and are left out. If the "
+        "date is wrong, correct it in the file. On a site, take the import back first, or mark "
+        "that span invalid."
+    ),
     "continuous_flow": N_(
         "Water ran day and night at supply point {subject} from {start:time}, lately at "
         "{flow:.3f} m³/h or more. The leak is behind the meter."

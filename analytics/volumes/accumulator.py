@@ -9,14 +9,14 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from analytics.hours import Grid
-from analytics.volumes import allocation, boundary_meters, customers, validation_bulk
+from analytics.volumes import allocation, boundary_meters, customers, impossible, validation_bulk
 from analytics.volumes.events import Event, What
 from analytics.volumes.hourly_sums import HourlySums, Sum
 from analytics.volumes.pattern import Pattern
@@ -34,6 +34,7 @@ _FIELDS = (
     | customers.FIELDS
     | boundary_meters.FIELDS
     | _OWN_FIELDS
+    | impossible.FIELDS
 )
 _ROW = np.array(tuple(_FIELDS.values()), dtype=[(name, "<f8") for name in _FIELDS])
 
@@ -91,6 +92,9 @@ class Accumulator:
         self._allocator = allocation.Allocator(grid, points, meters, pattern, self._earlier)
         self._customers = customers.CustomerChecks(grid, night, points, meters, [])
         self._boundary = boundary_meters.BoundaryChecks(points, meters)
+        self._impossible = impossible.ImpossibleMeters(
+            points, meters, whole_supply=setup.pattern_from_inflow
+        )
 
     @classmethod
     def start(
@@ -125,6 +129,7 @@ class Accumulator:
 
     def finish(self, until_s: float) -> Day:
         """The unfinished day, with provisional values. No readings may be fed afterwards."""
+        self._set_aside(self._impossible.judge(until_s), until_s)
         self._allocator.allocate(self._validator.settle(math.inf))
         self._allocator.estimate(until_s)
         ends_s = self._setup.points.end_s.tolist()
@@ -134,7 +139,8 @@ class Accumulator:
             for end_s in [ends_s[int(fault.subject)]]
         ]
         silences = self._boundary.open_silences(self.span.first_s)
-        return self._today(faults + self._customers.open + silences)
+        set_aside = self._impossible.close_day() + self._impossible.open_events()
+        return self._today(faults + set_aside + self._customers.open + silences)
 
     def to_bytes(self, *, lasting: bool) -> bytes:
         parts = [
@@ -150,6 +156,8 @@ class Accumulator:
             "fields": list(_FIELDS),
             "waiting": list(self._validator.waiting.items()),
             "events": [self._validator.events, self._customers.open],
+            "falls": [(point, *astuple(fall)) for point, fall in self._impossible.falls.items()],
+            "impossible": [self._impossible.open, self._impossible.ended],
             "sizes": list(map(len, parts)),
         }
         text = json.dumps(header).encode()
@@ -187,13 +195,14 @@ class Accumulator:
         for point, waiting in header["waiting"]:
             if places[point] >= 0:
                 accumulator._validator.waiting[places[point]] = [Reading(*one) for one in waiting]
+        for point, *fall in header.get("falls", ()):
+            if places[point] >= 0:
+                accumulator._impossible.falls[places[point]] = impossible.Fall(*fall)
         accumulator._validator.events, accumulator._customers.open = (
-            [
-                Event(What(what), places[point], *rest)
-                for what, point, *rest in rows
-                if places[point] >= 0
-            ]
-            for rows in header["events"]
+            _events(rows, places) for rows in header["events"]
+        )
+        accumulator._impossible.open, accumulator._impossible.ended = (
+            _events(rows, places) for rows in header.get("impossible", ((), ()))
         )
         return accumulator
 
@@ -203,8 +212,15 @@ class Accumulator:
         newest_s = np.minimum(readings.time_s, points.end_s[point]).max()
         span.first_s, span.newest_s = min(span.first_s, first_s), max(span.newest_s, newest_s)
         self._validator.events += self._boundary.check(readings)
+        possible = self._impossible.take(readings)
         np.fmax.at(self._meters["heard_s"], point, readings.time_s)
-        self._allocate(self._validator.take(readings))
+        self._allocate(self._validator.take(possible))
+
+    def _set_aside(self, verdicts: list[impossible.Verdict], until_s: float) -> None:
+        for point, start_s, usual_m3h in verdicts:
+            self._validator.set_aside(point)
+            self._allocator.set_aside(point, start_s, until_s, usual_m3h)
+            self._customers.set_aside(point)
 
     def _allocate(self, intervals: Intervals) -> None:
         self._customers.check(self._allocator.allocate(intervals), self.span.day_s)
@@ -212,13 +228,14 @@ class Accumulator:
     def _close_day(self) -> Day:
         meters, day_s, end_s = self._meters, self.span.day_s, self.span.day_s + DAY_S
         self._allocate(self._validator.settle(end_s - _LONGEST_WAIT_S))
+        self._set_aside(self._impossible.judge(end_s), end_s)
         self._allocator.learn_usual_flows()
         self._allocator.estimate(end_s)
         self._boundary.close_day()
         self._validator.events = [
             e._replace(end_s=e.end_s or e.seen_s) for e in self._validator.events
         ]
-        day = self._today(self._customers.close_day(end_s))
+        day = self._today(self._customers.close_day(end_s) + self._impossible.close_day())
 
         start_s, until_s = day_s - _LEARNING_LAG_S, end_s - _LEARNING_LAG_S
         recent = HourlySums.total([self._earlier, day.sums], start_s, until_s)
@@ -243,6 +260,12 @@ class Accumulator:
         ]
         events = [e._replace(subject=points.name(int(e.subject))) for e in faults + more]
         return Day(self.span.day_s, self._allocator.sums, events)
+
+
+def _events(rows: list[Any], places: list[int]) -> list[Event]:
+    return [
+        Event(What(what), places[point], *rest) for what, point, *rest in rows if places[point] >= 0
+    ]
 
 
 def _new_rows(points: SupplyPoints) -> np.ndarray:

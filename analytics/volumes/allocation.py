@@ -122,6 +122,22 @@ class Allocator:
             estimates = {Sum.ESTIMATED: np.ones(due.sum()), Sum.ESTIMATED_USUAL_M3H: flow_m3h[due]}
             self._add(np.flatnonzero(due), start_s[due], end_s[due], estimates)
 
+    def set_aside(self, point: int, start_s: float, end_s: float, usual_m3h: float) -> None:
+        """Make the hours unknown that hold a meter's impossible volumes, and unlearn its flow."""
+        meter, chosen = self._meters[point], np.array([point])
+        self._withdraw_estimates(chosen)
+        meter["usual_m3h"], meter["today_m3"], meter["today_h"] = usual_m3h, 0, 0
+        meter["learned_h"] *= not np.isnan(usual_m3h)
+        span_s = np.clip(
+            [[start_s], [end_s]], self._points.start_s[point], self._points.end_s[point]
+        )
+        if span_s[0] < span_s[1]:
+            self._extend_back_to(span_s.min())
+            row, height = (
+                (Sum.BOUNDARY_KNOWN, -1) if self._points.sign[point] else (Sum.MISCOUNTED, 1)
+            )
+            self._add(chosen, span_s[0], span_s[1], {row: np.array([height])})
+
     def learn_usual_flows(self) -> None:
         """A mean over about the last week in which each meter was heard."""
         meters = self._meters

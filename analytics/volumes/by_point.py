@@ -23,6 +23,7 @@ _KEPT = {
     "counted_m3": (Sum.MEASURED_M3, Sum.SPREAD_M3, Sum.SUPPLIED_M3, Sum.EXPORTED_M3),
     "silent": (Sum.ESTIMATED,),
     "usual_m3h": (Sum.ESTIMATED_USUAL_M3H,),
+    "miscounted": (Sum.MISCOUNTED,),
 }
 
 
@@ -52,11 +53,12 @@ def volumes_by_point(setup: Setup, readings: Readings) -> PointVolumes:
         HourlySums.total([day.sums for day in days], start_s, end_s).rounded()
     )
 
-    in_service, measured, counted, counted_m3, silent, usual_m3h = sums.matrices
+    in_service, measured, counted, counted_m3, silent, usual_m3h, miscounted = sums.matrices
     assumed = in_service - counted > TINY
     unheard = np.maximum(in_service - counted - silent, 0)
     volume_m3 = counted_m3 + assumed * (usual_m3h * factor + unheard * typical_m3)
     known = (in_service > TINY) & (~assumed | (enough & points.customer[:, None]))
+    known &= miscounted < TINY
     estimated = in_service - measured > TINY
     hour_s = np.arange(start_s, end_s, HOUR_S)
     kept = (hour_s >= grid.floor(span.first_s)) & (hour_s < grid.floor(span.newest_s))

@@ -82,6 +82,12 @@ class CustomerChecks:
         sure_m3 = volume_m3 - np.where(resolution_m3 >= COARSE_M3, resolution_m3, 0)[good]
         np.minimum.at(meters["lowest_m3h"], point, np.round(sure_m3 / hours, 7))
 
+    def set_aside(self, point: int) -> None:
+        """An impossible meter shows neither a leak nor night use."""
+        for name, value in FIELDS.items():
+            self._meters[name][point] = value
+        self.open = [event for event in self.open if event.subject != point]
+
     def close_day(self, end_s: int) -> list[Event]:
         """Check the day, and return the events that it ends."""
         meters = self._meters

@@ -18,6 +18,11 @@ class What(StrEnum):
     NO_FLOWS = "no_flows"
     FROZEN = "frozen"
     NEGATIVE = "negative"
+    BACKWARDS = "backwards"
+    TOO_MUCH = "too_much"
+    CUSTOMER_BACKWARDS = "customer_backwards"
+    CUSTOMER_TOO_MUCH = "customer_too_much"
+    ABOVE_SUPPLY = "above_supply"
 
 
 class Event(NamedTuple):
@@ -29,3 +34,4 @@ class Event(NamedTuple):
     end_s: float | None
     flow_m3h: float | None = None
     volume_m3: float | None = None
+    meter_id: str = ""  # where the event is about one of the supply point's meters

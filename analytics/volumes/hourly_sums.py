@@ -48,6 +48,7 @@ class Sum(IntEnum):
     ESTIMATED_USUAL_M3H = auto()
     PATTERN = auto()  # the hour's usual use, relative to the mean
     TYPICAL_M3H = auto()  # the mean use of an ordinary customer
+    MISCOUNTED = auto()  # customers whose impossible volume is in the rows above
 
 
 @dataclass
@@ -72,7 +73,9 @@ class HourlySums:
     def from_bytes(cls, blob: bytes) -> Self:
         start_s, count = struct.unpack_from("<qq", blob)
         sums = np.frombuffer(zlib.decompress(blob[16:]), "<f8").reshape(-1, count)
-        return cls(start_s, sums.copy())
+        rows = np.zeros((len(Sum), count))
+        rows[: len(sums)] = sums  # earlier versions stored fewer rows
+        return cls(start_s, rows)
 
     def to_bytes(self, *, lasting: bool) -> bytes:
         """Only what is kept for long is worth compressing."""
@@ -114,12 +117,13 @@ class HourlySums:
             + rounding_variance(np.where(known, resolution_m3, 0))
         )
         customers = np.where(sums[Sum.CUSTOMERS] > 0, sums[Sum.CUSTOMERS], np.nan)
+        sound = sums[Sum.MISCOUNTED] < TINY
         unknown = Hours.unknown(self.start_s, self.end_s)
         return unknown._replace(
             inflow_m3=supplied_m3 - sums[Sum.EXPORTED_M3],
             consumption_m3=consumption_m3,
-            coverage=np.clip(sums[Sum.MEASURED] / customers, 0, 1),
-            registered=np.clip((sums[Sum.MEASURED] + sums[Sum.SPREAD]) / customers, 0, 1),
+            coverage=np.clip(sums[Sum.MEASURED] / customers, 0, sound),
+            registered=np.clip((sums[Sum.MEASURED] + sums[Sum.SPREAD]) / customers, 0, sound),
             inflow_estimated=estimated.astype(float),
             supplied_m3=supplied_m3,
             uncertainty_m3=_SIGMAS_95 * np.sqrt(variance),
@@ -148,8 +152,9 @@ def missing_use(sums: Floats) -> tuple[Floats, Floats, Flags]:
         sums[Sum.TYPICAL_M3H] * factor,
         (sums[Sum.MEASURED_M3] + sums[Sum.SPREAD_M3]) / np.maximum(counted, TINY),
     )
+    sound = sums[Sum.MISCOUNTED] < TINY
     needed = np.clip(_LEAST_KNOWN_SHARE * sums[Sum.CUSTOMERS] - TINY, TINY, _ENOUGH_KNOWN)
-    return factor, typical_m3, counted + sums[Sum.ESTIMATED] > needed
+    return factor, typical_m3, (counted + sums[Sum.ESTIMATED] > needed) & sound
 
 
 def _consumption_m3(sums: Floats) -> Floats:

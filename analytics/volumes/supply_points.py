@@ -41,6 +41,7 @@ class Installation(NamedTuple):
     closing_m3: float | None = None
     moves: bool = False  # the meter also serves another district at another time
     factor: float = 1.0
+    two_way: bool = False
 
 
 class Readings(NamedTuple):
@@ -72,8 +73,8 @@ class SupplyPoints:
         column = dict(zip(Installation._fields, columns, strict=True))
         self._factor = np.array(column["factor"], dtype=float)
         self._has_factors = bool((self._factor != 1).any())
-        # A list without factors keeps the digest that it had before that column existed.
-        digested = columns if self._has_factors else columns[:-1]
+        # A list that uses neither of the last two columns keeps the digest it had without them.
+        digested = columns if self._has_factors or any(column["two_way"]) else columns[:-2]
         # Version 2 gives equal bytes for equal values.
         self.digest = hashlib.sha256(marshal.dumps(digested, 2)).hexdigest()
         installed_s, removed_s = np.array(column["installed_s"]), np.array(column["removed_s"])
@@ -122,6 +123,7 @@ class SupplyPoints:
                 (m.installed_s > -math.inf or m.removed_s < math.inf)
                 and moves(m.meter_id, m.district),
                 float(m.factor),
+                m.two_way,
             )
             for m in meters.of_district(district)
         ]
@@ -142,9 +144,9 @@ class SupplyPoints:
         return json.dumps(self.installations)
 
     def device(self, installation: int) -> float:
-        return _code(
-            self.installations[installation].meter_id, self.installations[installation].manufacturer
-        )
+        """Readings with different codes are never subtracted from each other."""
+        row = self.installations[installation]
+        return _code(row.meter_id, row.manufacturer, *[row.factor] * (row.factor != 1))
 
     def name(self, point: int) -> str:
         return self.installations[int(self.first_installation[point])].point
@@ -170,7 +172,9 @@ class SupplyPoints:
         old = Counter(Installation(*row) for row in json.loads(text))
         new, lasting = Counter(self.installations), Installation._fields.index("removed_s")
         for installation in (old - new) + (new - old):
-            versions[*installation[:lasting], installation.factor].append(installation)
+            versions[*installation[:lasting], installation.factor, installation.two_way].append(
+                installation
+            )
         times = [
             min(installation.removed_s for installation in installations)
             if len(installations) == 2

@@ -31,6 +31,8 @@ _UNUSUAL = 3  # times the usual flow
 _SURGE = 4  # times the flow of a neighbouring interval
 _ROUGH_M3 = 1  # the tolerance of a limit that rests on the usual flow
 _SMALLEST_REGISTER_M3 = 1e4  # at which a rollover is looked for
+_MOST_ROLLED = 0.2  # of the register, between the two readings around a rollover
+_LONGEST_BLIND_GUESS_H = 24  # between them, if neither the size nor the usual flow is known
 _THINNED_FROM, _THINNED_TO_S = 8, 900  # beyond 8 waiting readings, about one per 900 s is kept
 
 
@@ -298,9 +300,13 @@ class MeterValidator(RegisterState):
         hours = (after.time_s - before.time_s) / HOUR_S
         most_m3 = self.limits.plausible_m3h * hours + SLACK_M3
         if (size_m3 := self.limits.register_m3) is None:
+            if hours > _LONGEST_BLIND_GUESS_H and math.isnan(self.limits.usual_m3h):
+                return increment_m3
             # Most registers are decimal, but a guessed size needs a closer fit.
             size_m3 = max(10.0 ** math.ceil(math.log10(top_m3)), _SMALLEST_REGISTER_M3)
             most_m3 = min(most_m3, _UNUSUAL * self.limits.usual_m3h * hours + _ROUGH_M3)
+        # Over a long gap, any fall would fit: a wrong date would add a whole register of water.
+        most_m3 = min(most_m3, _MOST_ROLLED * size_m3)
         return increment_m3 + size_m3 if 0 <= increment_m3 + size_m3 <= most_m3 else increment_m3
 
     def _flow_m3h(self, before: Reading, after: Reading) -> float:

@@ -118,6 +118,13 @@ class Validator:
             self._save(meter)
         return self._with_rows(intervals)
 
+    def set_aside(self, point: int) -> None:
+        """Drop the waiting readings. The next one is taken as the first of another meter."""
+        meter = self._meters[point]
+        meter["next_s"] = meter["still_s"] = meter["device"] = np.nan
+        meter["suspect_s"] = meter["time_s"]
+        self.waiting.pop(point, None)
+
     def open_events(self) -> list[Event]:
         undecided = np.flatnonzero(self._undecided() & self._points.own_boundary)
         return [event for point in undecided.tolist() for event in self._load(point).open_events()]

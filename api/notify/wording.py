@@ -53,6 +53,10 @@ _ADVICE = {
     Kind.INLET_FAULT: N_(
         "Inspect the meter; the district's figures are unsure until it is mended."
     ),
+    Kind.CUSTOMER_METER_FAULT: N_(
+        "Compare the readings with the dial, and correct the meter list."
+    ),
+    Kind.STRAY_DATES: N_("Check the dates in the imported file, or the receiver's clock."),
     Kind.INLET_SILENT: N_("Check the meter's battery and radio; a leak could now go unseen."),
     Kind.RECEIVER_SILENT: N_("Check the receiver's power, aerial and network link."),
     Kind.PUBLIC_REPORT: N_("Have a crew look at the place."),
@@ -66,7 +70,7 @@ _NEXT_STEPS = {
     Topic.CALLED_OFF: N_("Stop work on it: the alarm was closed or given to another crew."),
     Topic.CREW_REPORT: N_("Decide the next step, and mark the report as seen."),
 }
-_OF_METERS = (Kind.INLET_FAULT, Kind.INLET_SILENT, Kind.UNDER_READING)
+_OF_METERS = (Kind.INLET_FAULT, Kind.CUSTOMER_METER_FAULT, Kind.INLET_SILENT, Kind.UNDER_READING)
 _LOSSES = (*NETWORK_LOSSES, Kind.CUSTOMER_LEAK)
 
 

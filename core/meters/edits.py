@@ -254,6 +254,8 @@ def _cell(meter: Meter, column: str, zone: ZoneInfo) -> _Cell:
         return iso_time(time_s, zone) if math.isfinite(time_s) else None
     if column == "key":
         return meter.key.hex().upper() if meter.key else None
+    if column == "two_way":
+        return "yes" if meter.two_way else None
     if (column, getattr(meter, column)) in (("point", meter.meter_id), ("factor", 1)):
         return None
     cell: _Cell = getattr(meter, column)

@@ -35,6 +35,7 @@ class Meter:
     # True volume for each m³ that the meter sends; negative if it is fitted backwards. The three
     # registers above are as the meter sends them, but max_flow_m3h is a true flow.
     factor: float = 1.0
+    two_way: bool = False  # water may really pass backwards for a day or more
 
     @property
     def districts(self) -> tuple[str, ...]:

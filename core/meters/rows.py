@@ -37,6 +37,7 @@ COLUMN_NAMES: dict[str, tuple[str, ...]] = {
     "opening_m3": ("openingm3",),
     "closing_m3": ("closingm3",),
     "factor": ("factor", "fattore"),
+    "two_way": ("twoway", "bidirezionale"),
 }
 NUMBER_COLUMNS = ("register_m3", "max_flow_m3h", "opening_m3", "closing_m3", "factor")
 
@@ -47,6 +48,7 @@ _ROLES = {role.value: role for role in Role} | {
     "utente": Role.CUSTOMER,
     "cliente": Role.CUSTOMER,
 }
+_YES, _NO = ("yes", "sì", "si", "true", "vero", "1"), ("no", "false", "falso", "0")
 _MAX_TEXT_LENGTH = 200
 _LARGEST_FACTOR = 1e6  # and its inverse is the smallest
 
@@ -105,6 +107,7 @@ class RowParser:
             opening_m3=read("opening_m3", self._amount, None),
             closing_m3=read("closing_m3", self._amount, None),
             factor=read("factor", self._factor, 1.0),
+            two_way=read("two_way", _yes, False),
         )
         if role and not id_is_faulty:
             faults += _contradictions(meter)
@@ -148,6 +151,12 @@ def _role(cell: str) -> Role:
     if role := _ROLES.get(tidy(cell).lower()):
         return role
     raise ValueError(f"{shown(cell)} is not one of {', '.join(Role)}")
+
+
+def _yes(cell: str) -> bool:
+    if (word := tidy(cell).lower()) in _YES or word in _NO or is_blank(cell):
+        return word in _YES
+    raise ValueError(f"{shown(cell)} is neither yes nor no")
 
 
 def _text(cell: str) -> str:

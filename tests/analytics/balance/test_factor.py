@@ -43,5 +43,5 @@ def test_stated_registers_are_as_the_meter_sends_them(bench):
 def test_a_list_stored_before_there_were_factors_has_not_changed():
     points = SupplyPoints.of_district(MeterList([inlet("1"), customer("2")]), "A")
     assert points.digest == "90b6f799d4668b4a49f8694e2b4ef0045885912887139a389cb0b26b69989086"
-    without = json.dumps([row[:-1] for row in json.loads(points.text)])
+    without = json.dumps([row[:-2] for row in json.loads(points.text)])
     assert points.differs_from_s(without) == np.inf
