@@ -1,6 +1,7 @@
 """All results of one district from hours in memory: the hourly run's methods, with no storage."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from zoneinfo import ZoneInfo
@@ -14,6 +15,7 @@ from analytics.leaks.repairs import find_repairs
 from analytics.leaks.results import Repair, Trend, Watch
 from analytics.leaks.trends import district_trend
 from analytics.night_flow import Night, minimum_night_flows
+from analytics.stray_dates import Group, stray_finding
 from core.alarms import NETWORK_LEAKS, Alarm, Cause, Finding, Kind
 from core.localtime import HOUR_S
 from core.settings.balance import DistrictBalance, NightSettings
@@ -44,11 +46,15 @@ def analyse_district(
     country: str | None = None,
     horizon_s: float = -math.inf,
     now_s: float = -math.inf,
+    strays: Sequence[Group] = (),
 ) -> DistrictAnalysis:
     """Flows that end before `horizon_s` are silent. Alarms long over at `now_s` are closed."""
     nights = minimum_night_flows(hours, zone, NightSettings())
     leaks = detect(district, hours, zone, parameters, country=country)
     findings = leaks.findings + _faults(district, hours, horizon_s)
+    findings += [
+        stray_finding(district, one, s, []) for one in strays for s in hours.hour_s[:1].tolist()
+    ]
     findings.sort(key=lambda finding: finding.raised_s)
     alarms = [_alarm(number, finding, now_s) for number, finding in enumerate(findings, 1)][::-1]
     for_repairs = [alarm for alarm in alarms if alarm.finding.kind in _REPAIR_KINDS]

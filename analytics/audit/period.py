@@ -6,7 +6,6 @@ from datetime import date
 
 from analytics.audit import indicators
 from analytics.audit.water_balance import Measured, Source, Volumes
-from analytics.savings.exclusions import Miscount, is_miscounted
 from analytics.savings.tariffs import Worth, product, sum_of_all, worth_of_days
 from core.messages import N_, Message
 from core.settings.savings import DistrictAudit, SavingsSettings
@@ -35,7 +34,7 @@ class Audit(Volumes):
     leak_energy_kwh: float | None  # hydraulic energy that leaves with the real losses
     pumping_kwh: float | None  # electricity spent on the real losses
     leak_cost: float | None
-    miscounted_days: int  # measured by meters that did not agree; counted like `days`
+    miscounted_days: int  # left out, because meters did not agree; counted like `days`
     notes: tuple[Message, ...]  # about the data
 
     @property
@@ -100,7 +99,7 @@ def site_audit(
         )
         notes.append(Message(template, {"known": len(balanced), "districts": len(areas)}))
     if any(area.miscounted_days for area in areas.values()):
-        notes.append(Message(N_("Some of these losses are in doubt: meters did not agree.")))
+        notes.append(Message(N_("Days on which meters did not agree are left out.")))
     return SiteAudit(
         first,
         last,
@@ -115,7 +114,7 @@ def audited_area(
     measured: Measured,
     members: Sequence[DistrictAudit],
     connections: float | None,
-    miscounts: Sequence[Miscount],
+    miscounted_days: int,
     savings: SavingsSettings,
 ) -> AuditedArea:
     km = sum_of_all(member.mains_km for member in members)
@@ -129,9 +128,8 @@ def audited_area(
     real_m3 = measured.volumes.real_m3
     daily_m3 = {} if real_m3 is None else dict.fromkeys(days, real_m3 / len(days))
     worth = worth_of_days(savings, daily_m3)
-    miscounted = sum(is_miscounted(day, miscounts) for day in days)
     return AuditedArea(
-        measured, km, connections, pressure_m, uarl_m3, background_m3, worth, miscounted
+        measured, km, connections, pressure_m, uarl_m3, background_m3, worth, miscounted_days
     )
 
 
@@ -171,9 +169,12 @@ def _audit(district: str, areas: list[AuditedArea], notes: list[Message]) -> Aud
 
 
 def _notes(area: AuditedArea, length: int) -> list[Message]:
-    if not area.days:
-        return [Message(N_("No whole day was measured."))]
     notes = []
+    if area.miscounted_days:
+        template = N_("Meters did not agree on {days} of {length} days, which are left out.")
+        notes.append(Message(template, {"days": area.miscounted_days, "length": length}))
+    if not area.days:
+        return notes or [Message(N_("No whole day was measured."))]
     if area.days < length:
         template = N_("The volumes cover {days} of {length} days.")
         notes.append(Message(template, {"days": area.days, "length": length}))
@@ -183,9 +184,6 @@ def _notes(area: AuditedArea, length: int) -> list[Message]:
         notes.append(Message(N_("Losses are estimated from the night flow.")))
     elif area.measured.source is Source.ROUGH_NIGHT_FLOW:
         notes.append(Message(N_("Losses are rough: customers' night use is a rule of thumb.")))
-    if area.miscounted_days:
-        template = N_("The losses are in doubt: meters did not agree on {days} of {length} days.")
-        notes.append(Message(template, {"days": area.miscounted_days, "length": area.days}))
     if (area.measured.volumes.real_m3 or 0) < 0:
         notes.append(Message(N_("Losses come out below zero: check the meters and the boundary.")))
     return notes

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from datetime import date
+from typing import TypeVar
 
 from analytics.audit.period import SiteAudit, audited_area, site_audit
 from analytics.audit.water_balance import balance_from_nights, balance_from_use
 from analytics.joined import unions
+from analytics.savings.exclusions import Miscount, is_miscounted
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import sum_of_all
 from analytics.store.daily import measured_days, measured_nights
@@ -18,6 +20,8 @@ from core.storage.database import Database
 
 AUDIT_DAYS = 365  # by default, because the IWA balance and its indicators are yearly
 
+T = TypeVar("T")
+
 
 def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAudit:
     """Districts that are joined for part of the day are audited as one."""
@@ -27,16 +31,25 @@ def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAu
     areas = {}
     for area in sorted(billed):
         members = {name: site.district(name) for name in joined.get(area, (area,))}
-        days = measured_days(site, state, area, first, last)
+        wrong = [one for name in {area, *members} for one in miscounts(state, name, site.zone)]
+        all_days = measured_days(site, state, area, first, last)
+        days = _while_meters_agreed(all_days, wrong)
         measured = balance_from_use(days, billed[area], site.audit)
         if measured is None:
-            nights = (measured_nights(state, name, first, last).values() for name in members)
+            of_members = (measured_nights(state, name, first, last) for name in members)
+            nights = (_while_meters_agreed(one, wrong).values() for one in of_members)
             factors = (district_night_day_factor(site.savings, one) for one in members.values())
             measured = balance_from_nights(days, zip(nights, factors, strict=True))
-        wrong = [one for name in {area, *members} for one in miscounts(state, name, site.zone)]
+        left_out = len(all_days) - len(days)
         connections = sum_of_all(one.connections for one in members.values())
-        areas[area] = audited_area(measured, [*members.values()], connections, wrong, site.savings)
+        areas[area] = audited_area(
+            measured, [*members.values()], connections, left_out, site.savings
+        )
     return site_audit(areas, first, last, union_of)
+
+
+def _while_meters_agreed(by_day: Mapping[date, T], wrong: list[Miscount]) -> dict[date, T]:
+    return {day: one for day, one in by_day.items() if not is_miscounted(day, wrong)}
 
 
 def _billed(site: Site, audited_as: Mapping[str, str]) -> dict[str, list[Billed]]:

@@ -13,6 +13,7 @@ from analytics.jobs.hourly_balances import Balance, hourly_balances
 from analytics.jobs.hourly_volumes import hourly_volumes
 from analytics.jobs.nights import NewNights, new_nights
 from analytics.jobs.plan import District, Plan, plan_run
+from analytics.jobs.stray_dates import report_strays
 from analytics.store import runs
 from analytics.store.balances import store_hours, store_nights
 from analytics.store.hourly_volumes import store_days
@@ -89,6 +90,7 @@ def _store(site: Site, state: Database, plan: Plan, results: _Results) -> None:
             if district.edited_s < math.inf:
                 runs.store_inputs(state, name, district.settings_digest, district.setup.points)
                 changed_s = min(changed_s, max(district.edited_s, 0))
+                report_strays(state, name, district.strays, plan.now_s)
             _find_faults(site, state, plan, district, min(changed_s, events_since_s))
             if changed_s < math.inf:
                 runs.add_changed_hours(state, name, changed_s)

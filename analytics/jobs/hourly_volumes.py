@@ -40,6 +40,7 @@ def hourly_volumes(
 ) -> Volumes:
     """Nothing is stored yet."""
     grid, before, since_s = district.setup.grid, district.stored, district.since_s
+    available = district.usable(available)
     flows = _flows(series, district, available, min(since_s, before[1] if before else -math.inf))
     flows_end_s = min((flows[0] + flows[1]).max(initial=-math.inf), available.last_s)
     new = _accumulate(state, series, district, available, flows_end_s)

@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from analytics.hours import Grid
+from analytics.jobs.stray_dates import StrayDates, is_usual, reported_strays, stray_dates
 from analytics.jobs.version import METHODS_VERSION
 from analytics.joined import unions
 from analytics.night_flow import allowance_m3h
@@ -15,6 +16,7 @@ from analytics.volumes.accumulator import Setup
 from analytics.volumes.supply_points import SupplyPoints
 from core.localtime import DAY_S, EARLIEST_S
 from core.meters.meter_list import MeterList
+from core.records import Change
 from core.settings.balance import DistrictBalance, Joining
 from core.site import Site
 from core.storage.database import Database
@@ -48,6 +50,14 @@ class District(NamedTuple):
     edited_s: float  # from when its settings, meter list or invalid spans have changed
     since_s: float  # from when those or its data have changed, or those of a joined district
     review_s: float  # from when planned work has changed
+    strays: StrayDates | None = None
+
+    def usable(self, available: Available) -> Available:
+        """Without the district's stray dates."""
+        if self.strays is None:
+            return available
+        first_s, last_s = self.strays.first_s, min(self.strays.last_s, available.last_s)
+        return available._replace(first_s=max(first_s, available.first_s), last_s=last_s)
 
     def invalid_boundary(self) -> list[InvalidSpan]:
         """The invalid spans that leave its meters' inflow unknown."""
@@ -77,7 +87,6 @@ def plan_run(
     latest_s = now_s + (_LIVE_AHEAD_S if live else _MOST_AHEAD_S)
     available = Available(max(first_s, EARLIEST_S), min(last_s, latest_s), series.kept_since_s())
     listened_s = now_s if live else listened_s
-    horizon_s = max(min(last_s, now_s), listened_s or -math.inf)
 
     joined = unions(site.districts)
     union_of = {name: union for union, members in joined.items() for name in (union, *members)}
@@ -105,6 +114,13 @@ def plan_run(
             review_s=reviews.get(name, math.inf),
         )
 
+    districts = _with_strays(state, series, districts, changes, now_s)
+    if ends_s := {name: one.strays.last_s for name, one in districts.items() if one.strays}:
+        # A stray date must not make every meter seem silent until then.
+        marked_s = {name: span[1] for name, span in series.extents().items() if name in districts}
+        last_s = max((marked_s | ends_s).values())
+    horizon_s = max(min(last_s, now_s), listened_s or -math.inf)
+
     # Joined districts are computed together, from the earliest change in any of them.
     since: dict[str, float] = {}
     edits = [(one.name, one.edited_s) for one in districts.values()]
@@ -120,6 +136,29 @@ def plan_run(
     return Plan(
         [*singles, *groups], unchanged, gone, available, cursor, listened_s, horizon_s, now_s
     )
+
+
+def _with_strays(
+    state: Database,
+    series: SeriesStore,
+    districts: dict[str, District],
+    changes: list[Change],
+    now_s: float,
+) -> dict[str, District]:
+    """A district is computed from its start when it gains or loses a group of stray dates."""
+    reported, changed, found = reported_strays(state), {one.district: one for one in changes}, {}
+    for name, one in districts.items():
+        if (
+            name in reported
+            or one.edited_s < math.inf
+            or not is_usual(changed.get(name), one.stored)
+        ):
+            strays = stray_dates(series, name, one.setup.points, one.invalid, now_s)
+            said = [finding.evidence for finding in strays.findings] if strays else []
+            before = reported.get(name, [])
+            same = len(said) == len(before) and all(evidence in before for evidence in said)
+            found[name] = one._replace(strays=strays, edited_s=one.edited_s if same else -math.inf)
+    return districts | found
 
 
 def _settings_digest(site: Site, members: tuple[str, ...], invalid: list[InvalidSpan]) -> str:

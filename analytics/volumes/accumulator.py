@@ -20,6 +20,7 @@ from analytics.volumes import allocation, boundary_meters, customers, impossible
 from analytics.volumes.events import Event, What
 from analytics.volumes.hourly_sums import HourlySums, Sum
 from analytics.volumes.pattern import Pattern
+from analytics.volumes.recounts import Counted
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from analytics.volumes.validation import Reading
 from analytics.volumes.validation_bulk import Intervals
@@ -156,6 +157,7 @@ class Accumulator:
             "fields": list(_FIELDS),
             "waiting": list(self._validator.waiting.items()),
             "events": [self._validator.events, self._customers.open],
+            "counted": list(self._validator.counted.items()),
             "falls": [(point, *astuple(fall)) for point, fall in self._impossible.falls.items()],
             "impossible": [self._impossible.open, self._impossible.ended],
             "sizes": list(map(len, parts)),
@@ -195,6 +197,9 @@ class Accumulator:
         for point, waiting in header["waiting"]:
             if places[point] >= 0:
                 accumulator._validator.waiting[places[point]] = [Reading(*one) for one in waiting]
+        for point, ranges in header.get("counted", ()):
+            if places[point] >= 0:
+                accumulator._validator.counted[places[point]] = [Counted(*one) for one in ranges]
         for point, *fall in header.get("falls", ()):
             if places[point] >= 0:
                 accumulator._impossible.falls[places[point]] = impossible.Fall(*fall)

@@ -171,9 +171,10 @@ class Allocator:
     ) -> None:
         point, start_s, end_s, volume_m3, _, kind = intervals
         usual_m3h = self._meters["usual_m3h"][point]
-        estimated = (kind == Volume.UNKNOWN) & ~np.isnan(usual_m3h)
+        unknown = (kind == Volume.UNKNOWN) | (kind == Volume.RECOUNTED)
+        estimated = unknown & ~np.isnan(usual_m3h)
         heights = {
-            Sum.SPREAD: kind != Volume.UNKNOWN,
+            Sum.SPREAD: ~unknown,
             Sum.MEASURED: -1.0 * (kind == Volume.CAUGHT_UP),
             Sum.ESTIMATED: estimated,
             Sum.ESTIMATED_USUAL_M3H: np.where(estimated, usual_m3h, 0),

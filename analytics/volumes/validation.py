@@ -10,6 +10,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from analytics.volumes.events import Event, What
+from analytics.volumes.recounts import Counted, is_recount
 from core.localtime import DAY_S, HOUR_S
 
 # Tuning values, all assumed.
@@ -42,6 +43,7 @@ class Volume(IntEnum):
     COUNTED = 0
     UNKNOWN = 1
     CAUGHT_UP = 2  # counted late, for a time already taken as a standstill
+    RECOUNTED = 3  # unknown, because the register's rise was counted at another time
 
 
 class Reading(NamedTuple):
@@ -75,6 +77,7 @@ class RegisterState:
     device: float = math.nan
     maker: float = 0.0
     clashed_s: float = math.nan  # when its id was last heard from a second maker
+    jumped_to_m3: float = math.nan  # the register after its last jump, or at its first reading
 
 
 STATE_FIELDS = {item.name: item.default for item in fields(RegisterState)}
@@ -87,6 +90,7 @@ class MeterValidator(RegisterState):
     point: int = field(kw_only=True)
     limits: Limits = field(kw_only=True)
     waiting: list[Reading] = field(kw_only=True)
+    counted: list[Counted] = field(kw_only=True)
     intervals: list[tuple[float, ...]] = field(kw_only=True)  # rows of `validation_bulk.Intervals`
     events: list[Event] = field(kw_only=True)
 
@@ -112,6 +116,7 @@ class MeterValidator(RegisterState):
         self.settle()
         self.waiting.clear()
         self._restart(reading)
+        self.counted.clear()
         self.device, self.maker, self.clashed_s, self.limits = device, maker, math.nan, limits
 
     def open_events(self) -> list[Event]:
@@ -203,6 +208,9 @@ class MeterValidator(RegisterState):
             second, third
         ):
             self.events.append(self._erratic_event(last.time_s, ended=can_wait))
+            self.counted.append(Counted(self.jumped_to_m3, self.volume_m3, first.time_s))
+            if hours <= 24 and abs(first.volume_m3) <= _UNUSUAL * usual_m3h * hours:
+                self.counted.clear()  # it has just started from zero
             self._restart(first)
         return True
 
@@ -243,7 +251,8 @@ class MeterValidator(RegisterState):
             return True
         if increment_m3 and not math.isnan(self.still_s):
             self._end_standstill(reading, increment_m3)
-        if kind is Volume.CAUGHT_UP and self.moved_s < self.time_s:
+        caught_up = kind is Volume.CAUGHT_UP and self.moved_s < self.time_s
+        if caught_up and not self._is_recount(reading, increment_m3):
             self.intervals.append((self.point, self.moved_s, reading.time_s, increment_m3, 0, kind))
             self._add_interval(reading, 0)
         else:
@@ -277,18 +286,24 @@ class MeterValidator(RegisterState):
     def _add_interval(
         self, reading: Reading, increment_m3: float, kind: Volume = Volume.COUNTED
     ) -> None:
-        self.intervals.append(
-            (self.point, self.time_s, reading.time_s, increment_m3, reading.resolution_m3, kind)
-        )
+        span_s, counted_m3 = (self.time_s, reading.time_s), increment_m3
+        if self._is_recount(reading, increment_m3):
+            counted_m3, kind = 0, Volume.RECOUNTED
+        self.intervals.append((self.point, *span_s, counted_m3, reading.resolution_m3, kind))
         hours = (reading.time_s - self.time_s) / HOUR_S
         self.flow_m3h = increment_m3 / hours if hours else 0
         self.time_s, self.volume_m3, self.still_s = reading.time_s, reading.volume_m3, math.nan
+
+    def _is_recount(self, reading: Reading, increment_m3: float) -> bool:
+        span = self.time_s, reading.time_s, self.volume_m3, self.volume_m3 + increment_m3
+        return bool(self.counted) and is_recount(self.counted, *span)
 
     def _restart(self, reading: Reading) -> None:
         if self._stuck():
             self.events.append(self._stuck_event(reading.time_s))
         self._add_interval(reading, 0, Volume.UNKNOWN)
         self.moved_s, self.suspect_s = reading.time_s, math.nan
+        self.jumped_to_m3 = reading.volume_m3
 
     def _increment_m3(self, before: Reading, after: Reading) -> float:
         """The volume between two readings, across a rollover if that is plausible."""

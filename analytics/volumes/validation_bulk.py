@@ -11,6 +11,7 @@ import numpy as np
 from analytics.hours import Flags, Floats, Integers
 from analytics.volumes import validation
 from analytics.volumes.events import Event
+from analytics.volumes.recounts import Counted
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from analytics.volumes.validation import Limits, MeterValidator, Reading, Volume
 from core.localtime import DAY_S, HOUR_S
@@ -50,6 +51,7 @@ class Validator:
         self._points = points
         self._meters = meters
         self.waiting = waiting
+        self.counted: dict[int, list[Counted]] = {}
         self.events: list[Event] = []
         self._rows: list[tuple[float, ...]] = []
 
@@ -140,6 +142,7 @@ class Validator:
         meters["time_s"][point] = meters["moved_s"][point] = time_s
         meters["rested_s"][point] = time_s - validation.NEW_METER_REST_S
         meters["volume_m3"][point], meters["maker"][point] = volume_m3, maker
+        meters["jumped_to_m3"][point] = volume_m3
         meters["device"][point] = list(map(self._points.device, installation.tolist()))
         meters["swaps"][point] = installation - self._points.first_installation[point]
         return readings.select(~new)
@@ -148,7 +151,7 @@ class Validator:
         meters = self._meters
         undecided: Flags = ~np.isnan(meters["still_s"]) | ~np.isnan(meters["suspect_s"])
         undecided |= ~np.isnan(meters["clashed_s"])
-        undecided[list(self.waiting)] = True
+        undecided[[*self.waiting, *self.counted]] = True
         return undecided
 
     def _large(self) -> Flags:
@@ -241,6 +244,7 @@ class Validator:
             point=point,
             limits=limits,
             waiting=waiting,
+            counted=self.counted.get(point, []),
             intervals=self._rows,
             events=self.events,
         )
@@ -250,6 +254,9 @@ class Validator:
         values = (*(getattr(meter, name) for name in validation.STATE_FIELDS), *following)
         self._meters[meter.point] = values + self._meters[meter.point].item()[len(values) :]
         self.waiting.pop(meter.point, None)
+        self.counted.pop(meter.point, None)
+        if meter.counted:
+            self.counted[meter.point] = meter.counted
         if len(meter.waiting) > 1:
             self.waiting[meter.point] = meter.waiting[1:]
 

@@ -1,6 +1,7 @@
 """`detect_leaks` for every district of a table, on several processors where that is faster."""
 
 import os
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.district_analysis import DistrictAnalysis
+from analytics.stray_dates import without_strays
 from core.localtime import HOUR_S
 from ingest.tables.batch import FlowSeries
 from nightflow._api.frames import local_times
@@ -24,8 +26,9 @@ def analyse_districts(
     districts: Sequence[FlowSeries], zone: ZoneInfo
 ) -> Iterator[DistrictAnalysis]:
     """In the order given. A district whose flows end before the others' has fallen silent."""
-    end_s = max(int(one.start_s[-1] + one.duration_s[-1]) for one in districts)
-    hours = sum(int(one.start_s[-1] - one.start_s[0]) for one in districts) // HOUR_S
+    spans = list(map(_span_without_strays, districts))
+    end_s = max(end for _, end in spans)
+    hours = sum(end - start for start, end in spans) // HOUR_S
     processes = min(
         hours // _HOURS_PER_PROCESS, len(districts), os.cpu_count() or 1, _MOST_PROCESSES
     )
@@ -37,9 +40,16 @@ def analyse_districts(
         yield from pool.map(work, districts)
 
 
+def _span_without_strays(flows: FlowSeries) -> tuple[int, int]:
+    (start_s, duration_s), _ = without_strays(
+        np.array((flows.start_s, flows.duration_s)), time.time()
+    )
+    return int(start_s[0]), int(start_s[-1] + duration_s[-1])
+
+
 def _analyse(zone: ZoneInfo, end_s: int, flows: FlowSeries) -> DistrictAnalysis:
     # A last, unknown value marks the end of the table.
-    start_s = np.append(flows.start_s, end_s)
+    start_s = np.append(flows.start_s, max(end_s, flows.start_s[-1] + flows.duration_s[-1]))
     ends = local_times(start_s + np.append(flows.duration_s, 0), zone)
     spans = pd.IntervalIndex.from_arrays(local_times(start_s, zone), ends, closed="left")
     series = pd.Series(np.append(flows.flow_m3h, np.nan), spans, name=flows.district)

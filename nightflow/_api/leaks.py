@@ -11,6 +11,7 @@ from analytics.district_analysis import DistrictAnalysis, analyse_district
 from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.results import Status
 from analytics.night_flow import nights_frame
+from analytics.stray_dates import without_strays
 from api import exports
 from core.errors import InputError
 from core.localtime import HOUR_S
@@ -109,6 +110,9 @@ def detect_leaks(
     alarm depends only on the flows up to the time at which it is raised.
     """
     flows, zone, last_s = mean_flows(series, "series")
+    flows, strays = without_strays(flows, time.time())
+    if strays and strays[-1].last_s > flows[0, -1]:
+        last_s = flows[0, -1]
     hours = hours_of_flows(flows, zone)
     if consumption is not None and len(hours.hour_s):
         hours = _with_consumption(hours, consumption)
@@ -120,6 +124,7 @@ def detect_leaks(
         country=DetectionSettings(country=country).country,
         horizon_s=last_s,
         now_s=time.time(),
+        strays=strays,
     )
     return LeakResults(analysis)
 

@@ -1,10 +1,13 @@
 """`minimum_night_flow`."""
 
+import time
+
 import pandas as pd
 from pydantic import NonNegativeFloat
 
 from analytics.balance import hours_of_flows
 from analytics.night_flow import minimum_night_flows, nights_frame
+from analytics.stray_dates import without_strays
 from api.exports import district_nights
 from core.settings.balance import NightSettings
 from nightflow._api.arguments import checked, mean_flows
@@ -49,6 +52,7 @@ def minimum_night_flow(
     """
     night = NightSettings(start_hour=start_hour, end_hour=end_hour)
     flows, zone, _ = mean_flows(series, "series")
+    flows, _ = without_strays(flows, time.time())
     nights = minimum_night_flows(hours_of_flows(flows, zone), zone, night, night_use_m3h)
     table = district_nights(district_name(series), nights_frame(nights), zone)
     return table_frame(table, zone, "date")

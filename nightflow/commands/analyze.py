@@ -55,6 +55,8 @@ def _write_tables(districts: list["FlowSeries"], zone: ZoneInfo, out: Path) -> "
     from analytics.night_flow import nights_frame
     from api import exports
     from api.reports.analysis.report import Report
+    from core.alarms import Kind
+    from core.i18n import Translator
     from core.tabular.write import write_csv, write_rows
     from nightflow._api.districts import analyse_districts
 
@@ -72,6 +74,8 @@ def _write_tables(districts: list["FlowSeries"], zone: ZoneInfo, out: Path) -> "
             write_rows(balances, exports.district_balances(name, one.hours.frame(), zone).rows)
             write_rows(nights, exports.district_nights(name, nights_frame(one.nights), zone).rows)
             alarms += one.alarms
+            for stray in (a.finding for a in one.alarms if a.finding.kind is Kind.STRAY_DATES):
+                print(f"{name}: {Translator('en', zone).say(stray.evidence)}", file=sys.stderr)
             report.add(one)
             progress(done, len(districts))
     with create(out / "alarms.csv") as stream:

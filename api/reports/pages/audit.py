@@ -141,7 +141,7 @@ def _notes(whole: SiteAudit, w: Wording) -> list[str]:
         text = N_("A part shown as a dash has not been estimated, and is counted among the leaks.")
         notes.append(w.gettext(text))
     if doubted := [one.district for one in whole.districts if one.miscounted_days]:
-        text = N_("Meters did not agree in {names}, so the losses there are in doubt.")
+        text = N_("Days on which meters did not agree in {names} are left out.")
         notes.append(w.gettext(text, names=w.names(doubted)))
     if below := [one.district for one in whole.districts if (one.real_m3 or 0) < 0]:
         text = N_("Losses come out below zero in {names}: check the meters and the boundary.")

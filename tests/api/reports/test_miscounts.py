@@ -39,6 +39,7 @@ def test_the_advice_is_to_check_the_meters_and_the_audit_says_why(state, kind):
     assert advice.water_m3_per_year is None
     audit = audit_period(SITE, state, *SEPTEMBER)
     assert audit.of("A").miscounted_days == 10
+    assert (audit.of("A").days, audit.of("A").losses_m3) == (20, pytest.approx(20 * 24 * 2.0))
     assert audit.of("A").notes and audit.site.notes
 
 
