@@ -28,7 +28,8 @@ _ITALY_M1A, _ITALY_M1B = 22, 0.412  # ARERA's national means for 2019
 def audit(whole: SiteAudit, w: Wording, listed: int = LISTED_ROWS) -> list[Block]:
     blocks: list[Block] = [Heading(w.gettext("Water and energy audit"), level=1)]
     if whole.site.input_m3 is None:
-        return [*blocks, Text(w.gettext("No whole day was measured."))]
+        why = whole.site.notes if whole.site.miscounted_days else ()
+        return [*blocks, Text(w.sentences(why) or w.gettext("No whole day was measured."))]
     blocks.append(Beside(_balance(whole, w), _indicators(whole, w), 0.5))
     if notes := _notes(whole, w):
         blocks.append(Text(" ".join(notes), "note"))

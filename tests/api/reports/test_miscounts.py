@@ -51,10 +51,18 @@ def test_an_inlet_that_once_read_low_sets_no_best_week(state):
 
 
 def test_the_report_warns_as_long_as_the_meters_are_wrong_and_counts_no_leak(state):
-    store_days(state, "A", "2020-07-01", [2.0] * 50 + [4.0] * 42, use=3)
-    alarm = store_miscount(state, Kind.UNDER_READING, "2020-08-20")
-    actions.close(state, alarm, Cause.EQUIPMENT_FAULT, "operator", at("2020-08-22"))
+    store_days(state, "A", "2020-07-01", [2.0] * 66 + [4.0] * 26, use=3)
+    alarm = store_miscount(state, Kind.UNDER_READING, "2020-09-05")
+    actions.close(state, alarm, Cause.EQUIPMENT_FAULT, "operator", at("2020-09-07"))
     store_leak_alarm(state, "A", "2020-09-10", "2020-09-11", None, cleared="2020-09-12")
     text = report(state)
     assert "Meters counted too little in A" in text and "Check the meters of A" in text
     assert "No burst or leak raised an alarm" in text and "long-standing" not in text
+
+
+def test_a_month_of_miscounting_gives_no_audit_and_says_why(state):
+    store_days(state, "A", "2020-07-01", [2.0] * 50 + [4.0] * 42, use=3)
+    store_miscount(state, Kind.UNDER_READING, "2020-08-20")
+    assert audit_period(SITE, state, *SEPTEMBER).site.losses_m3 is None
+    text = report(state)
+    assert "meters did not agree are left out" in text and "No whole day" not in text
