@@ -33,7 +33,7 @@ _SURGE = 4  # times the flow of a neighbouring interval
 _ROUGH_M3 = 1  # the tolerance of a limit that rests on the usual flow
 _SMALLEST_REGISTER_M3 = 1e4  # at which a rollover is looked for
 _MOST_ROLLED = 0.2  # of the register, between the two readings around a rollover
-_LONGEST_BLIND_GUESS_H = 24  # between them, if neither the size nor the usual flow is known
+_LONGEST_BLIND_GUESS_H = 24  # between readings, to guess a rollover or reset that nothing confirms
 _THINNED_FROM, _THINNED_TO_S = 8, 900  # beyond 8 waiting readings, about one per 900 s is kept
 
 
@@ -115,8 +115,8 @@ class MeterValidator(RegisterState):
         """Go on with another meter. Readings of two devices are never subtracted."""
         self.settle()
         self.waiting.clear()
-        self._restart(reading)
         self.counted.clear()
+        self._restart(reading)
         self.device, self.maker, self.clashed_s, self.limits = device, maker, math.nan, limits
 
     def open_events(self) -> list[Event]:
@@ -209,7 +209,10 @@ class MeterValidator(RegisterState):
         ):
             self.events.append(self._erratic_event(last.time_s, ended=can_wait))
             self.counted.append(Counted(self.jumped_to_m3, self.volume_m3, first.time_s))
-            if hours <= 24 and abs(first.volume_m3) <= _UNUSUAL * usual_m3h * hours:
+            if (
+                hours <= _LONGEST_BLIND_GUESS_H
+                and abs(first.volume_m3) <= _UNUSUAL * usual_m3h * hours
+            ):
                 self.counted.clear()  # it has just started from zero
             self._restart(first)
         return True
@@ -301,7 +304,9 @@ class MeterValidator(RegisterState):
     def _restart(self, reading: Reading) -> None:
         if self._stuck():
             self.events.append(self._stuck_event(reading.time_s))
-        self._add_interval(reading, 0, Volume.UNKNOWN)
+        # A jump back among counted values is a wrong date, so no water is estimated for it.
+        back = any(one.low_m3 <= reading.volume_m3 <= one.high_m3 for one in self.counted)
+        self._add_interval(reading, 0, Volume.RECOUNTED if back else Volume.UNKNOWN)
         self.moved_s, self.suspect_s = reading.time_s, math.nan
         self.jumped_to_m3 = reading.volume_m3
 
