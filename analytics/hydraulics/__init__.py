@@ -1,0 +1,1 @@
+"""Methods on an EPANET model of the network. A site without a model never loads this package."""

@@ -1,0 +1,48 @@
+"""Reading a model's demands by the hour, and putting others in their place."""
+
+import numpy as np
+
+from analytics.hours import Floats
+from analytics.hydraulics.engine import Engine, Node, Option, Time
+from core.localtime import HOUR_S
+
+_CONSTANT = "nightflow-constant"
+
+
+def hourly_demands_m3h(engine: Engine, hours: int) -> Floats:
+    """The mean demand by hour and node from the model's start, by its patterns alone."""
+    step_s, start_s = (
+        engine.call("gettimeparam", t) for t in (Time.PATTERN_STEP, Time.PATTERN_START)
+    )
+    periods = (start_s + np.arange(0, hours * HOUR_S, 60)) // step_s
+    default = int(engine.call("getoption", Option.DEFAULT_PATTERN))
+    factors = {0: np.ones(hours)}
+    demands = np.zeros((hours, len(engine.network.nodes)))
+    for node, category in _categories(engine):
+        pattern = engine.call("getdemandpattern", node, category) or default
+        if pattern not in factors:
+            numbers = range(1, engine.call("getpatternlen", pattern) + 1)
+            values = np.array([engine.call("getpatternvalue", pattern, n) for n in numbers])
+            factors[pattern] = values[periods % len(values)].reshape(hours, -1).mean(axis=1)
+        demands[:, node - 1] += engine.call("getbasedemand", node, category) * factors[pattern]
+    return demands * float(engine.call("getoption", Option.DEMAND_MULTIPLIER))
+
+
+def remove_demand_patterns(engine: Engine) -> None:
+    """Leave each junction one constant demand of zero, for `set_demands` to fill."""
+    engine.add_pattern(_CONSTANT, np.ones(1))
+    engine.call("setoption", Option.DEMAND_MULTIPLIER, 1.0)
+    for node, category in reversed(_categories(engine)):
+        engine.call("deletedemand", node, category)
+    for junction in np.flatnonzero(engine.network.is_junction).tolist():
+        engine.call("adddemand", junction + 1, 0.0, _CONSTANT, "")
+
+
+def set_demands(engine: Engine, demand_m3h: Floats) -> None:
+    """A value for each node. Call `remove_demand_patterns` first."""
+    engine.call("setnodevalues", Node.BASE_DEMAND, demand_m3h.tolist())
+
+
+def _categories(engine: Engine) -> list[tuple[int, int]]:
+    junctions = (np.flatnonzero(engine.network.is_junction) + 1).tolist()
+    return [(n, c) for n in junctions for c in range(1, engine.call("getnumdemands", n) + 1)]

@@ -1,0 +1,267 @@
+"""The one adapter to the EPANET 2.3 engine. Whatever a model's units, it works in m and m³/h."""
+
+import re
+from collections.abc import Iterator
+from enum import IntEnum
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import ModuleType
+from typing import Any, Self
+
+import numpy as np
+
+from analytics.hours import Floats
+from analytics.hydraulics.inp_text import safe_text
+from analytics.hydraulics.network import Network, Results
+from core.errors import InputError, NightflowError
+from core.localtime import HOUR_S
+
+MAX_NODES = 100_000
+_NAMED_AT_MOST = 5
+
+_M3H, _METRES = 8, 2  # the engine's codes for these units
+_UNBALANCED, _FIRST_ERROR, _NO_COORDINATES = 1, 100, 254
+_FRESH_FLOWS = 10
+
+
+# The engine's codes for what can be read and set.
+class Node(IntEnum):
+    ELEVATION = 0
+    BASE_DEMAND = 1
+    PATTERN = 2
+    EMITTER = 3
+    TANK_LEVEL = 8
+    DEMAND = 9
+    HEAD = 10
+    TANK_DIAMETER = 17
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    EMITTER_FLOW = 29
+    PIPE_LEAK_FLOW = 30
+    FULL_DEMAND = 32
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
+    FLOW = 8
+    STATUS = 11
+    SETTING = 12
+    PUMP_EFFICIENCY = 17
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    REPORT_STEP = 5
+    START_CLOCK = 10
+
+
+class Option(IntEnum):
+    TRIALS = 0
+    ACCURACY = 1
+    EMITTER_EXPONENT = 3
+    DEMAND_MULTIPLIER = 4
+    HEADLOSS_FORMULA = 7
+    DEFAULT_PATTERN = 23
+    EMITTER_BACKFLOW = 24
+    PRESSURE_UNITS = 25
+
+
+class Engine:
+    """An open model, to be closed after use. `name` names its file in errors. For one thread.
+
+    A broken, disconnected or too large model raises `InputError`, as does one that has no solution.
+    """
+
+    def __init__(self, content: bytes, name: str = "the model") -> None:
+        self.name, text = name, safe_text(content, name)
+        self._library = _library()
+        self._folder = TemporaryDirectory(prefix="nightflow-")
+        self._project = self._library.EN_createproject()[1]
+        self._is_solving = False
+        try:
+            self._open(text)
+            self.call("setreport", "MESSAGES NO")  # warnings would fill the disk in a long search
+            self.network = self.read_network()
+            self._check_connected()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._project:
+            self._stop_solver()
+            self._library.EN_deleteproject(self._project)
+            self._project = 0
+            self._folder.cleanup()
+
+    def call(self, function: str, *arguments: object) -> Any:  # noqa: ANN401 - as the toolkit gives it
+        """Any function of the EPANET toolkit, without `EN_`. It numbers nodes and links from 1."""
+        if function.startswith(("add", "delete", "setlinktype", "setlinknodes")):
+            self._stop_solver()
+        code, *values = getattr(self._library, f"EN_{function}")(self._project, *arguments)
+        if code >= _FIRST_ERROR:
+            raise InputError(f"{self.name}: {self._library.EN_geterror(code)[1]}")
+        return values[0] if len(values) == 1 else values
+
+    def node_values(self, what: Node) -> Floats:
+        # The toolkit's variants that return arrays never free them.
+        return np.array(self.call("getnodevalues", what))
+
+    def link_values(self, what: Link) -> Floats:
+        return np.array(self.call("getlinkvalues", what))
+
+    def set_node(self, node: int, what: Node, value: float) -> None:
+        self.call("setnodevalue", int(node) + 1, what, float(value))
+
+    def set_link(self, link: int, what: Link, value: float) -> None:
+        self.call("setlinkvalue", int(link) + 1, what, float(value))
+
+    def add_pattern(self, name: str, factors: Floats) -> None:
+        self.call("addpattern", name)
+        self.call("setpattern", self.call("getpatternindex", name), factors.tolist(), len(factors))
+
+    def solve(self, *, resume: bool = False) -> None:
+        """One steady solve at the model's start. Read its values with `node_values`.
+
+        With `resume` it starts from the last solution, which is several times faster, and the
+        links keep their present status.
+        """
+        if not (resume and self._is_solving):
+            self._start_solver()
+        self._solve_step()
+
+    def steps(self, hours: float) -> Iterator[int]:
+        """Simulate, and yield each time in seconds while its values can be read or changed."""
+        self._stop_solver()
+        self.call("settimeparam", Time.DURATION, round(hours * HOUR_S))
+        self._start_solver()
+        while True:
+            yield self._solve_step()
+            if not self.call("nextH"):
+                return
+
+    def simulate(self, hours: float) -> Results:
+        """Every step of the simulation. With 0 hours, one steady solve that holds for an hour."""
+        rows = [
+            (
+                time_s,
+                self.node_values(Node.HEAD),
+                self.node_values(Node.DEMAND),
+                self.node_values(Node.EMITTER_FLOW) + self.node_values(Node.PIPE_LEAK_FLOW),
+                self.link_values(Link.FLOW),
+            )
+            for time_s in self.steps(hours)
+        ]
+        time_s, *values = (np.array(column, dtype=float) for column in zip(*rows, strict=True))
+        end_s = hours * HOUR_S or HOUR_S
+        return Results(time_s, np.diff(np.minimum(time_s, end_s), append=end_s), *values)
+
+    def read_network(self) -> Network:
+        """The model as it is now. `network` is the model as it was opened."""
+        nodes, links = (range(1, self.call("getcount", kind) + 1) for kind in (0, 2))
+        if len(nodes) > MAX_NODES:
+            raise InputError(f"{self.name} has {len(nodes):,} nodes; the limit is {MAX_NODES:,}")
+        if not links:
+            raise InputError(f"{self.name} has no [PIPES]: it is not an EPANET model")
+        places = (self._library.EN_getcoord(self._project, node) for node in nodes)
+        return Network(
+            nodes=tuple(self.call("getnodeid", node) for node in nodes),
+            node_kind=np.array([self.call("getnodetype", node) for node in nodes]),
+            elevation_m=self.node_values(Node.ELEVATION),
+            xy=np.array([(np.nan,) * 2 if code == _NO_COORDINATES else xy for code, *xy in places]),
+            links=tuple(self.call("getlinkid", link) for link in links),
+            link_kind=np.array([self.call("getlinktype", link) for link in links]),
+            ends=np.array([self.call("getlinknodes", link) for link in links]) - 1,
+            length_m=self.link_values(Link.LENGTH),
+            diameter_mm=self.link_values(Link.DIAMETER),
+            roughness=self.link_values(Link.ROUGHNESS),
+            is_open=self.link_values(Link.INITIAL_STATUS) > 0,
+            vertices=tuple(map(self._vertices, links)),
+        )
+
+    def _vertices(self, link: int) -> Floats:
+        numbers = range(1, self.call("getvertexcount", link) + 1)
+        return np.array([self.call("getvertex", link, number) for number in numbers]).reshape(-1, 2)
+
+    def _open(self, text: str) -> None:
+        model, report = Path(self._folder.name, "model.inp"), Path(self._folder.name, "report")
+        model.write_text(text + "\n", encoding="utf-8")
+        (code,) = self._library.EN_open(self._project, str(model), str(report), "")
+        if code < _FIRST_ERROR:
+            self.call("setflowunits", _M3H)
+            self.call("setoption", Option.PRESSURE_UNITS, _METRES)
+            (code,) = self._library.EN_openH(self._project)  # checks curves, tanks and pumps
+            self._library.EN_closeH(self._project)
+        if code >= _FIRST_ERROR:
+            self._library.EN_close(self._project)  # writes the report out
+            found = _input_error(report.read_text("utf-8", "replace"), text)
+            raise InputError(f"{self.name}{found or ': ' + self._library.EN_geterror(code)[1]}")
+
+    def _check_connected(self) -> None:
+        network = self.network
+        zones = network.zones(np.ones(len(network.links), dtype=bool))
+        if (cut_off := np.flatnonzero(~np.isin(zones, zones[~network.is_junction]))).size:
+            names = ", ".join(network.nodes[node] for node in cut_off[:_NAMED_AT_MOST])
+            raise InputError(
+                f"{self.name}: {cut_off.size:,} junctions are connected to no reservoir or tank: "
+                + names
+                + (", ..." if cut_off.size > _NAMED_AT_MOST else "")
+            )
+
+    def _start_solver(self) -> None:
+        if not self._is_solving:
+            self.call("openH")
+            self._is_solving = True
+        self.call("initH", _FRESH_FLOWS)
+
+    def _stop_solver(self) -> None:
+        if self._is_solving:
+            self._library.EN_closeH(self._project)
+            self._is_solving = False
+
+    def _solve_step(self) -> int:
+        code, time_s = self._library.EN_runH(self._project)
+        if code == _UNBALANCED or code >= _FIRST_ERROR:
+            # The link whose flow still changes most is where the solution fails.
+            before = self.link_values(Link.FLOW)
+            self._library.EN_runH(self._project)
+            link = int(np.nan_to_num(np.abs(self.link_values(Link.FLOW) - before)).argmax())
+            raise InputError(
+                f"{self.name} is unbalanced at {time_s // HOUR_S}:{time_s % HOUR_S // 60:02}: "
+                f"EPANET finds no solution. Look near link {self.call('getlinkid', link + 1)}."
+            )
+        return int(time_s)
+
+
+def _library() -> ModuleType:
+    try:
+        import epanet
+    except ImportError:
+        raise NightflowError(
+            "models need the EPANET engine, which is not installed: pip install epanet-plus"
+        ) from None
+    return epanet  # type: ignore[no-any-return]
+
+
+def _input_error(report: str, text: str) -> str:
+    """The first error of the engine's report, with the number of the line that it quotes."""
+    if (error := re.search(r"Error \d+: (?:Error \d+: )?(.*)\n(.*)", report)) is None:
+        return ""
+    cause, quoted = " ".join(error[1].split()).rstrip(":"), error[2].strip()
+    lines = [line.strip() for line in text.split("\n")]
+    numbers = [number for number, line in enumerate(lines, 1) if quoted and line == quoted]
+    return f", line {numbers[-1]}: {cause}" if numbers else f": {cause}"
