@@ -73,16 +73,19 @@ class Network:
 
     def zones(self, joining: Flags) -> Integers:
         """A number for each node, equal for nodes that the links in `joining` connect."""
-        labels: Integers = connected_components(self._graph(joining), directed=False)[1]
-        return labels
+        return connected_components(self._graph(joining), directed=False)[1].astype(np.int64)
 
     def metres_from(self, pipe: int) -> Floats:
         """From the pipe's middle to each link's, along pipes. Infinite if there is no way."""
-        graph = self._graph(self.is_pipe)
-        reach_m = dijkstra(graph, directed=False, indices=self.ends[pipe], min_only=True)
+        reach_m = dijkstra(self._mains, indices=self.ends[pipe], min_only=True)
         metres: Floats = reach_m[self.ends].min(axis=1) + (self.length_m + self.length_m[pipe]) / 2
         metres[pipe] = 0
         return metres
+
+    @cached_property
+    def _mains(self) -> csr_array:
+        graph = self._graph(self.is_pipe)
+        return csr_array(graph + graph.T)
 
     def _graph(self, links: Flags) -> csr_array:
         # Of parallel links the shortest counts; the matrix would add their lengths up.

@@ -1,0 +1,1 @@
+"""The report.html of `locate` and of the `model` commands."""
