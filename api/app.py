@@ -33,6 +33,7 @@ from api.rest import (
 )
 from api.rest.context import translator
 from api.rest.staging import Staging
+from api.rest.unknown_parameters import UnknownParameters
 from api.services import Services
 from api.web import (
     alarm_pages,
@@ -80,6 +81,7 @@ def create_app(services: Services) -> FastAPI:
     app.state.attempts = Attempts()
     app.state.savings = overview.SavingsToDate(services)
     app.state.staging = Staging(services)
+    app.add_middleware(UnknownParameters)
     app.add_middleware(AccessMiddleware, services=services)
     for part in _REST:
         app.include_router(part.router, prefix="/api/v1", responses=schema.PROBLEMS)

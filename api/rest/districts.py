@@ -1,6 +1,7 @@
 """Districts: their ranking, hourly balances, nights and repairs."""
 
 import sqlite3
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from statistics import fmean, median
@@ -16,7 +17,14 @@ from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store import balances, latest
 from analytics.store import leaks as detection
-from analytics.store.alarms import ACTIVE_STATES, Selection, count_alarms, hidden_leaks
+from analytics.store.alarms import (
+    ACTIVE_STATES,
+    Selection,
+    count_alarms,
+    hidden_leaks,
+    list_alarms,
+    proved_meter_error,
+)
 from analytics.store.exclusions import is_miscounting
 from analytics.store.repair_records import all_repairs
 from api.rest.context import Context, Viewer
@@ -24,6 +32,7 @@ from api.rest.record_shapes import Record, record_of
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
 from api.words import natural_sort_key
 from core import stored_messages
+from core.alarms import NETWORK_LEAKS, Finding, Kind, State
 from core.errors import NotFoundError
 from core.localtime import HOUR_S, local_date, span_s
 from core.messages import N_
@@ -35,6 +44,8 @@ _RECENT_NIGHTS = 30
 _QUALITY_NIGHTS = 7
 # Assumed: the usable nights, and the share of customers measured, that each grade needs.
 _GOOD_NIGHTS, _GOOD_COVERAGE, _FAIR_NIGHTS = 6, 0.8, 4
+_URGENT = (Kind.NO_SUPPLY, Kind.BURST)
+_EVENTS = (*_URGENT, *NETWORK_LEAKS)  # the worst first
 
 Order = Literal["leakage", "recoverable", "rise", "name"]
 
@@ -68,6 +79,7 @@ class District(BaseModel):
     quality: Quality
     watch: Watch | None
     active_alarms: int
+    open_event: Kind | None = Field(description="The worst loss of supply or leak now in alarm.")
     hidden_leaks: list[int] = Field(
         description="Closed or shelved alarms whose flow is still high."
     )
@@ -122,12 +134,15 @@ def list_districts(
     order: Order = "leakage",
     search: Annotated[str, Query(max_length=200, description="Part of a name.")] = "",
 ) -> Page[District]:
-    """Districts, the worst first."""
+    """Districts, the worst first. A loss of supply or a burst comes before any figure."""
     ends, wanted = data_ends(ctx), search.strip().casefold()
     values = {} if order == "name" else latest.trend_values(ctx.state, order)
     joined = unions(ctx.site.districts)  # they have no nights
     names = [name for name in ends if name not in joined and wanted in name.casefold()]
     names.sort(key=lambda name: (name not in values, -values.get(name, 0)))
+    if order != "name":
+        urgent = {one.district for one in _open_events(ctx, _URGENT)}
+        names.sort(key=lambda name: name not in urgent)
     watches = detection.watches(ctx.state)
     return window.cut(names, lambda name: _district(ctx, name, ends[name], watches.get(name)))
 
@@ -245,6 +260,7 @@ def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None)
     leakage_m3h = trend.leakage_m3h if trend else None
     daily_m3 = None if leakage_m3h is None else daily_leakage_m3(ctx, name, leakage_m3h)
     active = Selection(district=name, states=ACTIVE_STATES, now_s=ctx.now_s)
+    events = [one.kind for one in _open_events(ctx, _EVENTS, name)]
     in_doubt = is_miscounting(ctx.state, name, ctx.t.zone)
     return District(
         name=name,
@@ -265,8 +281,16 @@ def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None)
         quality=_quality(ctx, end_s, recent[-_QUALITY_NIGHTS:], in_doubt),
         watch=watch,
         active_alarms=count_alarms(ctx.state, active),
+        open_event=min(events, key=_EVENTS.index, default=None),
         hidden_leaks=[alarm.id for alarm in hidden_leaks(ctx.state, name, ctx.now_s)],
     )
+
+
+def _open_events(ctx: Context, kinds: Sequence[Kind], district: str | None = None) -> list[Finding]:
+    states = (*ACTIVE_STATES, State.SHELVED)
+    selection = Selection(district, kinds, states=states, now_s=ctx.now_s)
+    found = (alarm.finding for alarm in list_alarms(ctx.state, selection))
+    return [one for one in found if not proved_meter_error(one)]
 
 
 def _week_change(nightly_m3h: list[float | None]) -> float | None:

@@ -12,7 +12,8 @@ router = APIRouter()
 DESCRIPTION = (
     "Send a token as `Authorization: Bearer TOKEN`. Volumes are in m³ and flows in m³/h; times "
     "are ISO 8601 with an offset, and dates are the site's. Null is unknown, never zero. Lists "
-    "come in pages, chosen with `limit` and `offset`. Sentences follow `lang=en` or `lang=it`."
+    "come in pages, chosen with `limit` and `offset`. Sentences follow `lang=en` or `lang=it`. "
+    "An unknown query parameter is named in the header `Nightflow-Ignored-Parameters`."
 )
 
 

@@ -21,18 +21,24 @@ _EXPLANATIONS: dict[str, str] = {
     PRESSURE: N_("The telegram gave a pressure, and holds no total."),
     UNREADABLE: N_("The input is not a telegram in any known form."),
     BAD_TIME: N_("The time is unknown, before 2000 or in the future. Check the receiver's clock."),
-    UNKNOWN_METER: N_("The meter was not in the meter list. Add it, then replay the journal."),
+    UNKNOWN_METER: N_(
+        "The meter was not in the meter list. Add it, then read the stored telegrams again."
+    ),
     OLD_COUNTER: N_("The message counter is old: this is a recording or a very late copy."),
-    STORE_REJECTED: N_("InfluxDB rejected the reading. Mend the cause, then replay the journal."),
+    STORE_REJECTED: N_(
+        "InfluxDB rejected the reading. Mend that, then read the stored telegrams again."
+    ),
     TWO_MAKERS: N_("Two makers' meters have this id. Put the manufacturer in the meter list."),
     Status.BAD_LENGTH: N_("The frame is cut short, or longer than it says."),
     Status.BAD_CRC: N_("The frame was damaged on its way."),
-    Status.NO_KEY: N_("The telegram is encrypted. Add the key, then replay the journal."),
+    Status.NO_KEY: N_(
+        "The telegram is encrypted. Add the key, then read the stored telegrams again."
+    ),
     Status.DECRYPTION_FAILED: N_("Decryption failed. The key is probably wrong."),
     Status.BAD_MAC: N_("Authentication failed: the key is wrong, or the telegram was altered."),
     Status.PLAINTEXT_REFUSED: N_(
         "The meter has a key, but the telegram came in plain text."
-        " If its receiver decrypts, set trust_plaintext, then replay the journal."
+        " If its receiver decrypts, set trust_plaintext, then read the stored telegrams again."
     ),
     Status.UNSUPPORTED_SECURITY: N_("The security mode is not supported."),
     Status.UNSUPPORTED_FORMAT: N_("The telegram's format is not supported."),

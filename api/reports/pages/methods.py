@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from analytics.savings.tariffs import cost_per_m3, kwh_per_m3, purchase_per_m3
+from analytics.savings.tariffs import cost_per_m3, kwh_per_m3, product, purchase_per_m3
 from api.reports.blocks import Block, Column, Heading, Notice, Row, Table, Text
 from api.reports.figures import Figures
 from api.reports.gaps import gaps
@@ -121,17 +121,21 @@ def _tariffs(figures: Figures, w: Wording) -> list[Block]:
 
 
 def _weeks(figures: Figures, w: Wording) -> list[Block]:
+    def exact(flow_m3h: float | None) -> str:
+        """With more digits than elsewhere, so that the sums can be repeated."""
+        return w.number(product(flow_m3h, w.t.flow_factor), 3)
+
     starts = range(0, figures.last.day, 7)
     rows = []
     for one in figures.districts:
         if chosen := one.month.chosen:
             flows = {(week.first - figures.first).days // 7 * 7: week for week in chosen.weeks}
             cells = [one.name, w.word(chosen.method), w.days(one.inputs.baseline)]
-            cells += [w.number(chosen.hours_per_day, 2), w.t.flow_number(chosen.baseline_m3h)]
+            cells += [w.number(chosen.hours_per_day, 2), exact(chosen.baseline_m3h)]
             for start in starts:
                 week, length = flows.get(start), min(7, figures.last.day - start)
                 part = f" ({week.days})" if week and week.days < length else ""
-                cells.append(w.t.flow_number(week.flow_m3h if week else None) + part)
+                cells.append(exact(week.flow_m3h if week else None) + part)
             rows.append(Row(cells))
     if not rows:
         return []
