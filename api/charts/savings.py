@@ -12,7 +12,7 @@ def savings_figure(t: Translator, running_m3: Mapping[date, float]) -> Figure | 
     if not running_m3:
         return None
     x = [day.isoformat() for day in running_m3]
-    trace = style.line(t.gettext("Net saving, m³"), x, running_m3.values(), style.WATER)
+    trace = style.line(t.gettext("Net saving, m³"), x, [*running_m3.values()], style.WATER)
     trace |= {"fill": "tozeroy", "fillcolor": style.WATER_FILL}
     axis = style.value_axis("m³", decimals=0)
     return style.figure(t, [trace], style.DAY_FORMAT, yaxis=axis, showlegend=False)
