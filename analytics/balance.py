@@ -15,6 +15,7 @@ _WHOLE, _LEAST_OF_AN_HOUR = 0.999, 0.5  # shares of an hour, for a measured and 
 _ABSURD_M3H = 1e6
 # A spike is this many times the busy flow, and above this flow, and is over within these hours.
 _SPIKE_TIMES, _SPIKE_FROM_M3H, _LASTING_H = 10, 60, 3
+_IMPLAUSIBLE_TIMES = 100  # the busy flow: even two values in a row are then no burst
 # The busy flow is this quantile of the last two weeks, of which a day must be known.
 _BUSY_QUANTILE, _BUSY_OF_H, _BUSY_FEWEST_H = 0.98, 14 * 24, 24
 # A flow is frozen between these hours at one value, if it varied in the week before.
@@ -106,7 +107,7 @@ def with_flows(hours: Hours, start_s: Floats, duration_s: Floats, flow_m3h: Floa
     inflow_m3 = volume_m3 / np.maximum(covered, _LEAST_OF_AN_HOUR)
     inflow_m3[covered < _LEAST_OF_AN_HOUR] = np.nan
     frozen = frozen_hours(inflow_m3) > 0
-    taken &= ~_spikes(inflow_m3)
+    taken &= ~_spikes(inflow_m3, _held_m3h(start_h[inside], end_h[inside], flow_m3h[inside], count))
     return hours._replace(
         inflow_m3=np.where(taken, inflow_m3, hours.inflow_m3),
         supplied_m3=np.where(taken, inflow_m3, hours.supplied_m3),
@@ -115,14 +116,27 @@ def with_flows(hours: Hours, start_s: Floats, duration_s: Floats, flow_m3h: Floa
     )
 
 
-def _spikes(inflow_m3: Floats) -> Flags:
-    """Hours far beyond anything lately seen. A flow that lasts is accepted from its third hour."""
+def _held_m3h(start_h: Floats, end_h: Floats, flow_m3h: Floats, count: int) -> Floats:
+    """For each hour, the highest flow that one of its values and the next or previous reach."""
+    pairs = np.where(start_h[1:] <= end_h[:-1], np.minimum(flow_m3h[1:], flow_m3h[:-1]), 0)
+    held_m3h = np.zeros(count)
+    for hour in (start_h[1:], start_h[:-1]):
+        np.maximum.at(held_m3h, hour.astype(int), pairs)
+    return held_m3h
+
+
+def _spikes(inflow_m3: Floats, held_m3h: Floats) -> Flags:
+    """Hours far beyond anything lately seen, unless two values in a row show that it is a burst.
+
+    Even an implausible flow is accepted from its third hour.
+    """
     size_m3 = np.abs(inflow_m3)
     high: Flags = size_m3 > _SPIKE_FROM_M3H
     if high.any():
         earlier = pd.Series(size_m3).rolling(_BUSY_OF_H, _BUSY_FEWEST_H, closed="left")
         busy_m3 = earlier.quantile(_BUSY_QUANTILE, "lower").to_numpy()
         high &= (size_m3 > _SPIKE_TIMES * busy_m3) & (busy_m3 > 0)
+        high &= (held_m3h < size_m3 / 2) | (held_m3h > _IMPLAUSIBLE_TIMES * busy_m3)
     lasting = np.convolve(high, np.ones(_LASTING_H))[: len(high)] == _LASTING_H
     spikes: Flags = high & ~lasting
     return spikes

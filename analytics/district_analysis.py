@@ -4,10 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from zoneinfo import ZoneInfo
 
 from analytics import faults
 from analytics.balance import Hours
+from analytics.bursts.events import FlowEvent, find_events
+from analytics.bursts.findings import customers_explain, describe, with_bursts, without_standstills
+from analytics.bursts.flows import Flows
+from analytics.bursts.limits import learn, summarise
 from analytics.leaks.district import detect
 from analytics.leaks.expected import Band, valid_band, valid_baselines
 from analytics.leaks.parameters import LeakParameters
@@ -39,6 +44,7 @@ class DistrictAnalysis:
 
 def analyse_district(
     district: str,
+    flows: Flows,
     hours: Hours,
     zone: ZoneInfo,
     parameters: LeakParameters,
@@ -51,7 +57,10 @@ def analyse_district(
     """Flows that end before `horizon_s` are silent. Alarms long over at `now_s` are closed."""
     nights = minimum_night_flows(hours, zone, NightSettings())
     leaks = detect(district, hours, zone, parameters, country=country)
-    findings = leaks.findings + _faults(district, hours, horizon_s)
+    events = find_events(flows, zone, partial(learn, summarise(flows, zone)))
+    events = [event for event in events if not customers_explain(event, hours)]
+    findings = _with_events(district, leaks.findings, events, hours)
+    findings += without_standstills(_faults(district, hours, horizon_s), events)
     findings += [
         stray_finding(district, one, s, []) for one in strays for s in hours.hour_s[:1].tolist()
     ]
@@ -70,6 +79,13 @@ def analyse_district(
         repairs=find_repairs(district, hours, nights, for_repairs, parameters),
         trend=district_trend(district, nights, findings, zone, parameters.trends),
     )
+
+
+def _with_events(
+    district: str, hourly: list[Finding], events: list[FlowEvent], hours: Hours
+) -> list[Finding]:
+    stops = [describe(district, event) for event in events if event.kind is Kind.NO_SUPPLY]
+    return with_bursts(district, hourly, events, hours.hour_s.max(initial=0) + HOUR_S) + stops
 
 
 def _faults(district: str, hours: Hours, horizon_s: float) -> list[Finding]:

@@ -26,3 +26,7 @@ def local_date(time_s: float, zone: ZoneInfo) -> date:
 
 def iso_time(time_s: float, zone: ZoneInfo) -> str:
     return datetime.fromtimestamp(time_s, zone).isoformat(timespec="seconds")
+
+
+def utc_offset_s(time_s: float, zone: ZoneInfo) -> float:
+    return (datetime.fromtimestamp(time_s, zone).utcoffset() or timedelta()).total_seconds()

@@ -87,6 +87,22 @@ TEMPLATES = {
         "Besides what meters may be missing, the district has lost a steady {flow:.2f} m³/h more "
         "than usual since about {start:time}."
     ),
+    "flow_jumped": N_(
+        "Inflow jumped from the usual {usual:.2f} to {inflow:.2f} m³/h at {start:time}. Rule out"
+        " flushing or firefighting, then send a crew."
+    ),
+    "flow_over_fixed_limit": N_(
+        "Inflow rose to {inflow:.2f} m³/h at {start:time}, above the district's fixed limit of"
+        " {usual:.2f} m³/h. Rule out flushing or firefighting, then send a crew."
+    ),
+    "leak_burst": N_(
+        "The leak has grown: inflow jumped from the usual {usual:.2f} to {inflow:.2f} m³/h at"
+        " {start:time}. Rule out flushing or firefighting, then send a crew."
+    ),
+    "supply_stopped": N_(
+        "Inflow fell from the usual {usual:.2f} to {inflow:.2f} m³/h at {start:time}. Customers may"
+        " be without water, or the inlet meter has stopped."
+    ),
     "meter_silent": N_(
         "Meter {subject} sent no reading after {start:time}, so the inflow was not measured."
     ),

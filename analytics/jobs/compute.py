@@ -9,6 +9,7 @@ from contextlib import closing
 
 from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.faults import update_faults
+from analytics.jobs.flow_events import review_flows
 from analytics.jobs.hourly_balances import Balance, hourly_balances
 from analytics.jobs.hourly_volumes import hourly_volumes
 from analytics.jobs.nights import NewNights, new_nights
@@ -48,16 +49,20 @@ def compute(
         steps = len(plan.changed) + 1
         results: _Results = []
         for done, (members, union) in enumerate(plan.changed, 1):
-            volumes = [hourly_volumes(state, series, one, plan.available) for one in members]
+            reviewed = [review_flows(site, state, series, one, plan.available) for one in members]
+            volumes = [hourly_volumes(state, series, one, plan.available) for one in reviewed]
             balances = hourly_balances(state, volumes, union, plan.available.kept_since_s)
             results += [(one, new_nights(state, one)) for one in balances]
             if _enough_to_write(results):
                 _store(site, state, plan, results)
                 results = []
             progress(done, steps)
+        unchanged = [
+            review_flows(site, state, series, one, plan.available) for one in plan.unchanged
+        ]
         with state.transaction():
             _store(site, state, plan, results)
-            for district in plan.unchanged:
+            for district in unchanged:
                 _find_faults(site, state, plan, district, math.inf)
             runs.finish(state, plan.cursor, plan.listened_s, plan.gone, now_s)
 

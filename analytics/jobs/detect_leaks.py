@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from analytics.alarms.actions import settle_repair
 from analytics.alarms.reconcile import reconcile
+from analytics.jobs.flow_events import with_stored_bursts
 from analytics.jobs.version import METHODS_VERSION
 from analytics.joined import unions
 from analytics.leaks.boundary_flow import Boundaries, both_ways, network_findings
@@ -68,6 +69,7 @@ def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_
             findings = network_findings(results, boundaries, load.other_causes(state, results))
             for result in results:
                 own = [finding for finding in findings if finding.district == result.district]
+                own = with_stored_bursts(state, result.district, own, result.final_until_s)
                 reconcile(state, result.district, KINDS, own, result.final_until_s, now_s)
             for district in group:
                 since_s = due[district]

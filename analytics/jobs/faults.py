@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from analytics import faults
 from analytics.alarms.reconcile import reconcile
 from analytics.balance import FROZEN_LOOK_BACK_S
+from analytics.bursts.findings import without_standstills
 from analytics.hours import Grid
+from analytics.jobs.flow_events import raise_supply_losses
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import stored_extent, stored_hours
+from analytics.store.flow_events import standing_events
 from analytics.store.hourly_volumes import stored_events
 from analytics.store.planned_work import list_work
 from analytics.volumes.events import Event, What
@@ -53,7 +56,11 @@ def update_faults(
         since = Selection(kinds=[Kind.RECEIVER_SILENT], start_s=min(e.start_s for e in silences))
         outages = [alarm.finding for alarm in list_alarms(state, since)]
     findings = faults.findings(district, events + negative, work, outages)
+    if findings:
+        first_s = min(finding.started_s for finding in findings)
+        findings = without_standstills(findings, standing_events(state, district, first_s))
     reconcile(state, district, faults.KINDS, findings, since_s, now_s)
+    raise_supply_losses(state, district, since_s, now_s)
 
 
 def _events_since(state: Database, district: str, since_s: float) -> list[Event]:

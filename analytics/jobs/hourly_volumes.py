@@ -56,7 +56,8 @@ def hourly_volumes(
         extent = grid.floor(first_s), grid.floor(end_s)
     replaced = stored_days(state, district.name, new.resumed_day_s, math.inf)
     hours_since_s, events_since_s = _first_differences_s(replaced, new.days)
-    hours_since_s = min(hours_since_s, since_s)
+    # A new flow can show that the hour before it began a burst, and was no spike.
+    hours_since_s = min(hours_since_s, since_s - HOUR_S * district.has_flows)
     if len(flows[0]) and hours_since_s < since_s - DAY_S:
         flows = _flows(series, district, available, hours_since_s)
     return Volumes(district, new, flows, extent, hours_since_s, events_since_s)

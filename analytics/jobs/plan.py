@@ -24,7 +24,7 @@ from core.storage.invalid_spans import InvalidSpan, invalid_spans, spans_of
 from core.storage.series import SeriesStore
 
 # Data dated further ahead is left for later, or it would fill the time between with empty hours.
-_MOST_AHEAD_S, _LIVE_AHEAD_S = DAY_S, 60  # assumed; the second is for the service
+_MOST_AHEAD_S, LIVE_AHEAD_S = DAY_S, 60  # assumed; the second is for the service
 
 
 class Available(NamedTuple):
@@ -84,7 +84,7 @@ def plan_run(
     cursor, listened_s = runs.progress(state)
     changes, cursor = series.changes(cursor)
     first_s, last_s = series.span() or (math.inf, -math.inf)
-    latest_s = now_s + (_LIVE_AHEAD_S if live else _MOST_AHEAD_S)
+    latest_s = now_s + (LIVE_AHEAD_S if live else _MOST_AHEAD_S)
     available = Available(max(first_s, EARLIEST_S), min(last_s, latest_s), series.kept_since_s())
     listened_s = now_s if live else listened_s
 
@@ -169,4 +169,5 @@ def _settings_digest(site: Site, members: tuple[str, ...], invalid: list[Invalid
     ]
     common = repr((METHODS_VERSION, site.timezone, site.night))
     marked = "".join(f" {span.id}" for span in invalid)
+    marked += repr([site.district(name).burst_flow_m3h for name in members])
     return hashlib.sha256(f"{common}{settings}{marked}".encode()).hexdigest()

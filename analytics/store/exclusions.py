@@ -23,8 +23,9 @@ def planned_work_hours(state: Database, districts: Iterable[str], span: Span) ->
 
 
 def inlet_fault_hours(state: Database, districts: Iterable[str], span: Span) -> list[int]:
-    """The hours in which an inlet was stuck, frozen or otherwise at fault."""
-    selections = (Selection(name, [Kind.INLET_FAULT], start_s=span[0]) for name in districts)
+    """The hours in which an inlet was dry, stuck, frozen or otherwise at fault."""
+    kinds = Kind.INLET_FAULT, Kind.NO_SUPPLY
+    selections = (Selection(name, kinds, start_s=span[0]) for name in districts)
     found = (alarm.finding for one in selections for alarm in list_alarms(state, one))
     return _hours(((one.started_s, one.cleared_s or span[1]) for one in found), span)
 

@@ -38,3 +38,5 @@ class DistrictDetection(Section):
     neighbours: tuple[str, ...] = ()
     # The night flow to aim for. Without it, the night flow is compared with the district's best.
     target_night_flow_m3h: float | None = Field(None, ge=0, allow_inf_nan=False)
+    # An inflow above this is a burst at any time of day, whatever has been learnt.
+    burst_flow_m3h: float | None = Field(None, gt=0, allow_inf_nan=False)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.balance import Hours, hours_of_flows, with_flows
+from analytics.bursts.flows import table_flows
 from analytics.district_analysis import DistrictAnalysis, analyse_district
 from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.results import Status
@@ -118,6 +119,7 @@ def detect_leaks(
         hours = _with_consumption(hours, consumption)
     analysis = analyse_district(
         district_name(series),
+        table_flows(*flows),
         hours,
         zone,
         parameters or LeakParameters(),

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from analytics.alarms.actions import pass_time
+from analytics.jobs.newest_flows import FlowWatch
 from core.errors import NightflowError
 from core.localtime import DAY_S, HOUR_S, Clock
 from core.storage.locks import is_importing
@@ -25,6 +26,8 @@ _ALARMS_EVERY_S = 30
 _LEASE_EVERY_S = 60
 _CATCHING_UP_S = 30 * 60  # the longest that a computation waits for an import or a backlog
 _ASKED_POLL_S = 0.5
+# Between looks at the newest flows, the pause is this many times the processor time of the last.
+_FLOWS_PAUSE_TIMES, _FLOWS_PAUSE_S = 20, (1.5, 6)
 
 
 @dataclass
@@ -90,6 +93,16 @@ def repeat(job: Callable[[], object], every_s: float, ending: threading.Event) -
         wait_s = max(began_s + every_s - time.monotonic(), 0)
 
 
+def watch_flows(intake: Intake, record: JobRecord, ending: threading.Event) -> None:
+    """Judge the newest boundary flows every few seconds."""
+    watch, pause_s = FlowWatch(intake.state, intake.series), 0.0
+    while not ending.wait(pause_s):
+        before_s = time.thread_time()
+        record.run(lambda: watch.step(intake.site, intake.meters(), time.time()))
+        pause_s = _FLOWS_PAUSE_TIMES * (time.thread_time() - before_s)
+        pause_s = min(max(pause_s, _FLOWS_PAUSE_S[0]), _FLOWS_PAUSE_S[1])
+
+
 class Schedule:
     """Jobs run at intervals, so that a change of the clocks neither skips nor repeats one."""
 
@@ -105,7 +118,11 @@ class Schedule:
         self._retention = JobRecord("retention", 6 * HOUR_S)
         self._alarms = JobRecord("alarms", 10 * 60, every_s=_ALARMS_EVERY_S)
         self._lease = JobRecord("lease", 10 * 60, every_s=_LEASE_EVERY_S)
-        self.records = (self._compute, self._reports, self._retention, self._alarms, self._lease)
+        self._flows = JobRecord("flows", 10 * 60, every_s=_FLOWS_PAUSE_S[1])
+        self.records = (
+            *(self._compute, self._reports, self._retention),
+            *(self._alarms, self._lease, self._flows),
+        )
         self._repeating: list[threading.Thread] = []
         self._worker = threading.Thread(target=self._work_when_asked, name="jobs", daemon=True)
 
@@ -119,6 +136,11 @@ class Schedule:
             thread = threading.Thread(target=repeat, args=arguments, name="jobs", daemon=True)
             self._repeating.append(thread)
             thread.start()
+        watching = (self._intake, self._flows, self._ending)
+        self._repeating.append(
+            threading.Thread(target=watch_flows, args=watching, name="flows", daemon=True)
+        )
+        self._repeating[-1].start()
         self._worker.start()
         return self
 

@@ -1,0 +1,153 @@
+"""The fast rule's events as findings, and how they share one alarm with the hourly run's."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analytics.balance import Hours
+from analytics.bursts import parameters as p
+from analytics.bursts.events import FlowEvent
+from analytics.hours import known_median
+from analytics.leaks.severity import leak_severity
+from core.alarms import NETWORK_LEAKS, Finding, Kind, Severity
+from core.localtime import HOUR_S
+from core.stored_messages import stored_message
+
+_OWN_CODES = ("flow_jumped", "flow_over_fixed_limit")
+_STANDSTILL_CODES = ("meter_stuck", "flow_frozen")
+_OTHER_CAUSES = (Kind.BOUNDARY, Kind.UNDER_READING)
+
+
+def describe(district: str, event: FlowEvent) -> Finding:
+    is_burst = event.kind is Kind.BURST
+    code = _OWN_CODES[not event.days] if is_burst else "supply_stopped"
+    return Finding(
+        district=district,
+        kind=event.kind,
+        severity=_severity(event),
+        started_s=event.started_s,
+        raised_s=event.raised_s,
+        evidence=stored_message(code, _values(event)),
+        cleared_s=event.cleared_s,
+        flow_m3h=event.flow_m3h if is_burst else None,
+        volume_m3=event.volume_m3 if is_burst else None,
+        provisional=0 < event.days < p.PROVISIONAL_DAYS,
+    )
+
+
+def is_from_fast_rule(finding: Finding) -> bool:
+    """True for a burst that the hourly detector has not taken over."""
+    return finding.evidence.code in _OWN_CODES
+
+
+def with_bursts(
+    district: str, hourly: Sequence[Finding], events: Iterable[FlowEvent], hours_end_s: float
+) -> list[Finding]:
+    """One finding for each event, whether the fast rule saw it, the hourly detector, or both.
+
+    The hourly detector has seen the hours up to `hours_end_s`. Giving it findings that it has
+    already merged changes nothing.
+    """
+    alone = [event for event in events if event.kind is Kind.BURST]
+    merged = []
+    for finding in sorted(hourly, key=lambda one: one.raised_s):
+        shared = [event for event in alone if _is_same_event(finding, event)]
+        if not shared:
+            merged.append(finding)
+        elif finding.kind in _OTHER_CAUSES:
+            merged.append(finding)
+            alone = [one for one in alone if one not in shared]
+        elif not _is_only_bursts(finding, shared, hours_end_s):
+            merged.append(_taken_over(finding, shared))
+            # An earlier burst that had ended keeps the alarm that it has.
+            taken = shared[max(sum(one.started_s < finding.raised_s for one in shared) - 1, 0) :]
+            alone = [one for one in alone if one not in taken]
+    return merged + [describe(district, event) for event in alone]
+
+
+def without_standstills(faults: Iterable[Finding], events: Sequence[FlowEvent]) -> list[Finding]:
+    """A meter that stands still during a loss of supply gets no alarm of its own."""
+    stops = [event for event in events if event.kind is Kind.NO_SUPPLY]
+    return [
+        fault
+        for fault in faults
+        if fault.evidence.code not in _STANDSTILL_CODES
+        or not any(one.started_s < fault.raised_s and fault.started_s < one.end_s for one in stops)
+    ]
+
+
+def customers_explain(event: FlowEvent, hours: Hours) -> bool:
+    """Whether their meters counted the extra water, or went on counting while none came in.
+
+    `hours` should reach from a week before the event to its end.
+    """
+    end_s = min(event.end_s, event.seen_s)
+    if event.kind is Kind.NO_SUPPLY:
+        inside = (hours.hour_s >= event.started_s) & (hours.hour_s + HOUR_S <= end_s)
+        counted = inside & (hours.coverage >= p.CUSTOMERS_SHARE)
+        used_m3 = np.nan_to_num(hours.consumption_m3 * hours.coverage)[counted]
+        usual_m3 = np.nan_to_num(_usual_use_m3(hours, np.flatnonzero(counted)), nan=math.inf)
+        return bool(used_m3.sum() > p.CUSTOMERS_SHARE * usual_m3.sum())
+    touched = np.flatnonzero((hours.hour_s + HOUR_S > event.started_s) & (hours.hour_s < end_s))
+    extra_m3 = np.nansum(hours.consumption_m3[touched] - _usual_use_m3(hours, touched))
+    return bool(extra_m3 > p.CUSTOMERS_SHARE * event.volume_m3)
+
+
+def _usual_use_m3(hours: Hours, places: np.ndarray) -> np.ndarray:
+    """The median use at each of these hours of the day, in the week before the first of them."""
+    if not len(places):
+        return np.empty(0)
+    earlier = places[0] + (places - places[0]) % 24 - 24 * np.arange(1, 8)[:, None]
+    return known_median(
+        np.where(earlier >= 0, hours.consumption_m3[np.maximum(earlier, 0)], np.nan)
+    )
+
+
+def _severity(event: FlowEvent) -> Severity:
+    """A burst is graded by its size when it was raised, so that noise sends no second message."""
+    if event.kind is Kind.NO_SUPPLY or not event.days:
+        return Severity.HIGH
+    return leak_severity(event.raised_m3h - event.usual_m3h, event.mean_m3h)
+
+
+def _values(event: FlowEvent) -> dict[str, float]:
+    return {"start": event.started_s, "usual": event.usual_m3h, "inflow": event.raised_m3h}
+
+
+def _end_s(finding: Finding) -> float:
+    return math.inf if finding.cleared_s is None else finding.cleared_s
+
+
+def _is_same_event(finding: Finding, event: FlowEvent) -> bool:
+    is_older = finding.raised_s <= event.started_s
+    if finding.kind not in NETWORK_LEAKS and (is_older or finding.kind not in _OTHER_CAUSES):
+        return False
+    overlap = finding.started_s < event.end_s and event.started_s < _end_s(finding)
+    return overlap and event.started_s < finding.raised_s + p.SAME_LEAK_S
+
+
+def _is_only_bursts(finding: Finding, shared: Sequence[FlowEvent], hours_end_s: float) -> bool:
+    """Whether the hourly detector has found nothing but short bursts, which it measures worse."""
+    brief = all(min(one.end_s, one.seen_s) - one.started_s < p.HOURLY_FROM_S for one in shared)
+    outlasts = min(_end_s(finding), hours_end_s) > shared[-1].end_s + p.HOURLY_LAG_S
+    return shared[0].started_s < finding.raised_s and brief and not outlasts
+
+
+def _taken_over(finding: Finding, shared: Sequence[FlowEvent]) -> Finding:
+    severity = max(finding.severity, *map(_severity, shared), key=lambda one: one.rank)
+    finding = replace(finding, kind=Kind.BURST, severity=severity)
+    if first := [one for one in shared if one.started_s < finding.raised_s][-1:]:
+        raised_s = min(finding.raised_s, first[0].raised_s)
+        finding = replace(finding, started_s=min(finding.started_s, raised_s), raised_s=raised_s)
+        if abs(finding.started_s - first[0].started_s) <= p.SAME_EVENT_S:
+            finding = replace(finding, started_s=first[0].started_s)
+    last = shared[-1]
+    if last.cleared_s is None:
+        finding = replace(finding, cleared_s=None)
+        if last.seen_s - last.started_s < p.HOURLY_FROM_S:
+            evidence = stored_message("leak_burst", _values(last))
+            flow_m3h = max(finding.flow_m3h or 0, last.flow_m3h)
+            finding = replace(finding, evidence=evidence, flow_m3h=flow_m3h)
+    return finding

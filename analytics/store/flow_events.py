@@ -1,0 +1,92 @@
+"""Reading and writing what the fast rule keeps: summaries of days, and its events."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from analytics.bursts.events import FlowEvent
+from analytics.bursts.findings import customers_explain
+from analytics.bursts.limits import SUMMARY_SHAPE, SUMMARY_TYPE, Summaries
+from analytics.hours import Floats
+from analytics.store.balances import stored_extent, stored_hours
+from core.alarms import Kind
+from core.localtime import DAY_S, HOUR_S
+from core.storage.database import Database
+
+_COLUMNS = ", ".join(FlowEvent._fields)
+
+
+def stored_summaries(state: Database, district: str, first: int, end: int) -> dict[int, Floats]:
+    """For the local days from `first` until before `end`."""
+    sql = "SELECT day, summary FROM flow_days WHERE district = ? AND day >= ? AND day < ?"
+    return {day: _unpacked(blob) for day, blob in state.rows(sql, (district, first, end))}
+
+
+def last_summary_day(state: Database, district: str) -> int | None:
+    sql = "SELECT max(day) FROM flow_days WHERE district = ?"
+    day: int | None = state.rows(sql, (district,))[0][0]
+    return day
+
+
+def store_summaries(state: Database, district: str, first: int, summaries: Summaries) -> None:
+    """Replace those from the local day `first` on."""
+    with state.transaction() as connection:
+        sql = "DELETE FROM flow_days WHERE district = ? AND day >= ?"
+        connection.execute(sql, (district, first))
+        connection.executemany(
+            "INSERT INTO flow_days (district, day, summary) VALUES (?, ?, ?)",
+            ((district, day, summary.tobytes()) for day, summary in summaries.items()),
+        )
+
+
+def summarised_after(state: Database, mark: int) -> tuple[set[str], int]:
+    """The districts that have had a summary stored since the mark, and the next mark."""
+    sql = "SELECT district, max(id) FROM flow_days WHERE id > ? GROUP BY +district"
+    rows = state.rows(sql, (mark,))
+    return {row[0] for row in rows}, max((row[1] for row in rows), default=mark)
+
+
+def stored_events(state: Database, district: str, since_s: float = -math.inf) -> list[FlowEvent]:
+    """Those that are open, or that ended after the time, in the order of their raising."""
+    rows = state.rows(
+        f"SELECT {_COLUMNS} FROM flow_events"
+        " WHERE district = ? AND (cleared_s IS NULL OR cleared_s > ?) ORDER BY raised_s",
+        (district, since_s),
+    )
+    return [FlowEvent(Kind(kind), *rest) for kind, *rest in rows]
+
+
+def standing_events(state: Database, district: str, since_s: float) -> list[FlowEvent]:
+    """The stored events, without those that customers' meters explain."""
+    events = stored_events(state, district, since_s)
+    if not events or not (extent := stored_extent(state, district)):
+        return events
+    skipped_h = max(int(events[0].started_s - 8 * DAY_S - extent[0]) // HOUR_S, 0)
+    start_s = min(extent[0] + skipped_h * HOUR_S, extent[1])
+    hours = stored_hours(state, district, start_s, extent[1])
+    return [event for event in events if not customers_explain(event, hours)]
+
+
+def districts_with_open_events(state: Database) -> set[str]:
+    return {
+        row[0] for row in state.rows("SELECT district FROM flow_events WHERE cleared_s IS NULL")
+    }
+
+
+def store_events(
+    state: Database, district: str, since_s: float, events: Iterable[FlowEvent]
+) -> None:
+    """Replace those raised from the time on."""
+    with state.transaction() as connection:
+        sql = "DELETE FROM flow_events WHERE district = ? AND raised_s >= ?"
+        connection.execute(sql, (district, since_s))
+        connection.executemany(
+            f"INSERT INTO flow_events (district, {_COLUMNS})"
+            f" VALUES (?{', ?' * len(FlowEvent._fields)})",
+            ((district, *event) for event in events),
+        )
+
+
+def _unpacked(blob: bytes) -> Floats:
+    return np.frombuffer(blob, SUMMARY_TYPE).reshape(SUMMARY_SHAPE)
