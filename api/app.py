@@ -21,6 +21,7 @@ from api.rest import (
     districts,
     exports,
     files,
+    flows,
     health,
     jobs,
     meters,
@@ -30,6 +31,7 @@ from api.rest import (
     reports,
     savings,
     schema,
+    step_tests,
 )
 from api.rest.context import translator
 from api.rest.staging import Staging
@@ -39,6 +41,7 @@ from api.web import (
     alarm_pages,
     assets,
     district_pages,
+    flow_pages,
     login,
     meter_pages,
     result_pages,
@@ -58,6 +61,8 @@ _REST = (
         actions,
         jobs,
         planned_work,
+        flows,
+        step_tests,
         meters,
         receivers,
         savings,
@@ -65,7 +70,16 @@ _REST = (
     ),
     *(exports, files, accounts, contacts, health),
 )
-_PAGES = (district_pages, alarm_pages, meter_pages, result_pages, system_pages, login, assets)
+_PAGES = (
+    district_pages,
+    flow_pages,
+    alarm_pages,
+    meter_pages,
+    result_pages,
+    system_pages,
+    login,
+    assets,
+)
 
 
 def create_app(services: Services) -> FastAPI:

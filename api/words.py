@@ -97,6 +97,7 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
         WorkReason.FLUSHING: N_("Flushing"),
         WorkReason.FIRE: N_("Firefighting"),
         WorkReason.METER_FAULT: N_("Meter fault"),
+        WorkReason.STEP_TEST: N_("Step test"),
         WorkReason.OTHER: N_("Other"),
     },
     RepairStatus: {

@@ -4,7 +4,8 @@
 
 The messages wait in a real Mosquitto before the clock starts, so the publisher limits neither side.
 Both get the same in-flight window. Each message is a different mode 5 telegram, from 1,650 meters
-with their own keys. Nightflow's time ends when the last reading is committed.
+with their own keys, of which six are inlets.
+Nightflow's time ends when the last reading is committed.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import statistics
 import tempfile
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from paho.mqtt.client import Client
@@ -26,6 +28,7 @@ from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
 from ingest.receivers.drivers import build_driver
 from nightflow.service.running import Threads
+from nightflow.service.schedule import JobRecord, watch_flows
 from simulators.encoder import Format, Transmitter
 from simulators.radio import log_line
 from simulators.receivers.publisher import Publisher
@@ -77,9 +80,15 @@ def _discard(url: str, session: str, count: int) -> float:
     return time.perf_counter() - started
 
 
-def _store(site: Site, count: int) -> float:
+def _store(site: Site, count: int, *, watched: bool) -> float:
     meters = MeterList(
-        Meter(one.meter_id, f"D{n % 6}", Role.CUSTOMER, one.meter_id, key=one.key)
+        Meter(
+            one.meter_id,
+            f"D{n % 6}",
+            Role.INLET if n < 6 else Role.CUSTOMER,
+            one.meter_id,
+            key=one.key,
+        )
         for n, one in enumerate(_TRANSMITTERS)
     )
     driver = build_driver(site.receivers[0], site)
@@ -92,9 +101,12 @@ def _store(site: Site, count: int) -> float:
     ):
         started = time.perf_counter()
         threads.start("intake", intake.run)
+        if watched:
+            threads.start("flows", partial(watch_flows, intake, record := JobRecord("flows", 60)))
         threads.start("mqtt", lambda stop: driver.run(intake.writer, stop))
         wait_for(lambda: state.rows("SELECT total(count) FROM outcomes")[0][0] >= count)
         elapsed = time.perf_counter() - started
+        assert not (watched and record.failures)
         assert len(series.registers(series.meter_ids(), -math.inf, math.inf)) == count
     return elapsed
 
@@ -105,8 +117,9 @@ def main() -> None:
     parser.add_argument("--influxdb", action="store_true", help="not the embedded store")
     arguments = parser.parse_args()
     lines = _lines(arguments.messages)
-    discarded, stored = [], []
-    for _ in range(_RUNS):
+    discarded: list[float] = []
+    stored: dict[bool, list[float]] = {True: [], False: []}
+    for watched in (True, False) * _RUNS:
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             url = stack.enter_context(Mosquitto(folder / "mosquitto")).url
@@ -116,12 +129,16 @@ def main() -> None:
                 settings["influxdb"] = {"url": stack.enter_context(Influx(folder / "influx")).url}
             _queue_up(url, ("discard", "store"), lines)
             discarded.append(len(lines) / _discard(url, "discard", len(lines)))
-            stored.append(len(lines) / _store(Site.model_validate(settings), len(lines)))
-    baseline, ours = statistics.median(discarded), statistics.median(stored)
+            elapsed = _store(Site.model_validate(settings), len(lines), watched=watched)
+            stored[watched].append(len(lines) / elapsed)
+    baseline, ours = statistics.median(discarded), statistics.median(stored[True])
+    unwatched = statistics.median(stored[False])
     print(f"{len(lines):,} messages, median of {_RUNS} runs")
     print(f"paho-mqtt, discarding   {baseline:>8,.0f} messages/s")
     print(f"Nightflow, durable      {ours:>8,.0f} readings/s")
     print(f"ratio {ours / baseline:.2f} (needed: at least 0.5)")
+    print(f"without the fast rule   {unwatched:>8,.0f} readings/s")
+    print(f"the fast rule costs {1 - ours / unwatched:.1%} (needed: under 10%)")
 
 
 if __name__ == "__main__":

@@ -109,6 +109,7 @@ class WorkReason(StrEnum):
     FLUSHING = "flushing"
     FIRE = "fire"
     METER_FAULT = "meter_fault"
+    STEP_TEST = "step_test"
     OTHER = "other"
 
 

@@ -106,6 +106,14 @@ TEMPLATES = {
     "meter_silent": N_(
         "Meter {subject} sent no reading after {start:time}, so the inflow was not measured."
     ),
+    "meter_key_missing": N_(
+        "Meter {subject} is heard, but the key is missing, so the inflow is not measured. Add the"
+        " key."
+    ),
+    "meter_key_wrong": N_(
+        "Meter {subject} is heard, but the key is wrong, so the inflow is not measured. Correct"
+        " the key."
+    ),
     "no_flows": N_("No inflow was recorded after {start:time}."),
     "meter_stuck": N_(
         "Meter {subject} stopped counting at {start:time}, though it never rests otherwise. It is"

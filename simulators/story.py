@@ -33,6 +33,11 @@ def story(start_s: float, share: float = 1) -> list[Leak]:
     ]
 
 
+def live_burst(start_s: float, share: float = 1) -> Leak:
+    """About three times the mean inflow of M2, until it is shut off two hours later."""
+    return Leak("M2", 30 * share, start_s, start_s + 2 * HOUR_S)
+
+
 def write_site(town: Town, folder: Path, more_settings: str = "") -> Path:
     """Write site.toml and meters.csv for the town, and return the path of the first."""
     folder.mkdir(parents=True, exist_ok=True)

@@ -1,11 +1,11 @@
 """Simulates a town's consumption and leaks, and the register that each meter then shows.
 
 Each hour's volumes are whole litres and flow evenly through the hour, so the true balance is known
-exactly.
+exactly. Only a burst begins and ends at its own moment.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -115,11 +115,18 @@ class Town:
             self._day_starts_l.append(self._day_starts_l[-1] + passed)
         hours = self._day(day).metered
         running: Litres = hours[:hour].sum(axis=0) + (hours[hour] * share).astype(int)
+        for leak, inlets, hour_s in self._bursts_in_hour(time_s):
+            ran_s = np.clip(time_s, leak.start_s, leak.repaired_s) - max(leak.start_s, hour_s)
+            evenly_l = leak.litres(np.array([hour_s]))[0] * share
+            running[inlets] += round(1000 * leak.flow_m3h * ran_s / HOUR_S - evenly_l)
         return self._day_starts_l[day] + running
 
     def flows_lh(self, time_s: float) -> Litres:
         day, hour, _ = self._place(time_s)
-        flows: Litres = self._day(day).metered[hour]
+        flows: Litres = self._day(day).metered[hour].copy()
+        for leak, inlets, hour_s in self._bursts_in_hour(time_s):
+            flow_lh = 1000 * leak.flow_m3h * (leak.start_s <= time_s < leak.repaired_s)
+            flows[inlets] += round(flow_lh - leak.litres(np.array([hour_s]))[0])
         return flows
 
     def truth(self, end_s: float) -> pd.DataFrame:
@@ -133,6 +140,17 @@ class Town:
         )
         columns = {"inflow_m3": consumption + loss, "consumption_m3": consumption, "loss_m3": loss}
         return pd.DataFrame(columns, index)
+
+    def _bursts_in_hour(self, time_s: float) -> Iterator[tuple[Leak, list[int], int]]:
+        """Those that begin or end within this hour, with the inlets that they draw through."""
+        hour_s = int(time_s - (time_s - self.start_s) % HOUR_S)
+        for leak in self.leaks:
+            changes = (hour_s < one < hour_s + HOUR_S for one in (leak.start_s, leak.repaired_s))
+            if any(changes) and not leak.growth_s and leak.customer is None:
+                inlets = [self._index[leak.district]]
+                while feeder := self.districts[inlets[-1]].fed_by:
+                    inlets.append(self._index[feeder])
+                yield leak, inlets, hour_s
 
     def _place(self, time_s: float) -> tuple[int, int, float]:
         if time_s < self.start_s:

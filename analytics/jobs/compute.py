@@ -17,6 +17,7 @@ from analytics.jobs.plan import District, Plan, plan_run
 from analytics.jobs.stray_dates import report_strays
 from analytics.store import runs
 from analytics.store.balances import store_hours, store_nights
+from analytics.store.hearing import record_wait
 from analytics.store.hourly_volumes import store_days
 from core.meters.meter_list import MeterList
 from core.site import Site
@@ -90,6 +91,8 @@ def _store(site: Site, state: Database, plan: Plan, results: _Results) -> None:
             if volumes:
                 store_days(state, name, volumes.new, plan.available.kept_since_s)
             store_hours(state, name, hours, extent, plan.now_s, changed_s)
+            if plan.listened_s == plan.now_s and extent and district.stored:
+                record_wait(state, name, district.stored[1], extent[1], plan.now_s)
             if nights:
                 store_nights(state, name, *nights)
             if district.edited_s < math.inf:
@@ -109,6 +112,7 @@ def _find_faults(
         site,
         state,
         district.name,
+        district.setup.points,
         since_s,
         plan.horizon_s,
         plan.now_s,

@@ -9,12 +9,14 @@ from analytics.balance import FROZEN_LOOK_BACK_S
 from analytics.bursts.findings import without_standstills
 from analytics.hours import Grid
 from analytics.jobs.flow_events import raise_supply_losses
+from analytics.jobs.unread_meters import with_unread_meters
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import stored_extent, stored_hours
 from analytics.store.flow_events import standing_events
 from analytics.store.hourly_volumes import stored_events
 from analytics.store.planned_work import list_work
 from analytics.volumes.events import Event, What
+from analytics.volumes.supply_points import SupplyPoints
 from core.alarms import Kind
 from core.localtime import HOUR_S
 from core.site import Site
@@ -26,6 +28,7 @@ def update_faults(
     site: Site,
     state: Database,
     district: str,
+    points: SupplyPoints,
     since_s: float,
     horizon_s: float,
     now_s: float,
@@ -59,6 +62,7 @@ def update_faults(
     if findings:
         first_s = min(finding.started_s for finding in findings)
         findings = without_standstills(findings, standing_events(state, district, first_s))
+    findings = with_unread_meters(state, district, points, findings, now_s)
     reconcile(state, district, faults.KINDS, findings, since_s, now_s)
     raise_supply_losses(state, district, since_s, now_s)
 

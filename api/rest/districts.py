@@ -28,13 +28,14 @@ from analytics.store.alarms import (
 from analytics.store.exclusions import is_miscounting
 from analytics.store.repair_records import all_repairs
 from api.rest.context import Context, Viewer
+from api.rest.freshness import stale_ends
 from api.rest.record_shapes import Record, record_of
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
 from api.words import natural_sort_key
 from core import stored_messages
 from core.alarms import NETWORK_LEAKS, Finding, Kind, State
 from core.errors import NotFoundError
-from core.localtime import HOUR_S, local_date, span_s
+from core.localtime import local_date, span_s
 from core.messages import N_
 from core.meters.meter_list import MeterList
 
@@ -233,11 +234,6 @@ def district_days(ctx: Context, district: str, dates: DateRange, days: int) -> t
     return dates.or_latest(days, _last_day(ctx, data_end(ctx, district)))
 
 
-def is_stale(ctx: Context, end_s: float) -> bool:
-    minutes = max((receiver.silent_after_minutes for receiver in ctx.site.receivers), default=60)
-    return ctx.now_s - end_s > (ctx.site.http.stale_after_hours or minutes / 60 + 2) * HOUR_S
-
-
 def daily_leakage_m3(ctx: Context, district: str, leakage_m3h: float) -> float:
     """Leakage below zero is an error of the night use, not water gained."""
     return max(leakage_m3h, 0) * district_night_day_factor(
@@ -278,7 +274,7 @@ def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None)
         night_use_rise=trend.night_use_rise if trend else None,
         week_change_m3h=_week_change(flows_m3h),
         recent_mnf_m3h=flows_m3h,
-        quality=_quality(ctx, end_s, recent[-_QUALITY_NIGHTS:], in_doubt),
+        quality=_quality(ctx, name, end_s, recent[-_QUALITY_NIGHTS:], in_doubt),
         watch=watch,
         active_alarms=count_alarms(ctx.state, active),
         open_event=min(events, key=_EVENTS.index, default=None),
@@ -301,7 +297,7 @@ def _week_change(nightly_m3h: list[float | None]) -> float | None:
 
 
 def _quality(
-    ctx: Context, end_s: float | None, nights: list[sqlite3.Row | None], in_doubt: bool
+    ctx: Context, name: str, end_s: float | None, nights: list[sqlite3.Row | None], in_doubt: bool
 ) -> Quality:
     usable = [row for row in nights if row and row["mnf_m3h"] is not None]
     shares = [row["coverage"] for row in usable if row["coverage"] is not None]
@@ -309,7 +305,7 @@ def _quality(
     quality = Quality(grade="poor", usable_nights=len(usable), coverage=coverage)
     if end_s is None:
         quality.grade = "none"
-    elif is_stale(ctx, end_s):
+    elif stale_ends(ctx, {name: end_s}):
         quality.grade = "stale"
     elif in_doubt:
         quality.grade = "doubtful"

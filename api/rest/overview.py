@@ -23,10 +23,10 @@ from api.rest.districts import (
     District,
     daily_leakage_m3,
     data_ends,
-    is_stale,
     list_districts,
     newest_day,
 )
+from api.rest.freshness import stale_ends
 from api.rest.shapes import Page, Window
 from api.services import Services
 from core.alarms import State
@@ -40,7 +40,8 @@ _WAIT_S = 0.25
 
 
 class Overview(BaseModel):
-    data_until: datetime | None
+    data_until: datetime | None = Field(description="Of the district whose results are newest.")
+    all_data_until: datetime | None = Field(description="Of the one whose results are oldest.")
     stale_districts: int
     open_alarms: int = Field(description="All that are not closed, shelved ones included.")
     unacknowledged: int
@@ -94,9 +95,11 @@ def get_overview(ctx: Viewer, request: Request) -> Overview:
     measured = trend_values(ctx.state, "leakage")
     daily_m3 = sum(daily_leakage_m3(ctx, *one) for one in measured.items()) if measured else None
     in_sight = Selection(states=[state for state in OPEN_STATES if state is not State.SHELVED])
+    ends = data_ends(ctx)
     return Overview(
         data_until=ctx.moment(site_data_end(ctx.state)),
-        stale_districts=sum(is_stale(ctx, end_s) for end_s in data_ends(ctx).values() if end_s),
+        all_data_until=ctx.moment(min(filter(None, ends.values()), default=None)),
+        stale_districts=len(stale_ends(ctx, ends)),
         open_alarms=count_alarms(ctx.state, Selection(states=OPEN_STATES, include_withdrawn=True)),
         unacknowledged=count_in_state(ctx, State.UNACKNOWLEDGED),
         shelved=count_in_state(ctx, State.SHELVED),

@@ -14,11 +14,11 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from analytics.store.alarms import Selection, count_alarms
-from analytics.store.latest import site_data_end
+from analytics.store.latest import data_ends
 from api.access.roles import Right
 from api.charts.embed import chart_html
 from api.rest.context import LANGUAGE_COOKIE, Context, context_of, services_of, translator
-from api.rest.districts import is_stale
+from api.rest.freshness import stale_ends
 from api.rest.health import list_checks
 from api.rest.overview import count_in_state
 from api.services import Status
@@ -70,11 +70,14 @@ def url(path: str, query: Mapping[str, object]) -> str:
 
 
 def _frame(ctx: Context) -> dict[str, object]:
-    end_s = site_data_end(ctx.state)
+    ends = {name: end_s for name, end_s in data_ends(ctx.state).items() if end_s}
+    stale = stale_ends(ctx, ends)
     return {
         "now": ctx.moment(ctx.now_s),
         "currency": ctx.site.savings.currency,
-        "stale_since": ctx.moment(end_s) if end_s and is_stale(ctx, end_s) else None,
+        "stale_since": ctx.moment(max(stale.values())) if stale and stale == ends else None,
+        "stale": stale,
+        "district_count": len(ends),
         "troubles": [check for check in list_checks(ctx) if check.status is not Status.OK],
         "unacknowledged": count_in_state(ctx, State.UNACKNOWLEDGED),
         "unseen_reports": count_alarms(

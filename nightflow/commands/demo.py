@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 _USUAL_PORT = 8080
+_BURST_AFTER_S = 30
 
 
 def run(
@@ -37,7 +38,7 @@ def run(
     from nightflow.service.running import start_logging, stop_on_signal
     from nightflow.service.serve import listen, serving
     from simulators.outputs import send_live
-    from simulators.story import STORY_DAYS, story, write_site
+    from simulators.story import STORY_DAYS, live_burst, story, write_site
     from simulators.town import ZONE, Town, pilot
 
     if keep and keep.exists() and any(keep.iterdir()):
@@ -63,11 +64,14 @@ def run(
             listener = listen(HttpSettings(port=0))
         stop = stop_on_signal()
         with serving(site, listener) as services:
+            burst = live_burst(time.time() + _BURST_AFTER_S, size)
+            town = Town(start_s, town.districts, [*town.leaks, burst])
             print(
                 f"Ready at {services.site.http.base_url}\n"
                 f"  user:     admin (or {OPERATOR}, or {CREW} for the phone page)\n"
                 f"  password: {password}\n"
-                "The town keeps sending. Ctrl-C stops it.",
+                f"The town keeps sending, and a main in {burst.district} is about to burst:"
+                " watch the overview. Ctrl-C stops it.",
                 flush=True,
             )
             start_logging()

@@ -6,6 +6,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from analytics.alarms.actions import assign
+from analytics.store.step_tests import start_test
 from tests.support.console import INLET, LEAK_ALARM
 
 VIEWERS = {"viewer", "crew", "operator", "administrator"}
@@ -40,7 +41,9 @@ ROUTES = {
         GET ~/reports/{month}/draft/{file_format}""",
     "crew": """GET /jobs, POST ~/alarms/{alarm_id}/report, POST ~/alarms/{alarm_id}/notes,
         PUT ~/alarms/{alarm_id}/record, POST ~/alarms/{alarm_id}/photos,
-        DELETE ~/alarms/{alarm_id}/photos/{photo_id}""",
+        DELETE ~/alarms/{alarm_id}/photos/{photo_id}, POST ~/step-tests,
+        POST ~/step-tests/{test_id}/valves, DELETE ~/step-tests/{test_id}/valves/{valve_id},
+        POST ~/step-tests/{test_id}/finish""",
     "viewer": """GET /, GET /districts, GET /districts/{district}, GET /alarms,
         GET /alarms/{alarm_id}, GET /planned-work, GET /performance, GET /meters,
         GET /meters/{meter_id}, GET /receivers, GET /savings, GET /advice, GET /audit, GET /reports,
@@ -53,6 +56,8 @@ ROUTES = {
         GET ~/reports/{month}/{revision}/{language}/{file_format}, GET ~/exports/{table},
         GET /newest-call, GET ~/alarms/{alarm_id}/photos/{photo_id}, GET ~/contacts,
         POST ~/contacts, DELETE ~/contacts/{contact_id},
+        GET /parts/flows, GET /parts/flows/{district}, GET ~/flows, GET ~/flows/{district},
+        GET /step-tests, GET /step-tests/{test_id}, GET ~/step-tests, GET ~/step-tests/{test_id},
         GET ~/health, GET ~/me, PUT ~/me/password, DELETE ~/me/login""",
 }
 NEEDS = {
@@ -61,6 +66,7 @@ NEEDS = {
     for route in routes.split(",")
 }
 VALUES = {"district": "North", "alarm_id": LEAK_ALARM, "meter_id": INLET, "table": "nights"}
+VALUES["test_id"] = 1
 
 
 def test_the_table_lists_every_route(console):
@@ -80,6 +86,7 @@ def test_the_table_lists_every_route(console):
 def test_every_route_admits_exactly_its_roles(console, role, by):
     client = console.stranger() if by == "nothing" else getattr(console, by)(role)
     assign(console.state, LEAK_ALARM, "crew", "operator", console.now_s)
+    start_test(console.state, "North", "crew", console.now_s)
     wrong = {}
     for (method, pattern), need in NEEDS.items():
         path = re.sub(r"{(\w+)}", lambda name: str(VALUES.get(name[1], "console.js")), pattern)
