@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from analytics.alarms.actions import CHOSEN_CAUSES, REOPENED_COLUMNS, close_if_long_over, untouched
+from analytics.bursts.findings import has_jumped
 from analytics.store.alarms import (
     Selection,
     finding_columns,
@@ -128,7 +129,7 @@ def _closed_while_active(state: Database, alarm: Alarm) -> bool:
 
 def _is_worse(finding: Finding, before: Finding) -> bool:
     has_burst = finding.kind is Kind.BURST and before.kind is Kind.LEAK
-    return has_burst or finding.severity.rank > before.severity.rank
+    return has_burst or has_jumped(finding, before) or finding.severity.rank > before.severity.rank
 
 
 def _withdraw(state: Database, alarm: Alarm, now_s: float) -> None:

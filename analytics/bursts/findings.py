@@ -42,6 +42,13 @@ def is_from_fast_rule(finding: Finding) -> bool:
     return finding.evidence.code in _OWN_CODES
 
 
+def has_jumped(finding: Finding, before: Finding) -> bool:
+    """Whether a new burst has at least doubled the flow of an hourly finding."""
+    is_new = finding.evidence.code == "leak_burst" != before.evidence.code
+    doubled = (finding.flow_m3h or 0) >= 2 * (before.flow_m3h or 0)
+    return is_new and doubled and not is_from_fast_rule(before)
+
+
 def with_bursts(
     district: str, hourly: Sequence[Finding], events: Iterable[FlowEvent], hours_end_s: float
 ) -> list[Finding]:

@@ -166,7 +166,9 @@ def test_an_hourly_run_reads_only_the_new_readings(bench, monkeypatch):
     read, registers = [], site.series.registers
     monkeypatch.setattr(site.series, "registers", lambda *a: read.append(registers(*a)) or read[-1])
     assert len(site.compute().hours()) == 24 * 30
-    assert sum(map(len, read)) == 1
+    # The volumes take the new reading. The fast rule also takes the inlet's last day.
+    assert len(read[-1]) == 1
+    assert min(frame["time_s"].min() for frame in read) >= at(24 * 29 - 8)
 
 
 def test_results_outlive_their_readings(bench):

@@ -54,6 +54,16 @@ def test_one_burst_is_one_alarm_through_every_run(bench, hours, until_h):
     assert site.findings() == bench([inlet("1")]).add(readings).compute().findings()
 
 
+def test_a_large_burst_on_top_of_an_open_one_calls_again(bench):
+    flows = minutes_of(1)
+    flows[during(EVENT_H - 30, 99, 60)] += 6
+    flows[during(EVENT_H, 1, 60)] += 90
+    site = bench([inlet("1")])
+    (alarm,) = serve(site, telegrams("1", flows), 1)
+    assert alarm.finding.flow_m3h == pytest.approx(96, abs=7)
+    assert actions(site) == [Action.RAISED, Action.WORSENED]
+
+
 def test_a_burst_downstream_is_no_burst_of_the_district_that_feeds_it(bench):
     own, fed = minutes_of(1) / 10, minutes_of(1)
     fed[during(EVENT_H, 1, 60)] += 300

@@ -21,14 +21,9 @@ def test_a_burst_appears_on_the_overview_by_itself(console, url, sign_in):
     expect(tile).to_contain_text("Burst")
     expect(tile).to_contain_text("9.00 m³/h")
     page.clock.fast_forward(15_000)
-    page.screenshot(path="/tmp/scratch/fast/1.png", full_page=True)  # SHOT
     tile.click()
     page.get_by_role("link", name="1 h", exact=True).click()
     expect(page.get_by_role("img", name="Inflow from 3 Nov 2025, 08:33")).to_be_visible()
-    page.screenshot(path="/tmp/scratch/fast/2.png")  # SHOT
-    page.goto(url + "/alarms/2")
-    page.wait_for_selector(".flow-chart")
-    page.screenshot(path="/tmp/scratch/fast/4.png")  # SHOT
     page.context.set_offline(True)
     page.clock.fast_forward(10_000)
     expect(page.locator("#flow")).to_contain_text("The flow cannot be read now.")
@@ -48,4 +43,3 @@ def test_a_crew_does_a_step_test_on_a_phone(console, url, sign_in):
         expect(row).to_contain_text(fall)
     expect(row).to_contain_text("Largest fall")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
-    page.screenshot(path="/tmp/scratch/fast/3.png", full_page=True)  # SHOT
