@@ -27,6 +27,7 @@ from core.meters.rows import COLUMN_NAMES
 from core.tabular.times import DateOrder
 from ingest.pipeline.import_summary import ImportSummary
 from ingest.pipeline.outcomes import explain
+from ingest.tables.batch import ROLE_WORDS, Role
 from ingest.tables.options import TableOptions
 
 router = APIRouter(tags=["Data files"])
@@ -50,6 +51,7 @@ class Choices(Body):
     clock: Name | None = None
     time_marks: Literal["start", "end"] = "start"
     sheet: Name | None = None
+    volumes: Literal["register", "interval"] | None = None
 
 
 class MeterChange(BaseModel):
@@ -67,6 +69,14 @@ class MeterChanges(BaseModel):
     examples: list[MeterChange] = Field(description="Up to 200 of each kind.")
 
 
+class Column(BaseModel):
+    title: str
+    role: Role
+    meaning: str = Field(description="The role in words.")
+    unit: str
+    names: str = Field(description="The first few districts or sensors that it gave.")
+
+
 class DataSummary(BaseModel):
     readings: int
     flows: int
@@ -74,6 +84,7 @@ class DataSummary(BaseModel):
     refused: dict[str, int] = Field(description="Telegrams, by the reason in words.")
     first: datetime | None
     last: datetime | None
+    columns: list[Column] = Field(description="How up to 200 columns of a table were understood.")
 
 
 class File(BaseModel):
@@ -214,4 +225,8 @@ def _summary(ctx: Context, summary: ImportSummary) -> DataSummary:
         refused={ctx.t.gettext(explain(why)): n for why, n in summary.refused.most_common()},
         first=ctx.moment(summary.first_s),
         last=ctx.moment(summary.last_s),
+        columns=[
+            Column(**use._asdict(), meaning=ctx.t.gettext(ROLE_WORDS[use.role]))
+            for use in summary.columns[:_LISTED]
+        ],
     )

@@ -7,7 +7,7 @@ import secrets
 import shutil
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -89,7 +89,7 @@ class Staging:
         return staged
 
     def add(self, name: str, source: BinaryIO, content: Content, options: TableOptions) -> Staged:
-        staged = Staged(name, content, options)
+        staged = Staged(name, content, replace(options, file_name=name))
         with staged.path.open("wb") as file:
             shutil.copyfileobj(source, file)
         with self._lock:

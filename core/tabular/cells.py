@@ -46,6 +46,14 @@ def plain_name(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
 
 
+def printable(text: str, length: int = 100) -> str:
+    """A name for a list or a page, with no key and no control character in it."""
+    if _KEY_LIKE.search(text):
+        return "…"
+    text = "".join(filter(str.isprintable, " ".join(text.split())))
+    return text if len(text) <= length else text[:length] + "…"
+
+
 def shown(cell: str) -> str:
     """The cell for a message. A key may have slipped into any column, so none is repeated."""
     if _KEY_LIKE.search(cell):

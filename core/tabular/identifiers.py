@@ -17,6 +17,9 @@ MAKER_NAMES = ("manufacturer", "manufacturerid", "maker", "costruttore", "produt
 
 _ID_DIGITS = 8
 _ID = re.compile(r"\w[\w ./-]{0,23}")
+_UUID = r"[0-9A-F]{8}(?:-[0-9A-F]{4}){3}-[0-9A-F]{12}"
+_LONG_ID = re.compile(rf"(?:\w[\w.:-]{{0,23}})?{_UUID}|\{{{_UUID}\}}|URN:[\w.:-]{{1,76}}")
+_HOLDS_KEY = re.compile(r"(?:[0-9A-F][:.-]?){32}")
 _SCIENTIFIC = re.compile(r"\d+[.,]\d+E[+-]?\d+|\d+E[+-]\d+", re.IGNORECASE)
 _WITH_DECIMALS = re.compile(r"(\d+)[.,]00?")
 _GROUPED = re.compile(r"\d{1,3}([., '])\d{3}(?:\1\d{3})*")
@@ -39,6 +42,8 @@ def parse_meter_id(cell: str) -> str:
         text = text.replace(grouped[1], "")
     if not text:
         raise ValueError("the meter id is missing")
+    if _LONG_ID.fullmatch(text) and not _HOLDS_KEY.search(re.sub(_UUID, " ", text)):
+        return text.strip("{}")
     if not _ID.fullmatch(text):
         raise ValueError(f"{shown(text)} is not a meter id")
     return text.zfill(_ID_DIGITS) if text.isdigit() else text

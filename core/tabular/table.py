@@ -1,18 +1,20 @@
 """Find the table in a file: its worksheet or separator, and its header below any title."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 from core.errors import InputError
 from core.tabular.cells import is_blank, plain_name, tidy
-from core.tabular.text import DELIMITERS, TextRows, codec
+from core.tabular.text import DELIMITERS, TextRows, codec, unpacking
 from core.tabular.workbook import WorksheetRows, worksheets
 
 HEAD_ROWS = 60  # the header must be among these
 MAX_COLUMNS = 5000
+_HEAD_LINES = 10_000  # with the empty ones
+ANNOTATIONS = ("#group", "#datatype", "#default")  # rows of InfluxDB's annotated CSV
 
 Row = tuple[int, list[str]]  # numbered as an editor or spreadsheet shows it
 HeaderFinder = Callable[[list[list[str]]], int | None]
@@ -29,13 +31,19 @@ class Table:
     header: list[str]
     header_row: int
     other_sheets: tuple[str, ...] = ()  # further worksheets that hold such a table
+    above: tuple[str, ...] = ()  # the row over the header
+    has_header: bool = True  # without one, the columns are "column 1" and so on
+
+    @property
+    def sheet(self) -> str:
+        return self.source.title if isinstance(self.source, WorksheetRows) else ""
 
     def rows(self) -> Iterator[Row]:
         """The rows below the header that hold something, none shorter than the header."""
         width = len(self.header)
         first_name = self.header[0]
         for number, cells in self.source:
-            if number <= self.header_row or not _holds_data(cells):
+            if not cells or number <= self.header_row or not _holds_data(cells):
                 continue
             if len(cells) < width:
                 cells += [""] * (width - len(cells))
@@ -53,7 +61,7 @@ class Table:
         )
 
     def at(self, row: int, cause: object) -> str:
-        return f"{self.name}, row {row}: {cause}"
+        return f"{self.name}, row {max(row, 1)}: {cause}"
 
     def columns(self, names: Mapping[str, Sequence[str]]) -> dict[str, int]:
         """For each field that has one, its column. A field's earlier names are preferred."""
@@ -88,23 +96,43 @@ def header_with(*required: Collection[str]) -> HeaderFinder:
 def open_table(
     path: Path, find_header: HeaderFinder, wanted: str, *, name: str = "", sheet: str | None = None
 ) -> Table:
-    """`wanted` describes the header, for the message if there is none."""
+    """The first table of the file. `wanted` describes the header, for the message without one."""
+    first, *others = open_tables(path, find_header, wanted, name=name, sheet=sheet)
+    return replace(first, other_sheets=tuple(table.sheet for table in others))
+
+
+def open_tables(
+    path: Path,
+    find_header: HeaderFinder,
+    wanted: str,
+    *,
+    name: str = "",
+    sheet: str | None = None,
+    find_first_row: HeaderFinder = lambda _head: None,
+) -> Iterator[Table]:
+    """A table for each worksheet that has one. `find_first_row` finds one that has no header."""
     name = name or str(path)
     try:
-        with path.open("rb") as file:
-            start = file.read(4096)
+        with path.open("rb") as file, unpacking(file, name) as stream:
+            start = stream.read(4096)
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}") from None
+    sheets: Iterable[Sequence[TextRows | WorksheetRows]]
     if start.startswith(b"PK\3\4"):
-        table = _in_workbook(path, name, find_header, sheet)
+        sheets = ([rows] for rows in _chosen_sheets(path, name, sheet))
     else:
         _refuse_other_formats(start, name)
-        table = _in_text(path, name, find_header)
+        sheets = [[TextRows(path, name, delimiter) for delimiter in DELIMITERS]]
+    table = None
+    for sources in sheets:
+        found = [one for rows in sources if (one := _find(name, rows, find_header, find_first_row))]
+        if found:
+            table = max(found, key=lambda pair: pair[0])[1]
+            if len(table.header) > MAX_COLUMNS:
+                raise InputError(f"{name}: the table has more than {MAX_COLUMNS:,} columns")
+            yield table
     if table is None:
         raise NoTableError(f"{name}: none of the first {HEAD_ROWS} rows is a header with {wanted}")
-    if len(table.header) > MAX_COLUMNS:
-        raise InputError(f"{name}: the table has more than {MAX_COLUMNS:,} columns")
-    return table
 
 
 def _refuse_other_formats(start: bytes, name: str) -> None:
@@ -117,53 +145,45 @@ def _refuse_other_formats(start: bytes, name: str) -> None:
         raise NoTableError(f"{name}: this is not a table; CSV, TSV and xlsx can be read")
 
 
-def _in_workbook(
-    path: Path, name: str, find_header: HeaderFinder, sheet: str | None
-) -> Table | None:
+def _chosen_sheets(path: Path, name: str, sheet: str | None) -> Iterator[WorksheetRows]:
     titles: list[str] = []
-    others: list[str] = []
-    first: tuple[WorksheetRows, Row] | None = None
     for rows in worksheets(path, name):
         titles.append(rows.title)
         if sheet is None or sheet.casefold() == rows.title.casefold():
-            header = _header(_head(rows), find_header)
-            if header and first:
-                others.append(rows.title)
-            elif header:
-                first = rows, header
+            yield rows
     if sheet is not None and sheet.casefold() not in map(str.casefold, titles):
         raise InputError(f"{name}: no worksheet is named {sheet!r}; there are {', '.join(titles)}")
-    if first is None:
+
+
+def _find(
+    name: str,
+    rows: TextRows | WorksheetRows,
+    find_header: HeaderFinder,
+    find_first_row: HeaderFinder,
+) -> tuple[tuple[bool, bool], Table] | None:
+    """The table and its rank. The best separator splits most rows, and yields a header."""
+    head = _head(rows)
+    lines = [cells for _, cells in head]
+    if (index := find_header(lines)) is not None:
+        above = tuple(lines[index - 1]) if index else ()
+        table = Table(name, rows, lines[index], head[index][0], above=above)
+    elif (index := find_first_row(lines)) is not None:
+        header = [f"column {at + 1}" for at in range(max(map(len, lines[index:])))]
+        table = Table(name, rows, header, head[index][0] - 1, has_header=False)
+    else:
         return None
-    rows, (number, cells) = first
-    return Table(name, rows, cells, number, tuple(others))
-
-
-def _in_text(path: Path, name: str, find_header: HeaderFinder) -> Table | None:
-    """The separator is the one that yields a header and splits most rows."""
-    found: list[tuple[bool, Table]] = []
-    for delimiter in DELIMITERS:
-        rows = TextRows(path, name, delimiter)
-        head = _head(rows)
-        if header := _header(head, find_header):
-            number, cells = header
-            splits = [len(row) > 1 for below, row in head if below >= number]
-            found.append((2 * sum(splits) > len(splits), Table(name, rows, cells, number)))
-    return max(found, key=lambda pair: pair[0])[1] if found else None
+    splits = [len(cells) > 1 for cells in lines[index:]]
+    return (2 * sum(splits) > len(splits), table.has_header), table
 
 
 def _head(rows: TextRows | WorksheetRows) -> list[Row]:
     head: list[Row] = []
+    filled = (row for row in islice(rows, _HEAD_LINES) if any(row[1]))
     # Under the wrong separator quotes look misplaced. Real faults show when the rows are read.
     with suppress(InputError):
-        for number, cells in islice((row for row in rows if any(row[1])), HEAD_ROWS):
+        for number, cells in islice(filled, HEAD_ROWS):
             head.append((number, _tidied(cells)))
     return [row for row in head if row[1]]
-
-
-def _header(head: list[Row], find_header: HeaderFinder) -> Row | None:
-    index = find_header([cells for _, cells in head])
-    return None if index is None else head[index]
 
 
 def _tidied(cells: list[str]) -> list[str]:
@@ -174,11 +194,11 @@ def _tidied(cells: list[str]) -> list[str]:
 
 
 def _holds_data(cells: list[str]) -> bool:
-    if cells and cells[0][:1].isalnum():
+    if cells[0][:1].isalnum():
         return True
     filled = [cell for cell in cells if not is_blank(cell)]
     return (
         bool(filled)
-        and not cells[0].startswith("# ")
+        and not cells[0].startswith(("# ", *ANNOTATIONS))
         and not (len(filled) == 1 and cells[0].startswith("#"))
     )

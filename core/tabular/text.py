@@ -2,16 +2,24 @@
 
 import codecs
 import csv
+import gzip
 import io
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
 from core.errors import InputError
 
 MAX_LINE_CHARACTERS = 1_000_000
+MAX_BLANK_LINES = 1_100_000  # beyond two for each other line; more than a worksheet has rows
+GZIP_MAGIC = b"\x1f\x8b"
 DELIMITERS = "\t;|,"  # the comma last, because it is also a decimal mark
 
+Stream = io.BufferedReader | gzip.GzipFile
+
+_BLOCK_CHARACTERS = 2**15
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,6 +47,14 @@ def codec(start: bytes) -> tuple[str, str]:
     return "utf-8-sig", "windows-1252"
 
 
+@contextmanager
+def unpacking(file: io.BufferedReader, name: str) -> Iterator[Stream]:
+    try:
+        yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP_MAGIC) else file
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise InputError(f"{name}: the gzip data is damaged or breaks off") from None
+
+
 class TextRows:
     """The numbered rows of a file. Each iteration reads it anew."""
 
@@ -56,8 +72,8 @@ class TextRows:
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         file = self._file = self.path.open("rb")
-        with io.TextIOWrapper(file, *codec(file.peek(512)[:512]), newline="") as text:
-            lines = self._lines(text)
+        with file:
+            lines = chain.from_iterable(self._blocks(file))
             first = next(lines, "").lstrip("\ufeff")
             reader = csv.reader(
                 chain([first], lines), delimiter=self.delimiter, skipinitialspace=True, strict=True
@@ -73,9 +89,28 @@ class TextRows:
                     f"or a cell has more than {csv.field_size_limit():,} characters"
                 ) from None
 
-    def _lines(self, text: io.TextIOWrapper) -> Iterator[str]:
-        while line := text.readline(MAX_LINE_CHARACTERS):
-            if len(line) == MAX_LINE_CHARACTERS:
-                raise InputError(f"{self.name}: a line is over {len(line):,} characters long")
-            # Spaces after a closing quote and DOS's end-of-file mark would upset the reader.
-            yield line.replace(f'" {self.delimiter}', f'"{self.delimiter}').rstrip("\x1a\0")
+    def _blocks(self, file: io.BufferedReader) -> Iterator[list[str]]:
+        """The lines, many at a time."""
+        spare_blanks = MAX_BLANK_LINES
+        with unpacking(file, self.name) as stream:
+            text = io.TextIOWrapper(stream, *codec(stream.peek(512)[:512]), newline="")
+            try:
+                while block := text.read(_BLOCK_CHARACTERS):
+                    rest = text.readline(MAX_LINE_CHARACTERS)
+                    lines = self._lines(block + rest)
+                    spare_blanks += 2 * len(lines) - 3 * sum(map(str.isspace, lines))
+                    if spare_blanks < 0:
+                        raise InputError(f"{self.name}: over {MAX_BLANK_LINES:,} lines are empty")
+                    if lines and len(lines[-1]) >= MAX_LINE_CHARACTERS:
+                        yield lines[:-1]
+                        raise InputError(
+                            f"{self.name}: a line is over {MAX_LINE_CHARACTERS:,} characters long"
+                        )
+                    yield lines
+            finally:
+                text.close()
+
+    def _lines(self, block: str) -> list[str]:
+        # Spaces after a closing quote and DOS's end-of-file mark would upset the reader.
+        block = block.replace(f'" {self.delimiter}', f'"{self.delimiter}').rstrip("\x1a\0")
+        return io.StringIO(block, newline="").readlines()

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from core.localtime import DAY_S, HOUR_S
+from core.tabular.calendar_names import is_weekday, month_number
 from core.tabular.cells import Typed, shown, tidy
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -20,29 +21,23 @@ HALF_CONVERTED = (
 _EPOCH = date(1970, 1, 1)
 _YEARS = range(1970, 2100)
 _SERIAL_EPOCH_DAYS = 25569  # 1970-01-01 as a spreadsheet counts days
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            *("jan gen", "feb", "mar", "apr", "may mag", "jun giu"),
-            *("jul lug", "aug ago", "sep set", "oct ott", "nov", "dec dic"),
-        ),
-        1,
-    )
-    for name in names.split()
+_ZONE_HOURS = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1},
+    **{"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3},
 }
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "cest": 2}
+_WORD = r"[^\W\d_]"
 _STAMP = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mar(?=\S*\s+\d+[ /.-]+(?:[a-z]|\d+[/.-]))"
-    r"|mer|gio|ven|sab|dom)[a-zì]*\.?,?\s+)?"
+    rf"(?:(?P<weekday>{_WORD}{{2,14}}(?:-feira)?)\.?,?\s+)??"
     r"(?P<date>\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}|(?:19|20)\d{6}"
-    r"|\d{1,2}(?:st|nd|rd|th|\.)?[-/ ]?[a-z]{3,9}\.?,?[-/ ]?(?:\d{4}|\d\d)"
-    r"|[a-z]{3,9}\.? \d{1,2}(?:st|nd|rd|th)?,? \d{4})"
-    r"(?:(?:t|,? +(?:at |ore |- )?|_|(?<=\d{8}))(?P<clock>\d.*))?"
+    rf"|(?:\d{{4}}[-/ ]{_WORD}{{3,12}}\.?[-/ ]\d\d?)"
+    rf"|\d{{1,2}}(?:st|nd|rd|th|er|\.)?(?: de |[-/ ])?{_WORD}{{3,12}}\.?,?(?: de |[-/ ])?"
+    rf"(?:\d{{4}}|\d\d)|{_WORD}{{3,12}}\.? \d{{1,2}}(?:st|nd|rd|th)?,? \d{{4}})"
+    r"(?:(?:t|\.?,? +(?:(?:at|ore|um|om|à|às|a las|klo?\.?|godz\.|-) )?|_|(?<=\d{8}))"
+    r"(?P<clock>\d.*))?"
 )
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{1,4})?"
+    r"(?P<hour>\d\d?)(?:[:.hu]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"(?: ?(?:h|uhr|uur|u))? ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>[a-z]{1,4})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?"
 )
 _COUNT = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:[.,]\d+)?|1\d{12}")
@@ -67,7 +62,8 @@ def parse_stamp(cell: str, order: DateOrder | None) -> Stamp:
             pass
     text = tidy(cell).lower()
     try:
-        if stamp := _STAMP.fullmatch(text):
+        stamp = _STAMP.fullmatch(text)
+        if stamp and (not stamp["weekday"] or is_weekday(stamp["weekday"])):
             clock_s, offset_s = _clock(stamp["clock"] or "0")
             return Stamp(_day_number(stamp["date"], order) * DAY_S + clock_s, offset_s)
         if _COUNT.fullmatch(text):
@@ -153,8 +149,9 @@ def _readings(text: str) -> dict[DateOrder | None, int]:
     """The day, counted from 1970, under each order that fits; None where the form is plain."""
     parts = re.findall(r"\d+", text)
     choices: dict[DateOrder | None, tuple[str, str | int, str]]
-    if month := re.search("[a-z]{3}", text):
-        choices = {None: (parts[-1], _MONTHS.get(month[0], 0), parts[0])}
+    if month := re.search(f"{_WORD}{{3,}}", text):
+        year, day = (parts[0], parts[-1]) if len(parts[0]) == 4 else (parts[-1], parts[0])
+        choices = {None: (year, month_number(month[0]) or 0, day)}
     elif len(parts) == 1:
         choices = {None: (text[:4], text[4:6], text[6:])}
     elif len(parts[0]) == 4:
@@ -163,11 +160,11 @@ def _readings(text: str) -> dict[DateOrder | None, int]:
         a, b, c = parts
         choices = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
     days = {}
-    for order, (year, month_number, day) in choices.items():
+    for order, (year, number, day) in choices.items():
         full_year = int(year) + (0 if len(year) != 2 else 2000 if year < "70" else 1900)
-        if full_year in _YEARS and 1 <= int(month_number) <= 12:
+        if full_year in _YEARS and 1 <= int(number) <= 12:
             try:
-                days[order] = (date(full_year, int(month_number), int(day)) - _EPOCH).days
+                days[order] = (date(full_year, int(number), int(day)) - _EPOCH).days
             except ValueError:
                 continue
     return days
@@ -207,8 +204,11 @@ class OrderSurvey:
         text_days = [wall_date(days[self._orders[0]] * DAY_S).day for days in self._dates.values()]
         return max(self._typed_days, default=31) <= 12 < min(text_days, default=0)
 
-    def order(self, header: str = "") -> DateOrder | None:
-        """The order that the dates show or, failing that, a pattern such as DD/MM in the header."""
+    def order(self, header: str = "", *, by_interval: bool = False) -> DateOrder | None:
+        """The order that the dates show or, failing that, a pattern such as DD/MM in the header.
+
+        `by_interval` says that each date has a value for each time of its day.
+        """
         if not self._dates:
             return None
         spans = {}
@@ -224,9 +224,9 @@ class OrderSurvey:
             return next(iter(spans))
         # Rows round the clock run on from one day to the next, not from month to month.
         unbroken = [order for order, span in spans.items() if span <= 2 * len(self._dates)]
-        if len(self._hours) >= 20 and len(unbroken) == 1:
+        if (by_interval or len(self._hours) >= 20) and len(unbroken) == 1:
             return unbroken[0]
-        if re.search(r"(dd|gg)\W?mm", header, re.IGNORECASE):
+        if re.search(r"(dd|gg|tt|jj)\W?mm", header, re.IGNORECASE):
             return "dmy"
         if re.search(r"mm\W?dd", header, re.IGNORECASE):
             return "mdy"

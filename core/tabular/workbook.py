@@ -3,7 +3,7 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
@@ -13,7 +13,12 @@ from core.tabular.cells import Typed
 MAX_UNPACKED_BYTES = 500 * 2**20
 MAX_CELLS = 20_000_000
 
-_CELL_PLACE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["']""")
+# The whole grid is held in memory, so one stray cell far from the table would fill it.
+_SPARE_CELLS, _CELLS_PER_FILLED = 300_000, 50
+_FILLED_CELL = re.compile(
+    rb"""[<:]c\s(?:[^<>]{0,400}\s)??r\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["']"""
+    rb"[^<>]{0,400}(?<!/)>(?!</)"
+)
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more
 
@@ -23,7 +28,7 @@ class WorksheetRows:
 
     delimiter = ""
 
-    def __init__(self, title: str, values: list[list[object]]) -> None:
+    def __init__(self, title: str, values: Sequence[Sequence[object]]) -> None:
         self.title = title
         self.share_read = 0.0
         self._values = values
@@ -44,7 +49,7 @@ def worksheets(path: Path, name: str) -> Iterator[WorksheetRows]:
         for sheet in workbook.sheets_metadata:
             if sheet.typ == SheetTypeEnum.WorkSheet:
                 values = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-                yield WorksheetRows(sheet.name, [list(row) for row in values])
+                yield WorksheetRows(sheet.name, values)
     except (CalamineError, *_ARCHIVE_ERRORS):
         raise InputError(f"{name}: the workbook is damaged; save it again as xlsx") from None
 
@@ -59,15 +64,21 @@ def _check_size(path: Path, name: str) -> None:
                 f"{name}: it unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB; save it as CSV"
             )
         for member in archive.infolist():
-            rows = columns = 0
+            rows = columns = filled = 0
             with archive.open(member) as file:
                 tail = b""
                 while block := file.read(2**20):
-                    if places := _CELL_PLACE.findall(tail + block):
+                    if places := _FILLED_CELL.findall(tail + block):
                         letters, digits = zip(*places, strict=True)
                         columns = max(columns, *map(_column_number, set(letters)))
                         rows = max(rows, *map(int, set(digits)))
-                    tail = block[-64:]
+                        filled += len(places)
+                    tail = block[-1024:]
+            if rows * columns > (most := _SPARE_CELLS + _CELLS_PER_FILLED * filled):
+                raise InputError(
+                    f"{name}: a worksheet spans over {most:,} cells, nearly all empty, as far as "
+                    f"row {rows:,} and column {columns:,}; delete the stray cells beyond the table"
+                )
             if rows * columns > MAX_CELLS:
                 raise InputError(
                     f"{name}: a worksheet spans over {MAX_CELLS:,} cells; save it as CSV"

@@ -7,10 +7,11 @@ from datetime import tzinfo
 
 from core.errors import InputError
 from core.records import Content, Reception
+from core.tabular.text import GZIP_MAGIC
 from ingest.formats.izar import parse_izar
 from ingest.formats.lines import parse_log, why_unreadable
 from ingest.formats.times import UNDATED_S
-from ingest.formats.unpacking import GZIP_MAGIC, encoding_of
+from ingest.formats.unpacking import encoding_of
 from ingest.receivers.link import ReceptionWriter
 from ingest.wmbus.link import is_wired
 

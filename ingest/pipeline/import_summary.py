@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ingest.pipeline.outcomes import DUPLICATE, OK, PRESSURE, STORE_REJECTED
 from ingest.pipeline.screening import ScreenedBatch
+from ingest.tables.batch import ColumnUse
 
 RECEIVER = "import"  # the receiver name under which all imported files are counted
 NAMED_AT_MOST = 5
@@ -22,6 +23,7 @@ class ImportSummary:
     first_s: float | None = None
     last_s: float | None = None
     notes: list[str] = field(default_factory=list)
+    columns: list[ColumnUse] = field(default_factory=list)  # of a table
 
     def add(self, screened: ScreenedBatch) -> None:
         for (_, outcome), count in screened.outcomes.items():

@@ -20,6 +20,9 @@ def import_table(
     unlisted: set[str] = set()
     for batch in read_table(path, intake.site.zone, options, lambda share: progress(share, 1)):
         summary.notes += batch.notes
+        summary.columns += batch.columns
+        if batch.pressures and (note := f"{path}: pressures were not stored") not in summary.notes:
+            summary.notes.append(note)
         for readings in in_rounds(batch.readings):
             screened = _screen_rows(intake, readings, unlisted)
             if not dry_run:

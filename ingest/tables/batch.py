@@ -1,20 +1,69 @@
 """What the reader of tables yields."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from core.messages import N_
 from core.records import FlowSample, Reading
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 
+class Role(StrEnum):
+    """What a column was taken for."""
+
+    TIME = "time"
+    LABEL = "label"
+    METER = "meter"
+    UNIT = "unit"
+    QUALITY = "quality"
+    FLOW = "flow"
+    VOLUME = "volume"
+    REGISTER = "register"
+    PRESSURE = "pressure"
+    DETAIL = "detail"
+    EXTREME = "extreme"
+    TOTAL = "total"
+    DUPLICATE = "duplicate"
+    OTHER = "other"
+
+
+ROLE_WORDS = {
+    Role.TIME: N_("Time"),
+    Role.LABEL: N_("Says what each row is for"),
+    Role.METER: N_("Meter id"),
+    Role.UNIT: N_("Each row's unit"),
+    Role.QUALITY: N_("Marks bad values"),
+    Role.FLOW: N_("Flow"),
+    Role.VOLUME: N_("Volume of each interval"),
+    Role.REGISTER: N_("Register"),
+    Role.PRESSURE: N_("Pressure"),
+    Role.DETAIL: N_("Detail of a reading"),
+    Role.EXTREME: N_("Not used: a minimum or maximum"),
+    Role.TOTAL: N_("Not used: the sum of the others"),
+    Role.DUPLICATE: N_("Not used: another column measures the same water"),
+    Role.OTHER: N_("Not used"),
+}
+
+
+class ColumnUse(NamedTuple):
+    """How a column was understood. A column of a long table can have several uses."""
+
+    title: str
+    role: Role
+    unit: str = ""
+    names: str = ""  # of the districts or sensors that it gave
+
+
 @dataclass(frozen=True)
 class FlowSeries:
-    """All known flows of one district, in order of time."""
+    """Known flows of one district, in order of time. A very long series takes several batches."""
 
     district: str
     start_s: Integers
@@ -27,7 +76,7 @@ class FlowSeries:
 
 @dataclass(frozen=True)
 class PressureSeries:
-    """All known samples of one sensor, in order of time."""
+    """Known samples of one sensor, in order of time. They too may take several batches."""
 
     sensor_id: str
     time_s: Integers
@@ -40,6 +89,7 @@ class Batch:
     series: FlowSeries | None = None
     notes: list[str] = field(default_factory=list)  # what was assumed or left out
     pressures: PressureSeries | None = None
+    columns: list[ColumnUse] = field(default_factory=list)
 
     @property
     def flows(self) -> list[FlowSample]:

@@ -1,15 +1,17 @@
 """A table's rows as arrays of times and numbers, a bounded piece at a time."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from core.errors import InputError
-from core.tabular.cells import plain_name, shown, tidy
+from core.tabular.cells import is_blank, shown
 from core.tabular.numbers import MARK_NAMES, Mark, MarkSurvey, parse_number
 from core.tabular.table import Row
 from core.tabular.times import (
@@ -17,35 +19,43 @@ from core.tabular.times import (
     AmbiguousDateError,
     DateOrder,
     OrderSurvey,
+    Stamp,
     is_stamp,
     parse_stamp,
 )
-from core.tabular.units import Unit, parse_unit
-from ingest.tables.batch import Floats, Integers
-from ingest.tables.layout import Layout, ValueColumn
+from core.tabular.units import parse_unit
+from ingest.tables.batch import Floats, Integers, Role
+from ingest.tables.layout import Block, Layout, Value
 from ingest.tables.options import TableOptions
+from ingest.tables.quality import Quality
+
+# Why a value is unknown, if the table says: a word stands in its place, or it is marked as bad.
+FAILED, BAD = 1, 2
 
 _CHUNK_CELLS = 50_000
+_FEWEST_CHUNK_ROWS = 100
 _MAX_FOOTER_ROWS = 10
 _NO_VALUE_CODES = (-999.0, -9999.0, -99999.0, -999999.0)  # as loggers write them
 _MAX_VALUE = 1e12
 _NOT_PLAIN = {".": re.compile(r"[^0-9.eE+\n-]"), ",": re.compile(r"[^0-9,eE+\n-]")}
 _BARE_HUNDREDS = re.compile(r"^ *\d{3} *$", re.MULTILINE)  # as in 987 beside 1.234
 _END_OF_DAY = re.compile(r"[ T]24(?:[:.]00)*$", re.MULTILINE)
-_VALID = frozenset({"", "v", "valid", "ok", "good", "true", "yes", "y", "si", "valido", "buono"})
-_INVALID = frozenset(
-    {"i", "m", "invalid", "missing", "bad", "false", "no", "n", "nonvalido", "mancante"}
-)
+# What a historian writes for a failed reading: "I/O Timeout", "[-11059] No Good Data", "****".
+_FAILURE = re.compile(r"(?![\s+<>~-]*[.,]?\d).{0,80}?[^\W\d_]{2}.*|[\s*#?]+", re.DOTALL)
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Chunk:
+    """Some rows of one block."""
+
+    block: Block
     rows: Integers
     wall_s: Floats
     offset_s: Floats  # NaN where the cell states none
-    values: Floats  # a line for each value column, in m³/h or m³; NaN where unknown
+    values: Floats  # a line for each of the block's values, in its own unit; NaN where unknown
+    faults: NDArray[np.int8]  # for each value: 0, FAILED or BAD
     cells: list[list[str]]  # by column
 
 
@@ -55,26 +65,30 @@ class ChunkReader:
     def __init__(self, layout: Layout, options: TableOptions) -> None:
         self.layout = layout
         self.notes: dict[str, str] = {}  # by topic, so that a second pass repeats none
-        self.row_unit: Unit | None = None  # the kind of unit, where each row has its own
         self._table = layout.table
-        self._expects_starts = not layout.holds_readings and options.time_marks == "start"
+        self._options = options
+        self._times = list(dict.fromkeys(block.time for block in layout.blocks))
+        self._counts: Counter[str] = Counter()
         self._order = options.date_order or self._survey_order()
         self._mark: Mark = "," if options.decimal == "comma" else "."
         if options.decimal is None:
             self._mark = self._survey_mark()
 
     def __iter__(self) -> Iterator[Chunk]:
-        invalid = 0
-        for numbers, cells in self._pieces():
-            wall_s, offset_s = self._stamps(numbers, self._time_cells(cells))
-            values = np.array([self._values(numbers, cells, one) for one in self.layout.values])
-            if self.layout.validity is not None:
-                is_valid = np.array(self.each(numbers, cells[self.layout.validity], self._validity))
-                invalid += int(np.count_nonzero(~np.isnan(values[:, ~is_valid])))
-                values[:, ~is_valid] = np.nan
-            yield Chunk(np.array(numbers), wall_s, offset_s, values, cells)
-        if invalid:
-            self.notes["invalid"] = f"values marked as invalid were left out: {invalid:,}"
+        self._counts.clear()
+        for all_numbers, all_cells in self._pieces():
+            time = None
+            for block in self.layout.blocks:
+                if block.time != time:
+                    time = block.time
+                    numbers, cells = self._with_times(block, all_numbers, all_cells)
+                    wall_s, offset_s = self._stamps(numbers, time.texts(cells))
+                if numbers:
+                    values, faults = self._block_values(block, numbers, cells)
+                    times = (wall_s + block.shift_s, offset_s)
+                    yield Chunk(block, np.array(numbers), *times, values, faults, cells)
+        for text, count in self._counts.items():
+            self.notes[text] = f"{text}: {count:,}"
 
     def each(
         self, numbers: Sequence[int], cells: Sequence[str], parse: Callable[[str], T]
@@ -86,14 +100,14 @@ class ChunkReader:
                 parsed[cell] = parse(cell)
             except ValueError as error:
                 raise InputError(self._table.at(numbers[cells.index(cell)], error)) from None
-        return [parsed[cell] for cell in cells]
+        return list(map(parsed.__getitem__, cells))
 
     def _pieces(self) -> Iterator[tuple[list[int], list[list[str]]]]:
         """Row numbers and columns. A list kept for each row would busy the garbage collector."""
         rows, width = self._without_footer(), len(self._table.header)
         while True:
             numbers, flat = [], []
-            for number, cells in islice(rows, _CHUNK_CELLS // width):
+            for number, cells in islice(rows, max(_CHUNK_CELLS // width, _FEWEST_CHUNK_ROWS)):
                 numbers.append(number)
                 flat += cells[:width]
             if not numbers:
@@ -102,34 +116,39 @@ class ChunkReader:
 
     def _without_footer(self) -> Iterator[Row]:
         """Totals and remarks at the end have no time. Between rows with one, that is a fault."""
-        width, time = len(self._table.header), self.layout.time
+        width = len(self._table.header)
+        times = list(dict.fromkeys(time.columns[0] for time in self._times))
         held: list[Row] = []
         for row in self._table.rows():
             number, cells = row
             if len(cells) > width and (complaint := self._table.overflow(cells)):
                 raise InputError(self._table.at(number, complaint))
-            if cells[time][:1].isdigit() and not held:
+            if cells[times[0]][:1].isdigit() and not held:
                 yield row
                 continue
             held.append(row)
-            if len(held) > _MAX_FOOTER_ROWS or _starts_like_a_time(cells[time]):
+            if len(held) > _MAX_FOOTER_ROWS or any(_starts_like_a_time(cells[at]) for at in times):
                 yield from held
                 held = []
         if held:
             self.notes["footer"] = f"rows from {held[0][0]} on have no time and were left out"
 
-    def _time_cells(self, cells: list[list[str]]) -> Sequence[str]:
-        if self.layout.clock is None:
-            return cells[self.layout.time]
-        return [
-            f"{tidy(day).removesuffix(' 00:00:00')} {tidy(clock)}"
-            for day, clock in zip(cells[self.layout.time], cells[self.layout.clock], strict=True)
-        ]
+    def _with_times(
+        self, block: Block, numbers: list[int], cells: list[list[str]]
+    ) -> tuple[list[int], list[list[str]]]:
+        """Where each series has its own times, the shorter ones end in empty cells."""
+        times = cells[block.time.columns[0]]
+        if len(self._times) == 1 or not any(map(is_blank, set(times))):
+            return numbers, cells
+        own = zip(times, *(cells[value.column.index] for value in block.values), strict=True)
+        kept = [not all(map(is_blank, row)) for row in own]
+        return list(compress(numbers, kept)), [list(compress(column, kept)) for column in cells]
 
     def _survey_order(self) -> DateOrder | None:
         survey = OrderSurvey()
         for _, cells in self._pieces():
-            survey.see(dict.fromkeys(self._time_cells(cells)))
+            for time in self._times:
+                survey.see(dict.fromkeys(time.texts(cells)))
             if survey.is_done:
                 break
         if survey.is_half_converted:
@@ -137,99 +156,116 @@ class ChunkReader:
                 f"{self._table.name}: {HALF_CONVERTED}; use the original file, or "
                 "give --date-order if the dates are right"
             )
-        return survey.order(self._table.header[self.layout.time])
+        return survey.order(self.layout.time_title, by_interval=self.layout.blocks[-1].shift_s > 0)
 
     def _survey_mark(self) -> Mark:
         survey, has_hundreds = MarkSurvey(), False
+        values = [value for block in self.layout.blocks for value in block.values]
+        values = [value for value in values if not _is_pressure(value)] or values
         for numbers, cells in self._pieces():
-            for column in self.layout.values:
-                joined = "\n".join(cells[column.index])
+            for value in values:
+                joined = "\n".join(texts := cells[value.column.index])
                 has_hundreds = has_hundreds or bool(_BARE_HUNDREDS.search(joined))
                 if "." in joined or "," in joined:
-                    survey.see(zip(numbers, cells[column.index], strict=True))
+                    survey.see(zip(numbers, texts, strict=True))
             if survey.proven:
                 break
         if not survey.is_settled(self._table.source.delimiter):
-            if has_hundreds or any(map(self._may_be_thousands, self.layout.values)):
+            if has_hundreds or any(map(self._may_be_thousands, values)):
                 doubt = survey.doubt("give --decimal point or --decimal comma")
                 raise InputError(self._table.at(*doubt))
             mark = MARK_NAMES[survey.likely]
             self.notes["mark"] = f"the {mark} was taken as the decimal mark (--decimal)"
         return survey.likely
 
-    def _may_be_thousands(self, column: ValueColumn) -> bool:
+    def _may_be_thousands(self, value: Value) -> bool:
         """No district draws thousands of L/s. Of m³ it may, if the separator suggests them."""
-        if column.unit is None or column.unit.factor < 1:
-            return True
-        return column.unit.factor == 1 and self._table.source.delimiter in (",", ";")
+        unit = parse_unit(value.column.unit) or parse_unit(self._options.unit or "")
+        if unit is None or unit.factor < 1:
+            return not _is_pressure(value)
+        return unit.factor == 1 and self._table.source.delimiter in (",", ";")
 
     def _stamps(self, numbers: list[int], cells: Sequence[str]) -> tuple[Floats, Floats]:
-        walls_s, offsets_s = [], []
-        for number, cell in zip(numbers, cells, strict=True):
-            try:
-                wall_s, offset_s = parse_stamp(cell, self._order)
-            except AmbiguousDateError as error:
-                remedy = "give --date-order dmy or --date-order mdy"
-                raise InputError(self._table.at(number, f"{error}; {remedy}")) from None
-            except ValueError as error:
-                raise InputError(self._table.at(number, error)) from None
-            walls_s.append(wall_s)
-            offsets_s.append(offset_s)
-        if self._expects_starts and _END_OF_DAY.search("\n".join(cells)):
+        stamps = self.each(numbers, cells, self._stamp)
+        expects_starts = self.layout.meter is None and self._options.time_marks == "start"
+        if expects_starts and _END_OF_DAY.search("\n".join(cells)):
             self.notes["24:00"] = (
                 "24:00 occurs; if times end their intervals, give --time-marks end"
             )
+        walls_s, offsets_s = zip(*stamps, strict=True) if stamps else ((), ())
         return np.array(walls_s, dtype=float), np.array(offsets_s, dtype=float)
 
-    def _validity(self, cell: str) -> bool:
-        code = plain_name(cell)
-        assert self.layout.validity is not None
-        is_yes_or_no = plain_name(self._table.header[self.layout.validity]) == "valid"
-        if is_yes_or_no and code in ("0", "1"):
-            return code == "1"
-        if code not in _VALID and code not in _INVALID:
-            self.notes.setdefault("code", f"values with the validity {shown(cell)} were kept")
-        return code not in _INVALID
+    def _stamp(self, cell: str) -> Stamp:
+        try:
+            return parse_stamp(cell, self._order)
+        except AmbiguousDateError as error:
+            raise ValueError(f"{error}; give --date-order dmy or --date-order mdy") from None
 
-    def _values(
-        self, numbers: Sequence[int], cells: list[list[str]], column: ValueColumn
-    ) -> Floats:
-        texts = cells[column.index]
-        values = _plain_numbers(texts, self._mark)
+    def _block_values(
+        self, block: Block, numbers: list[int], cells: list[list[str]]
+    ) -> tuple[Floats, NDArray[np.int8]]:
+        values = np.empty((len(block.values), len(numbers)))
+        faults = np.zeros(values.shape, np.int8)
+        bad_rows: dict[Quality, NDArray[np.bool_]] = {}
+        for value, its_values, its_faults in zip(block.values, values, faults, strict=True):
+            its_values[:], failed = self._numbers(numbers, cells[value.column.index], value)
+            its_faults[failed] = FAILED
+            if quality := value.quality:
+                if quality not in bad_rows:
+                    bad_rows[quality] = self._bad_rows(quality, cells[quality.index])
+                bad = bad_rows[quality]
+                if count := int(np.count_nonzero(~np.isnan(its_values[bad]))):
+                    self._counts["values marked as invalid were left out"] += count
+                its_values[bad], its_faults[bad] = np.nan, BAD
+        return values, faults
+
+    def _bad_rows(self, quality: Quality, cells: list[str]) -> NDArray[np.bool_]:
+        """A meter's own alarms do not make its register wrong; an odd code beside a flow may."""
+        is_bad = {}
+        for cell in dict.fromkeys(cells):
+            is_good = quality.is_good(cell)
+            if is_good is None:
+                is_good = self.layout.meter is not None
+                fate = "kept" if is_good else "taken as invalid"
+                self.notes.setdefault("code", f"values with the validity {shown(cell)} were {fate}")
+            is_bad[cell] = not is_good
+        return np.array(list(map(is_bad.__getitem__, cells)))
+
+    def _numbers(
+        self, numbers: Sequence[int], texts: list[str], value: Value
+    ) -> tuple[Floats, list[int]]:
+        """The values, and the places of those that failed."""
+        values, failed = _plain_numbers(texts, self._mark), []
         if values is None or (np.abs(values) > _MAX_VALUE).any():
-            title = shown(self._table.header[column.index])
-            parsed = []
-            for number, text in zip(numbers, texts, strict=True):
+            values = np.full(len(texts), np.nan)
+            for at, text in enumerate(texts):
                 try:
-                    parsed.append(parse_number(text, self._mark))
-                    if abs(parsed[-1] or 0) > _MAX_VALUE:
-                        raise ValueError(f"{shown(text)} is too large")
+                    if (number := parse_number(text, self._mark)) is not None:
+                        if abs(number) > _MAX_VALUE:
+                            raise ValueError(f"{shown(text)} is too large")
+                        values[at] = number
                 except ValueError as error:
-                    raise InputError(self._table.at(number, f"column {title}: {error}")) from None
-            values = np.array(parsed, dtype=float)
+                    if not _FAILURE.fullmatch(text) and not _is_pressure(value):
+                        cause = f"column {shown(value.column.title)}: {error}"
+                        raise InputError(self._table.at(numbers[at], cause)) from None
+                    failed.append(at)
+        if failed:
+            topic = "cells with words in place of a number were taken as unknown"
+            known = next((text for text in self._counts if text.startswith(topic)), None)
+            self._counts[known or f"{topic}, such as {shown(texts[failed[0]])}"] += len(failed)
         if (is_code := np.isin(values, _NO_VALUE_CODES)).any():
             self.notes["no value"] = f"{values[is_code][0]:.0f} was taken to mean no value"
             values[is_code] = np.nan
-        if column.unit:
-            return values * column.unit.factor
-        assert self.layout.unit is not None
-        known = np.flatnonzero(~np.isnan(values)).tolist()
-        units = [cells[self.layout.unit][at] for at in known]
-        values[known] *= self.each([numbers[at] for at in known], units, self._unit_factor)
-        return values
+            failed += np.flatnonzero(is_code).tolist()
+        return values, failed
 
-    def _unit_factor(self, cell: str) -> float:
-        unit = parse_unit(tidy(cell))
-        if unit is None:
-            raise ValueError(f"the unit {shown(cell)} is not known")
-        self.row_unit = self.row_unit or unit
-        if unit.is_flow != self.row_unit.is_flow or (unit.is_flow and self.layout.holds_readings):
-            raise ValueError(f"the unit {shown(cell)} mixes flows with volumes")
-        return unit.factor
+
+def _is_pressure(value: Value) -> bool:
+    return value.column.quantity.role is Role.PRESSURE
 
 
 def _starts_like_a_time(cell: str) -> bool:
-    return is_stamp(cell) or bool(re.match(r"\s*\d+[-/.:]", cell))
+    return is_stamp(cell) or bool(re.match(r"\s*\d+[-/.:]|\d{4}$", cell))
 
 
 def _plain_numbers(cells: Sequence[str], mark: Mark) -> Floats | None:

@@ -1,8 +1,10 @@
 """From the times that a wall clock showed to UTC, over both clock changes."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -19,6 +21,8 @@ from ingest.tables.layout import Layout
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?|UTC|GMT", re.IGNORECASE)
 _OFFSET_IN_HEADER = re.compile(r"(?<![a-z])(?:UTC|GMT)(?: ?[+-][01]?\d(?::?[0-5]\d)?)?", re.I)
 
+_zone_offsets_s = lru_cache(maxsize=2**14)(zone_offsets_s)
+
 
 @dataclass(frozen=True)
 class Instants:
@@ -34,9 +38,8 @@ class TableClock:
         self._is_chosen = chosen is not None
         self._zone = zone
         self._offset_s: int | None = None
-        self.skipped_rows: set[int] = set()
-        header = layout.table.header
-        title = header[layout.time] + ("" if layout.clock is None else f" {header[layout.clock]}")
+        self.skipped_rows = 0
+        title = layout.time_title
         if chosen is None and "BST" not in title and (named := _OFFSET_IN_HEADER.search(title)):
             chosen = named[0]
         if chosen is None:
@@ -60,7 +63,7 @@ class TableClock:
         if (filled := np.flatnonzero(skipped & ~np.isnan(chunk.values).all(axis=0))).size:
             if not self._is_chosen:
                 raise self._never_shown(int(chunk.rows[filled[0]]), chunk.wall_s[filled[0]])
-            self.skipped_rows.update(chunk.rows[filled].tolist())
+            self.skipped_rows += len(filled)
         time_s = np.where(skipped, np.nan, chunk.wall_s - before)
         return Instants(time_s, np.maximum(before - after, 0))
 
@@ -75,7 +78,7 @@ class TableClock:
         return offsets_s
 
     def _looked_up(self, wall_s: Floats) -> Floats:
-        offsets_s = [zone_offsets_s(one, self._zone) for one in wall_s.tolist()]
+        offsets_s = [_zone_offsets_s(one, self._zone) for one in wall_s.tolist()]
         return np.array(offsets_s, dtype=float).reshape(-1, 2).T
 
     def _never_shown(self, row: int, wall_s: float) -> InputError:
@@ -103,10 +106,10 @@ def second_pass(times_s: Sequence[float], values: Sequence[float]) -> NDArray[np
     if len(steps_back) == 1:
         return np.arange(len(times_s)) >= steps_back[0]
     seen: dict[float, list[str]] = {}
-    later = []
+    later, counts = [], Counter(times_s)
     for time_s, value in zip(times_s, values, strict=True):
         earlier = seen.setdefault(time_s, [])
-        is_copy = times_s.count(time_s) > 2 and earlier[:1] == [repr(value)]
+        is_copy = counts[time_s] > 2 and earlier[:1] == [repr(value)]
         later.append(bool(earlier) and not is_copy)
         earlier.append(repr(value))
     return np.array(later, dtype=bool)

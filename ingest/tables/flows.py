@@ -1,142 +1,128 @@
-"""Tables of district flows, wide or long."""
+"""From a district's flows, volumes or register to its mean flows, and from a sensor's pressures."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import chain, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from core.errors import InputError
 from core.localtime import DAY_S, HOUR_S
 from core.tabular.cells import shown
-from core.tabular.names import DistrictNames
-from ingest.tables.batch import Batch, Floats, FlowSeries, Integers
-from ingest.tables.chunks import Chunk, ChunkReader
-from ingest.tables.clock import TableClock, second_pass
+from ingest.tables.batch import Batch, Floats, FlowSeries, Integers, PressureSeries, Role
+from ingest.tables.chunks import BAD
 from ingest.tables.intervals import durations_s
+from ingest.tables.ordering import in_order
+from ingest.tables.selection import ask
+from ingest.tables.spill import Records
+from ingest.tables.unfolding import RECORD, Series
 
-MAX_FLOW_VALUES = 30_000_000  # they are held as arrays until the whole table has been checked
-_MAX_CONFLICT_SHARE = 0.01
+_CONTEXT = 200  # rows of the parts before and after, from which a part's steps are known
+_BATCH = 100_000  # values
+# Assumed: a register that gains this many times its busy rate was exchanged or misread, and
+# readings further apart than this say nothing of any hour.
+_JUMP_TIMES, _LONGEST_STEP_S = 100, 100 * DAY_S
+
+Flags = NDArray[np.bool_]
 
 
-class _Rows(NamedTuple):
-    numbers: Integers
-    time_s: Floats
-    repeat_s: Floats
-    values: Floats
-
-
-def read_flows(
-    chunks: ChunkReader, clock: TableClock, marks_end: bool, progress: Callable[[float], None]
-) -> Iterator[Batch]:
-    layout, table = chunks.layout, chunks.layout.table
-    names = DistrictNames()
-    parts: dict[str, list[_Rows]] = defaultdict(list)
-    count = 0
-    for chunk in chunks:
-        if (count := count + chunk.values.size) > MAX_FLOW_VALUES:
-            raise InputError(f"{table.name}: over {MAX_FLOW_VALUES:,} flows; split the file")
-        for district, rows in _by_district(chunks, chunk, clock, names):
-            parts[district].append(rows)
-        progress(table.source.share_read)
-    found = []
-    for at, district in enumerate(list(parts)):
-        rows = _Rows(*map(np.concatenate, zip(*parts.pop(district), strict=True)))
-        unit = layout.values[at if layout.subject is None else 0].unit or chunks.row_unit
-        time_s, values = _in_order(chunks, district, rows)
-        if np.isnan(values).all():
-            chunks.notes[f"empty {district}"] = f"{shown(district)} has no values"
+def batches(series: list[Series], marks_end: bool, notes: dict[str, str]) -> Iterator[Batch]:
+    """The series are those of one district or sensor."""
+    first, name = series[0], series[0].subject
+    if len({one.role is Role.FLOW for one in series}) > 1:
+        ask(first, f"the units of {shown(name)} mix flows with volumes; split the file")
+    role = Role.REGISTER if any(one.role is Role.REGISTER for one in series) else first.role
+    left_out = 0
+    for records, own in _with_context(in_order(series, notes)):
+        if role is Role.PRESSURE:
+            known = records[own & ~np.isnan(records["value"])]
+            if len(known):
+                samples = known["time_s"].copy(), known["value"].copy()
+                yield Batch(pressures=PressureSeries(name, *samples))
             continue
-        is_volume = unit is not None and not unit.is_flow
-        if is_volume:
-            _refuse_register(table.name, district, values)
-        found.append(_series(district, time_s, values, marks_end, is_volume))
-    if not found:
-        raise InputError(f"{table.name}: the table holds no values")
-    for series in found:
-        yield Batch(series=series)
-
-
-def _by_district(
-    chunks: ChunkReader, chunk: Chunk, clock: TableClock, names: DistrictNames
-) -> Iterator[tuple[str, _Rows]]:
-    layout = chunks.layout
-    instants = clock.instants(chunk)
-    if layout.subject is None:
-        header_rows = [layout.table.header_row] * len(layout.values)
-        districts = chunks.each(header_rows, [one.name for one in layout.values], names.parse)
-        for district, values in zip(districts, chunk.values, strict=True):
-            yield district, _Rows(chunk.rows, instants.time_s, instants.repeat_s, values)
-        return
-    places: dict[str, list[int]] = defaultdict(list)
-    districts = chunks.each(chunk.rows.tolist(), chunk.cells[layout.subject], names.parse)
-    for at, district in enumerate(districts):
-        places[district].append(at)
-    whole = _Rows(chunk.rows, instants.time_s, instants.repeat_s, chunk.values[0])
-    for district, its_places in places.items():
-        yield district, _Rows._make(column[its_places] for column in whole)
-
-
-def _in_order(chunks: ChunkReader, district: str, rows: _Rows) -> tuple[Integers, Floats]:
-    """One value for each moment, oldest first."""
-    rows = _Rows._make(column[~np.isnan(rows.time_s)] for column in rows)
-    if np.sign(np.diff(rows.time_s)).sum() < 0:
-        rows = _Rows._make(column[::-1] for column in rows)
-    time_s = np.round(rows.time_s).astype(np.int64)
-    doubled = np.flatnonzero(rows.repeat_s)
-    seasons = time_s[doubled] // (90 * DAY_S)
-    for season in np.unique(seasons):
-        hour = doubled[seasons == season]
-        later = hour[second_pass(time_s[hour].tolist(), rows.values[hour].tolist())]
-        time_s[later] += rows.repeat_s[later].astype(np.int64)
-        if not later.size:
-            chunks.notes["doubled"] = (
-                "the hour that comes twice when the clocks go back is there once; "
-                "it was taken as the first"
+        invalid_s = np.empty((0, 2), np.int64)
+        if role is Role.REGISTER:
+            start_s, duration_s, flow_m3h, count = _of_register(records, own)
+            left_out += count
+        else:
+            start_s, duration_s, flow_m3h, invalid_s = _of_intervals(
+                records, own, marks_end, role is Role.VOLUME
             )
-    if (np.diff(time_s) > 0).all():
-        return time_s, rows.values
-    order = np.lexsort((rows.values, time_s))  # an unknown value comes last at its time
-    time_s, values, numbers = time_s[order], rows.values[order], rows.numbers[order]
-    repeated = np.diff(time_s) == 0
-    conflicts = np.flatnonzero(repeated & (np.diff(values) > 0))
-    if conflicts.size:
-        first, second = sorted(numbers[conflicts[0] : conflicts[0] + 2])
-        cause = f"row {first} gives {shown(district)} another value for the same time"
-        if len(conflicts) > _MAX_CONFLICT_SHARE * len(time_s):
-            hint = (
-                "if each row is for one district or meter, give --district-column or --meter-column"
-            )
-            is_wide = chunks.layout.subject is None
-            raise InputError(
-                chunks.layout.table.at(second, f"{cause}; {hint}" if is_wide else cause)
-            )
-        chunks.notes[f"conflict {district}"] = (
-            f"row {second}: {cause}; such times were left out: {len(conflicts):,}"
-        )
-        values[np.isin(time_s, time_s[conflicts])] = np.nan
-    is_first = np.append(True, ~repeated)
-    return time_s[is_first], values[is_first]
-
-
-def _refuse_register(file: str, district: str, values: Floats) -> None:
-    steps = np.diff(values[~np.isnan(values)])
-    if int((steps > 0).sum()) > max(20 * int((steps < 0).sum()), 1):
-        raise InputError(
-            f"{file}: the volumes of {shown(district)} only rise, as a meter's register does. "
-            "Registers go in a table with the columns meter_id, time and volume_m3 "
-            "(--meter-column names the first)"
+        for at in range(0, max(len(start_s), len(invalid_s) > 0), _BATCH):
+            part = slice(at, at + _BATCH)
+            flows = start_s[part], duration_s[part], flow_m3h[part]
+            yield Batch(series=FlowSeries(name, *flows, invalid_s[: 0 if at else None]))
+    if left_out:
+        notes[f"register {name}"] = (
+            f"steps in which the register of {shown(name)} fell or jumped are unknown: {left_out:,}"
         )
 
 
-def _series(
-    district: str, time_s: Integers, values: Floats, marks_end: bool, is_volume: bool
-) -> FlowSeries:
-    known = ~np.isnan(values)
+def _with_context(parts: Iterator[Records]) -> Iterator[tuple[Records, Flags]]:
+    """Each part between the nearest rows of its neighbours, and which rows are its own."""
+    before = nothing = np.empty(0, RECORD)
+    for part, after in pairwise(chain(parts, [nothing])):
+        records = np.concatenate([before, part, after[:_CONTEXT]])
+        own = np.zeros(len(records), bool)
+        own[len(before) : len(before) + len(part)] = True
+        yield records, own
+        before = part[-_CONTEXT:]
+
+
+def _of_intervals(
+    records: Records, own: Flags, marks_end: bool, is_volume: bool
+) -> tuple[Integers, Integers, Floats, Integers]:
+    """Starts, durations and flows, and the spans that are marked as bad."""
+    known, bad = ~np.isnan(records["value"]), records["fault"] == BAD
+    start_s, duration_s = _spans_s(records, known, marks_end)
+    values = records["value"][known]
+    flow_m3h = values * HOUR_S / duration_s if is_volume else values
+    invalid_s = np.empty((0, 2), np.int64)
+    if (bad & own).any():
+        starts_s, lengths_s = (
+            one[(bad & own)[known | bad]] for one in _spans_s(records, known | bad, marks_end)
+        )
+        ends_s = starts_s + lengths_s
+        apart = starts_s[1:] > ends_s[:-1]
+        invalid_s = np.column_stack(
+            (starts_s[np.append(True, apart)], ends_s[np.append(apart, True)])
+        )
+    kept = own[known]
+    return start_s[kept], duration_s[kept], flow_m3h[kept], invalid_s
+
+
+def _spans_s(records: Records, wanted: Flags, marks_end: bool) -> tuple[Integers, Integers]:
+    """The start and duration of the wanted rows. No value holds over a row that failed."""
     if marks_end:
-        duration_s = durations_s(-time_s[::-1], known[::-1])[::-1]
-        start_s = time_s[known] - duration_s
-    else:
-        duration_s, start_s = durations_s(time_s, known), time_s[known]
-    flow_m3h = values[known] * HOUR_S / duration_s if is_volume else values[known]
-    return FlowSeries(district, start_s, duration_s, flow_m3h)
+        mirrored = records[::-1].copy()
+        mirrored["time_s"] *= -1
+        duration_s = _spans_s(mirrored, wanted[::-1], marks_end=False)[1][::-1]
+        return records["time_s"][wanted] - duration_s, duration_s
+    times_s = records["time_s"]
+    start_s, duration_s = times_s[wanted], durations_s(times_s, wanted)
+    failed_s = np.append(times_s[records["fault"] > 0], 2**62)
+    return start_s, np.minimum(
+        duration_s, failed_s[np.searchsorted(failed_s, start_s, "right")] - start_s
+    )
+
+
+def _of_register(records: Records, own: Flags) -> tuple[Integers, Integers, Floats, int]:
+    """Starts, durations and flows between readings, and the number of steps left out."""
+    volumes_m3 = records["value"]
+    highest_m3 = np.fmax.accumulate(volumes_m3)
+    # A logger writes 0 when it cannot read the meter, and then goes on where it was.
+    later_m3 = np.fmin.accumulate(np.where(volumes_m3 > 0, volumes_m3, np.nan)[::-1])[::-1]
+    is_dropout = (volumes_m3 == 0) & (highest_m3 > 0) & ~(later_m3 < highest_m3)
+    known = ~np.isnan(volumes_m3) & ~is_dropout
+    times_s, own = records["time_s"][known], own[known][:-1]
+    duration_s, step_m3 = np.diff(times_s), np.diff(volumes_m3[known])
+    flow_m3h = np.round(step_m3, 9) * HOUR_S / duration_s
+    sound = (step_m3 >= 0) & (duration_s <= _LONGEST_STEP_S)
+    # One wrong reading spoils the steps on both sides of it.
+    falls = np.flatnonzero(step_m3 < 0)
+    for beside in (falls - 1, falls + 1):
+        inside = (beside >= 0) & (beside < len(sound))
+        sound[beside[inside][step_m3[beside[inside]] >= -step_m3[falls[inside]]]] = False
+    if (rising := flow_m3h[sound & (step_m3 > 0)]).size:
+        sound &= flow_m3h <= _JUMP_TIMES * np.quantile(rising, 0.95, method="lower")
+    kept = sound & own
+    return times_s[:-1][kept], duration_s[kept], flow_m3h[kept], int((own & ~sound).sum())

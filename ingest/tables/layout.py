@@ -1,262 +1,376 @@
-"""Which column of a table holds what."""
+"""The shape of a table: which columns give the time, the labels and the values of each other.
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import islice
+Every shape comes down to blocks of values that share a time. A wide or long table has one block.
+A table with a time for each series, or with a column for each interval or day, has many.
+"""
+
+from dataclasses import dataclass, field, replace
 
 from core.errors import InputError
-from core.tabular.cells import is_blank, plain_name, shown, tidy
+from core.tabular.cells import plain_name, shown
 from core.tabular.identifiers import ID_NAMES, MAKER_NAMES
 from core.tabular.names import DISTRICT_NAMES
-from core.tabular.numbers import is_number
-from core.tabular.table import HEAD_ROWS, Table
-from core.tabular.times import is_clock, is_stamp
-from core.tabular.units import Unit, parse_unit, split_heading
-from ingest.tables.header import TIME_NAME, is_written_time
-from ingest.tables.options import TableOptions
-
-_CLOCK_NAME = re.compile(r"(read(ing)?|local)?(time|hour|ora|uhrzeit|zeit|hora).*")
-_NOT_INFLOW = re.compile(r"billed|fattur|consum|loss|leak|perdit|mnf|night|nottur|^min|^max")
-_FLOW_NAMES = (
-    *("flow", "inflow", "netflow", "netinflow", "flowrate", "portata", "q", "value", "valore"),
-    *("volume", "volumi"),
+from core.tabular.table import Table
+from core.tabular.units import parse_unit
+from ingest.tables.batch import Role
+from ingest.tables.columns import Column, Columns
+from ingest.tables.header import is_written_time, with_whole_header
+from ingest.tables.labels import (
+    Kind,
+    Label,
+    first_changes,
+    may_be_label,
+    named_kind,
+    separates_series,
 )
-_ONLY_REGISTER_NAMES = ("reading", "meterreading", "register", "lettura")
+from ingest.tables.options import TableOptions
+from ingest.tables.quality import Quality, as_quality
+from ingest.tables.time_columns import (
+    TimeSource,
+    day_intervals,
+    find_time,
+    holds_dates,
+    is_time_part,
+)
+from ingest.tables.vocabulary import Word, place_words, says, says_only
+
 _REGISTER_NAMES = (
-    *_ONLY_REGISTER_NAMES,
+    *("reading", "meterreading", "register", "lettura"),
     *("volume", "total", "totalvolume", "totale", "index", "value", "valore"),
 )
-_VALIDITY_NAMES = ("validity", "validitycode", "flowvaliditycode", "valid", "validita", "quality")
-_UNIT_NAMES = ("unit", "units", "uom", "unita", "unitadimisura")
-_OTHER_QUANTITY = re.compile(r"m?bar|[km]?pa|psi|m|mh2o|mca|mm|°?[cf]|%|v|kwh?|dbm?", re.IGNORECASE)
+_MOST_UNNAMED_LABELS = 8
 
 
 @dataclass(frozen=True)
-class ValueColumn:
-    index: int
-    name: str  # the district, in a wide table
-    unit: Unit | None  # None where each row has its own
+class Value:
+    column: Column
+    title: str  # columns that make one series together have the same
+    name: str
+    quality: Quality | None = None
+    unit_column: int | None = None
+    is_chosen: bool = False  # with --value-column
+
+
+@dataclass(frozen=True)
+class Block:
+    time: TimeSource
+    values: tuple[Value, ...]
+    labels: tuple[Label, ...] = ()
+    shift_s: int = 0  # the time of day that the header gives
+    is_by_ends: bool = False  # the header numbers the intervals by their ends, unlike `shift_s`
 
 
 @dataclass(frozen=True)
 class Layout:
     table: Table
-    time: int
-    clock: int | None  # the time of day, where it has a column of its own
-    values: tuple[ValueColumn, ...]
-    subject: int | None = None  # the meter or district, in a long table
-    holds_readings: bool = False
-    maker: int | None = None
-    validity: int | None = None
-    unit: int | None = None
-    resolution: int | None = None
-    flags: int | None = None
-    notes: tuple[str, ...] = ()
+    columns: list[Column]
+    blocks: list[Block]
+    meter: int | None = None  # in a table of readings
+    details: dict[str, int] = field(default_factory=dict)  # maker, resolution and flags
+
+    @property
+    def time_title(self) -> str:
+        return " ".join(self.table.header[at] for at in self.blocks[0].time.columns)
 
 
-def find_layout(table: Table, options: TableOptions) -> Layout:
-    table = _with_unit_row(table)
-    columns = _Columns(table, options)
-    time, clock = columns.times()
-    meter = columns.take(options.meter_column, ())
-    district = None if meter is not None else columns.take(options.district_column, ())
-    if meter is None and district is None:
-        meter, district = columns.subjects()
-    validity, unit = columns.take(None, _VALIDITY_NAMES), columns.take(None, _UNIT_NAMES)
-    maker, resolution, flags = (
-        None if meter is None else columns.take(None, names)
-        for names in (MAKER_NAMES, ["resolutionm3"], ["flags"])
-    )
-    subject = district if meter is None else meter
-    if subject is None:
-        values = columns.districts(unit is not None)
-    else:
-        values = (columns.value(meter is not None, unit is not None),)
-    if table.other_sheets:
-        others = ", ".join(table.other_sheets)
-        columns.notes.append(f"only one worksheet was read; give --sheet for each of {others}")
-    return Layout(
-        table, time, clock, values, subject, meter is not None, maker, validity, unit,
-        resolution, flags, tuple(columns.notes),
-    )  # fmt: skip
+def find_layout(table: Table, options: TableOptions, *, every_number: bool = False) -> Layout:
+    """With `every_number`, quantities other than water and its pressure are values too."""
+    if options.unit is not None and parse_unit(options.unit) is None:
+        raise InputError(f"--unit {options.unit}: use a unit such as L/s, m3/h, m3 or L")
+    columns = Columns(with_whole_header(table, options))
+    time = columns.chosen(options.time_column, Role.TIME)
+    meter = columns.chosen(options.meter_column, Role.METER)
+    district = None if meter else columns.chosen(options.district_column, Role.LABEL)
+    chosen = [one for name in options.value_columns if (one := columns.chosen(name, Role.FLOW))]
+    if not meter and not district and not every_number:
+        meter = _meter_column(columns, options, chosen)
+    if meter:
+        return _of_readings(columns, meter, _time(columns, columns.all, time), chosen)
+    if "_value" in table.header:  # InfluxDB numbers its results
+        columns.first_named(["table"], Role.OTHER)
+    blocks: list[Block] = []
+    for group in [columns.all] if time else _groups(columns.all):
+        inherited = blocks[0].labels if blocks else ()
+        finder = _BlockFinder(columns, group, options, chosen, every_number)
+        blocks += finder.blocks(time, district, inherited)
+    for column in columns.free:
+        column.role = Role.OTHER
+    if not blocks:
+        raise columns.error(
+            "no column holds flows; a header such as 'North (L/s)' marks one, or name it with"
+            " --value-column and give --unit"
+        )
+    return Layout(columns.table, columns.all, blocks)
 
 
-def _with_unit_row(table: Table) -> Table:
-    """Loggers often put the units in a second row of the header."""
-    for number, cells in islice(table.rows(), 1):
-        units = [tidy(cell).strip("()[]") for cell in cells]
-        if any(map(parse_unit, units)) and not any(is_number(c) or is_stamp(c) for c in cells):
-            header = [
-                f"{name} ({unit})" if unit else name
-                for name, unit in zip(table.header, units, strict=False)
-            ]
-            return replace(table, header=header, header_row=number)
-    return table
+def _time(columns: Columns, group: list[Column], chosen: Column | None) -> TimeSource:
+    if source := find_time(group, chosen):
+        return source
+    raise columns.error("no column holds times; name it with --time-column")
 
 
-class _Columns:
-    """Hands out each column at most once."""
+def _groups(columns: list[Column]) -> list[list[Column]]:
+    """The columns, cut wherever another time with its own values begins."""
+    dates = [one for one in columns if holds_dates(one)]
+    values = [
+        one
+        for one in columns
+        if (one.holds_numbers or one.has_unit)
+        and not (one in dates or named_kind(one) is not None or is_time_part(one))
+    ]
+    if len(dates) < 2 or not values:
+        return [columns]
+    if len(dates) == len(values) and all(
+        date.index == value.index + 1 for date, value in zip(dates, values, strict=True)
+    ):
+        return [columns[value.index : value.index + 2] for value in values]
+    cuts = [0]
+    for date in dates[1:]:
+        since = max(cuts[-1], dates[0].index)
+        before = [one.index for one in values if since < one.index < date.index]
+        if before and values[-1].index > date.index:
+            labels = [one for one in columns[before[-1] + 1 : date.index] if _is_site(one)]
+            cuts.append((labels or [date])[0].index)
+    return [columns[start:end] for start, end in zip(cuts, [*cuts[1:], None], strict=True)]
 
-    def __init__(self, table: Table, options: TableOptions) -> None:
-        self.notes: list[str] = []
-        self._table = table
+
+def _is_site(column: Column) -> bool:
+    return named_kind(column) is not None
+
+
+class _BlockFinder:
+    """Gives a role to each column of a group that has one time."""
+
+    def __init__(
+        self,
+        columns: Columns,
+        group: list[Column],
+        options: TableOptions,
+        chosen: list[Column],
+        every_number: bool,
+    ) -> None:
+        self._columns = columns
+        self._group = group
         self._options = options
-        self._headings = [split_heading(cell) for cell in table.header]
-        self._free = list(range(len(table.header)))
-        self._sample = [cells for _, cells in islice(table.rows(), HEAD_ROWS)]
-        if not self._sample:
-            raise InputError(f"{table.name}: there are no rows below the header")
-        self._unit = None if options.unit is None else parse_unit(options.unit)
-        if options.unit is not None and self._unit is None:
-            raise InputError(f"--unit {options.unit}: use a unit such as L/s, m3/h, m3 or L")
+        self._chosen = chosen
+        self._every_number = every_number
 
-    def take(self, chosen: str | None, names: Sequence[str]) -> int | None:
-        """The column that the user chose, or else the first with a usual name."""
-        for name in names if chosen is None else [plain_name(chosen)]:
-            if found := self._named(name):
-                if len(found) > 1:
-                    raise self._error(f"two columns are named {shown(self._title(found[0]))}")
-                self._free.remove(found[0])
-                return found[0]
-        if chosen is not None:
-            titles = ", ".join(map(shown, self._table.header[:20]))
-            raise self._error(f"no column is named {chosen!r}; there are {titles}")
-        return None
+    @property
+    def _free(self) -> list[Column]:
+        return [column for column in self._group if column.role is None]
 
-    def times(self) -> tuple[int, int | None]:
-        time = self.take(self._options.time_column, ())
-        if time is None:
-            bare = [i for i in self._free if self._headings[i].unit is None]
-            named = [i for i in bare if TIME_NAME.fullmatch(plain_name(self._title(i)))]
-            found = [i for i in named if any(map(is_stamp, self._cells(i)))] or [
-                i for i in bare if any(map(is_written_time, self._cells(i)))
-            ]
-            if not found:
-                raise self._error("no column holds times; name it with --time-column")
-            # Of a date and a full time, the fuller; of two full times, the first.
-            time = max(found, key=lambda i: any(":" in cell for cell in self._cells(i)))
-            self._free = [i for i in self._free if i not in found]
-            if len(found) > 1:
-                self.notes.append(f"times are from {shown(self._title(time))} (--time-column)")
-        if not any(":" in cell and " 00:00" not in cell for cell in self._cells(time)):
-            for index in self._free:
-                cells = self._cells(index)
-                named_so = _CLOCK_NAME.fullmatch(plain_name(self._title(index)))
-                is_free = cells and self._headings[index].unit is None
-                if is_free and is_clock(cells[0]) and (named_so or ":" in cells[0]):
-                    self._free.remove(index)
-                    return time, index
-        return time, None
-
-    def subjects(self) -> tuple[int | None, int | None]:
-        """The column of meters or that of districts. What is measured decides between them."""
-        units = [self._unit, *(heading.unit for heading in self._headings)]
-        has_volume = any(unit and not unit.is_flow for unit in units)
-        has_flow = any(unit and unit.is_flow for unit in units)
-        if has_volume or not has_flow:
-            named = any(map(self._named, DISTRICT_NAMES)) or not any(
-                map(self._named, _REGISTER_NAMES)
-            )
-            meter = self.take(None, [name for name in ID_NAMES if name != "id" or not named])
-            if meter is not None:
-                return meter, None
-        names = [name for name in DISTRICT_NAMES if self._is_label(name)]
-        return None, self.take(None, names)
-
-    def value(self, of_register: bool, units_in_rows: bool) -> ValueColumn:
-        """The one column of numbers in a long table."""
-        if len(self._options.value_columns) > 1:
-            raise self._error("a table with a row per meter or district has one --value-column")
-        index = self.take(next(iter(self._options.value_columns), None), ())
-        if index is None:
-            fitting = [
-                i for i in self._free if (u := self._headings[i].unit) and u.is_flow != of_register
-            ]
-            if of_register or len(fitting) != 1:
-                index = self.take(None, _REGISTER_NAMES if of_register else _FLOW_NAMES)
-            if index is None:
-                candidates = fitting or [i for i in self._free if self._holds_numbers(i)]
-                # An unknown name over a meter's numbers may as well be its consumption.
-                name = self._headings[candidates[0]].name if candidates else ""
-                if len(candidates) != 1 or (of_register and name):
-                    what = "the meters' registers" if of_register else "the flows"
-                    raise self._error(f"name the column that holds {what} with --value-column")
-                if _NOT_INFLOW.search(plain_name(name)):
-                    raise self._error(
-                        f"{shown(self._title(candidates[0]))} does not sound like the districts'"
-                        " inflow; if it is, name it with --value-column"
-                    )
-                index = candidates[0]
-        column = self._value_column(index, units_in_rows)
-        if of_register and column.unit and column.unit.is_flow:
-            raise self._error(
-                f"{shown(self._title(index))} holds flows, but a meter's readings are volumes; "
-                "for flows, name the column of districts with --district-column"
-            )
-        return column
-
-    def districts(self, units_in_rows: bool) -> tuple[ValueColumn, ...]:
-        """The columns of a wide table."""
-        chosen = [self.take(name, ()) for name in self._options.value_columns]
-        indexes = [i for i in chosen if i is not None] or list(filter(self._is_flow, self._free))
-        if not chosen and (
-            unused := [i for i in self._free if i not in indexes and self._title(i)]
-        ):
-            titles = ", ".join(shown(self._title(i)) for i in unused[:10])
-            self.notes.append(f"columns without flows were left out: {titles}")
-        if not indexes:
-            raise self._error("no column holds flows; a header such as 'North (L/s)' marks one")
-        for index in indexes:
-            if plain_name(self._headings[index].name) in _ONLY_REGISTER_NAMES:
-                raise self._error(
-                    f"{shown(self._title(index))} holds readings; "
-                    "name the column of meter ids with --meter-column"
+    def blocks(
+        self, chosen_time: Column | None, district: Column | None, inherited: tuple[Label, ...]
+    ) -> list[Block]:
+        days = [one for one in self._group if is_written_time(one.title)]
+        if len(days) > 1:
+            return self._by_day(days)
+        time = _time(self._columns, self._group, chosen_time)
+        has_dates_only = time.clock is None and not any(
+            ":" in cell and "00:00" not in cell for cell in self._columns.all[time.date[0]].distinct
+        )
+        intervals, by_ends = day_intervals(
+            self._free if has_dates_only and not self._chosen else []
+        )
+        for column in intervals:
+            column.role = Role.FLOW
+        units = _unit_columns(self._free)
+        qualities = _qualities(self._free, self._group, self._columns.table)
+        labels = self._labels(time, district if district in self._group else None) or inherited
+        if intervals:
+            first, *_, last = intervals
+            title = f"{first.title} … {last.title}"
+            return [
+                Block(
+                    time,
+                    (replace(value, title=title, name=""),),
+                    labels,
+                    intervals[value.column],
+                    by_ends,
                 )
-        columns = tuple(self._value_column(index, units_in_rows) for index in indexes)
-        seen = set()
-        for column in columns:
-            if column.name.casefold() in seen:
-                raise self._error(f"two columns are for the district {shown(column.name)}")
-            seen.add(column.name.casefold())
-        return columns
+                for value in _values(list(intervals), qualities, units)
+            ]
+        numbers = [one for one in self._chosen if one in self._group]
+        if not self._chosen:
+            numbers = [one for one in self._free if self._is_value(one)]
+        for column in numbers:
+            column.role = Role.FLOW  # for now: its series are judged when they have been read
+        values = _values(numbers, qualities, units, is_chosen=bool(self._chosen))
+        return [Block(time, values, labels)] if values else []
 
-    def _is_flow(self, index: int) -> bool:
-        _, unit, remark = self._headings[index]
-        if unit or not self._title(index) or _OTHER_QUANTITY.fullmatch(remark):
-            return unit is not None
-        return self._holds_numbers(index) or (self._unit is not None and not self._cells(index))
+    def _by_day(self, days: list[Column]) -> list[Block]:
+        clock = self._group[0]
+        clock.role = Role.TIME
+        title = f"{days[0].title} … {days[-1].title}"
+        for day in days:
+            day.role = Role.FLOW
+        return [
+            Block(TimeSource((), clock.index, fixed_date=day.title), (Value(day, title, ""),))
+            for day in days
+        ]
 
-    def _value_column(self, index: int, units_in_rows: bool) -> ValueColumn:
-        title = self._title(index)
-        name, unit, remark = self._headings[index]
-        if unit and self._unit and unit != self._unit:
-            raise self._error(f"the unit of {shown(title)} contradicts --unit")
-        unit = unit or self._unit
-        if unit is None and not units_in_rows:
-            fault = f"the unit {shown(remark)} is not known" if remark else "it has no unit"
-            raise self._error(
-                f"column {shown(title)}: {fault}; give --unit, such as L/s, m3/h, m3 or L, or "
-                "choose the columns with --value-column, --district-column or --meter-column"
-            )
-        return ValueColumn(index, " ".join(name.split()) or title, unit)
+    def _labels(self, time: TimeSource, district: Column | None) -> tuple[Label, ...]:
+        labels = [Label(Kind.DISTRICT, district.index)] if district else []
+        for column in self._free:
+            kind = named_kind(column)
+            if kind is not None and self._leaves_a_value(column):
+                column.role = Role.LABEL
+                is_second = kind is Kind.DISTRICT and any(one.kind is kind for one in labels)
+                labels.append(Label(Kind.SITE if is_second else kind, column.index))
+        unnamed = sorted(filter(may_be_label, self._free), key=lambda one: one.holds_numbers)
+        unnamed = [one for one in unnamed if self._leaves_a_value(one)][:_MOST_UNNAMED_LABELS]
+        table = self._columns.table
+        changes = first_changes(table, unnamed) if unnamed else {}
+        for column in unnamed:
+            if column in changes:
+                is_label = separates_series(table, column, changes[column], time, labels)
+            elif column.holds_numbers:
+                is_label = column.index < min(time.columns)
+            else:  # it may name the only district or channel
+                is_label = not table.has_header or any(
+                    one.holds_numbers for one in self._group if one.index > column.index
+                )
+            if is_label and self._leaves_a_value(column):
+                column.role = Role.LABEL
+                labels.append(
+                    Label(Kind.NUMBER if column.holds_numbers else Kind.TEXT, column.index)
+                )
+        return tuple(sorted(labels))
 
-    def _is_label(self, name: str) -> bool:
-        """In a wide table a district may itself be called "Zone"; then it has a unit."""
-        return not any(self._headings[i].unit for i in self._named(name))
+    def _leaves_a_value(self, label: Column) -> bool:
+        return not label.holds_numbers or any(
+            one is not label and one.role in (None, Role.FLOW) and one.holds_numbers
+            for one in self._group
+        )
 
-    def _named(self, name: str) -> list[int]:
-        exact = [i for i in self._free if plain_name(self._title(i)) == name]
-        return exact or [i for i in self._free if plain_name(self._headings[i].name) == name]
+    def _is_value(self, column: Column) -> bool:
+        role, factor = column.quantity
+        if self._every_number:
+            return bool(column.title) and (column.holds_numbers or column.has_unit)
+        if factor is not None:
+            return True
+        is_id = says_only(column.name, Word.FILLER) or says_only(column.name, Word.REMARK)
+        if role is Role.OTHER or not column.title or is_id:
+            return False
+        is_expected = self._options.unit is not None or says_only(column.name, Word.VALUE)
+        return column.holds_numbers or (is_expected and not column.distinct)
 
-    def _holds_numbers(self, index: int) -> bool:
-        return any(map(is_number, self._cells(index)))
 
-    def _title(self, index: int) -> str:
-        return self._table.header[index]
+def _unit_columns(free: list[Column]) -> list[Column]:
+    found = [
+        one
+        for one in free
+        if not one.holds_numbers
+        and not one.has_unit
+        and (
+            (says_only(one.name, Word.UNIT, Word.VALUE, Word.FLOW) and says(one.name, Word.UNIT))
+            or any("/" in cell and parse_unit(cell) for cell in one.distinct[:20])
+        )
+    ]
+    for column in found:
+        column.role = Role.UNIT
+    return found
 
-    def _cells(self, index: int) -> list[str]:
-        return [cells[index] for cells in self._sample if not is_blank(cells[index])]
 
-    def _error(self, cause: str) -> InputError:
-        return InputError(self._table.at(self._table.header_row, cause))
+def _qualities(free: list[Column], group: list[Column], table: Table) -> dict[Column, Quality]:
+    places = {place_words(one.name) for one in group if not says(one.name, Word.QUALITY)}
+    found = {}
+    for column in free:
+        if column.role is None and (quality := as_quality(column, places, table.has_header)):
+            column.role = Role.QUALITY
+            found[column] = quality
+    return found
+
+
+def _values(
+    numbers: list[Column],
+    qualities: dict[Column, Quality],
+    units: list[Column],
+    *,
+    is_chosen: bool = False,
+) -> tuple[Value, ...]:
+    values = []
+    for column in numbers:
+        quality, unit = _companion(column, list(qualities)), _companion(column, units)
+        its_quality = qualities[quality] if quality else None
+        its_unit = unit.index if unit and not column.has_unit else None
+        values.append(Value(column, column.title, column.name, its_quality, its_unit, is_chosen))
+    return tuple(values)
+
+
+def _companion(value: Column, companions: list[Column]) -> Column | None:
+    """The column of qualities or units that is about this one: by its name, or the next."""
+    place, role = place_words(value.name), value.quantity.role
+    fitting = [
+        one
+        for one in companions
+        if says(one.name, Word.PRESSURE) <= (role is Role.PRESSURE)
+        and says(one.name, Word.OTHER) <= (role is Role.OTHER)
+        and (not says(one.name, Word.QUALITY) or place_words(one.name) in (place, frozenset()))
+    ]
+    named = [one for one in fitting if place and place_words(one.name) == place]
+    after = [one for one in fitting if one.index > value.index]
+    return next(iter(named or after or (fitting if len(companions) == 1 else [])), None)
+
+
+def _meter_column(columns: Columns, options: TableOptions, chosen: list[Column]) -> Column | None:
+    """A table of flows may name its meters too. What is measured decides."""
+    given = parse_unit(options.unit or "")
+    units = [given, *(parse_unit(column.unit) for column in columns.all)]
+    is_flow = [unit.is_flow for unit in units if unit]
+    if is_flow and all(is_flow):
+        return None
+    has_registers = any(plain_name(one.name) in _REGISTER_NAMES for one in columns.all)
+    takes_id = has_registers and not any(map(columns.named, DISTRICT_NAMES))
+    numbers = {one for one in columns.free if one.holds_numbers or one.has_unit} | set(chosen)
+    names = [
+        name
+        for name in ID_NAMES
+        if (name != "id" or takes_id)
+        and any(not one.has_unit and numbers - {one} for one in columns.named(name))
+    ]
+    return columns.first_named(names, Role.METER)
+
+
+def _of_readings(columns: Columns, meter: Column, time: TimeSource, chosen: list[Column]) -> Layout:
+    if len(chosen) > 1:
+        raise columns.error("a table with a row per meter has one --value-column")
+    names = {"maker": MAKER_NAMES, "resolution": ["resolutionm3"], "flags": ["flags"]}
+    details = {
+        key: column.index
+        for key, choices in names.items()
+        if (column := columns.first_named(choices, Role.DETAIL))
+    }
+    units = _unit_columns(columns.free)
+    qualities = _qualities(columns.free, columns.all, columns.table)
+    register = chosen[0] if chosen else _register(columns)
+    if register.quantity.factor and register.quantity.role is Role.FLOW:
+        raise columns.error(
+            f"{shown(register.title)} holds flows, but a meter's readings are volumes; "
+            "for flows, name the column of districts with --district-column"
+        )
+    for column in columns.free:
+        column.role = Role.OTHER
+    register.role = Role.REGISTER
+    block = Block(time, _values([register], qualities, units))
+    return Layout(columns.table, columns.all, [block], meter.index, details)
+
+
+def _register(columns: Columns) -> Column:
+    if named := columns.first_named(_REGISTER_NAMES, Role.REGISTER):
+        return named
+    numbers = [one for one in columns.free if one.holds_numbers or one.has_unit]
+    found = [one for one in numbers if says(one.name, Word.REGISTER)]
+    found = found or [one for one in numbers if one.quantity.role is Role.VOLUME] or numbers
+    # An unknown name over a meter's numbers may as well be its consumption.
+    if len(found) != 1 or (
+        not says(found[0].name, Word.REGISTER) and not _can_be_checked(columns, found[0])
+    ):
+        raise columns.error("name the column that holds the meters' registers with --value-column")
+    return found[0]
+
+
+def _can_be_checked(columns: Columns, column: Column) -> bool:
+    """Whether the sample has enough readings of one meter for the later check to judge them."""
+    meters = next(one for one in columns.all if one.role is Role.METER).sample
+    return not column.name or len(meters) - len(set(meters)) >= 24

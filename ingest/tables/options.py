@@ -18,3 +18,5 @@ class TableOptions:
     clock: str | None = None  # the zone or UTC offset of times that state none
     time_marks: Literal["start", "end"] = "start"  # of the interval that a flow covers
     sheet: str | None = None
+    volumes: Literal["register", "interval"] | None = None  # what a column of volumes holds
+    file_name: str | None = None  # as the user knows it; it names a district that nothing else does

@@ -2,8 +2,9 @@
 
 import os
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from zoneinfo import ZoneInfo
@@ -37,7 +38,13 @@ def analyse_districts(
         yield from map(work, districts)
         return
     with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
-        yield from pool.map(work, districts)
+        # Unlike `pool.map`, this holds only a few districts' flows at a time.
+        running: deque[Future[DistrictAnalysis]] = deque()
+        for district in districts:
+            running.append(pool.submit(work, district))
+            if len(running) > 2 * processes:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
 
 
 def _span_without_strays(flows: FlowSeries) -> tuple[int, int]:

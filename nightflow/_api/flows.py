@@ -1,20 +1,24 @@
 """`read_flows`, and the reading of a table that `analyze` shares with it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import tzinfo
+from itertools import groupby
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from core.errors import InputError
+from core.tabular.cells import shown
 from core.tabular.times import DateOrder
-from ingest.tables.batch import FlowSeries
+from ingest.tables.averaging import joined
+from ingest.tables.batch import ColumnUse, FlowSeries
 from ingest.tables.options import TableOptions
 from ingest.tables.reader import read_table
+from ingest.tables.spill import OnDisk
 from nightflow._api.arguments import checked, named_zone
 from nightflow._api.frames import local_times
 
@@ -37,6 +41,7 @@ def read_flows(
     clock: str | None = None,
     time_marks: Literal["start", "end"] = "start",
     sheet: str | None = None,
+    volumes: Literal["register", "interval"] | None = None,
 ) -> pd.DataFrame:
     """Read a table of district flows, as `nightflow analyze` does.
 
@@ -48,6 +53,8 @@ def read_flows(
         The districts' time zone, such as "Europe/Rome".
     unit, time_column, district_column, value_columns, date_order, decimal, clock, time_marks, sheet
         Optional. They settle what the table leaves open, like the options of the same names.
+    volumes : "register" or "interval", optional
+        What a column of volumes holds, if its values do not show it.
 
     Returns
     -------
@@ -76,8 +83,9 @@ def read_flows(
         clock=clock,
         time_marks=time_marks,
         sheet=sheet,
+        volumes=volumes,
     )
-    districts, notes = read_districts(Path(path), zone, options)
+    districts, notes, *_ = read_districts(Path(path), zone, options)
     for note in notes:
         _log.warning("%s", note)
     flows = pd.DataFrame({one.district: _with_empty_rows(one) for one in districts}).sort_index()
@@ -86,26 +94,55 @@ def read_flows(
     return flows
 
 
+class TableFlows(NamedTuple):
+    districts: Sequence[FlowSeries]  # each is read from disk when it is used
+    notes: list[str]
+    columns: list[ColumnUse]
+    without_values: list[str]  # districts whose every value is marked as bad
+
+
 def read_districts(
     path: Path,
     zone: ZoneInfo,
     options: TableOptions,
     progress: Callable[[float], None] | None = None,
-) -> tuple[list[FlowSeries], list[str]]:
-    """Each district's flows, and the notes on what was assumed."""
-    districts, notes = [], []
-    for batch in read_table(path, zone, options, progress):
-        if batch.readings:
-            raise InputError(
-                f"{path}: this table holds meters' registers, and flows are needed here. "
-                "List the meters in a site (`nightflow init`), then `import` and `compute`."
-            )
-        if batch.series is not None and len(batch.series.start_s):
-            districts.append(batch.series)
-        notes += batch.notes
+    *,
+    by_name: bool = False,
+    most_flows: int | None = None,
+) -> TableFlows:
+    """A district with over `most_flows` flows is averaged over longer steps."""
+    districts: OnDisk[FlowSeries] = OnDisk()
+    names: list[str] = []
+    table = TableFlows(districts, [], [], [])
+    batches = read_table(path, zone, options, progress)
+    for name, own in groupby(batches, lambda batch: batch.series and batch.series.district):
+        parts: OnDisk[FlowSeries] = OnDisk()
+        for batch in own:
+            if batch.readings:
+                raise InputError(
+                    f"{path}: this table holds meters' registers, and flows are needed here. List"
+                    " the meters in a site (`nightflow init`), then `import` (with --meter-column"
+                    " if it asks) and `compute`. If each meter is a district's only inlet, name"
+                    " their column with --district-column."
+                )
+            if batch.series is not None and len(batch.series.start_s):
+                parts.append(batch.series)
+            table.notes.extend(batch.notes)
+            table.columns.extend(batch.columns)
+        if name and not parts:
+            table.without_values.append(name)
+        elif name:
+            series, step_s = joined(parts, most_flows)
+            districts.append(series)
+            names.append(name)
+            if step_s:
+                note = f"the flows of {shown(name)} were averaged over {step_s // 60} minutes"
+                table.notes.append(f"{path}: {note}")
     if not districts:
         raise InputError(f"{path}: there is no flow in this table")
-    return districts, notes
+    if by_name:
+        districts.sort_by(names)
+    return table
 
 
 def _with_empty_rows(flows: FlowSeries) -> pd.Series:

@@ -1,14 +1,20 @@
 """The options that settle what a table leaves open, shared by `import` and `analyze`."""
 
 import inspect
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from functools import wraps
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from core.tabular.times import DateOrder
 from ingest.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from ingest.tables.batch import ColumnUse
+
+_LISTED = 8  # columns of each role
 
 
 def _option(text: str, metavar: str | None = None) -> Any:  # noqa: ANN401 - as typer returns it
@@ -37,7 +43,11 @@ def _table_options(
     time_marks: Annotated[
         Literal["start", "end"], _option("Which end of its interval a flow's time marks (start).")
     ] = "start",
-    sheet: Annotated[str | None, _option("The worksheet to read.", "NAME")] = None,
+    sheet: Annotated[str | None, _option("The worksheet to read, if not all.", "NAME")] = None,
+    volumes: Annotated[
+        Literal["register", "interval"] | None,
+        _option("Whether volumes are a register's or each interval's."),
+    ] = None,
 ) -> TableOptions:
     return TableOptions(
         time_column=time_column,
@@ -50,6 +60,7 @@ def _table_options(
         clock=clock,
         time_marks=time_marks,
         sheet=sheet,
+        volumes=volumes,
     )
 
 
@@ -67,3 +78,21 @@ def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {one.name: one.annotation for one in parameters}
     return run
+
+
+def column_lines(columns: Sequence["ColumnUse"]) -> Iterator[str]:
+    """How each column was understood. Of many with one role, the first are listed."""
+    from ingest.tables.batch import ROLE_WORDS
+
+    totals, listed = Counter(use.role for use in columns), Counter[str]()
+    width = min(max((len(use.title) for use in columns), default=0), 40)
+    if columns:
+        yield "How the columns were read:"
+    for use in columns:
+        listed[use.role] += 1
+        words = ROLE_WORDS[use.role]
+        if listed[use.role] <= _LISTED:
+            words += f", {use.unit}" * bool(use.unit) + f": {use.names}" * bool(use.names)
+            yield f"  {use.title:{width}}  {words}"
+        elif listed[use.role] == _LISTED + 1:
+            yield f"  {f'and {totals[use.role] - _LISTED:,} more':{width}}  {words}"

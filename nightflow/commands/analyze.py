@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,11 +13,13 @@ import typer
 from core.errors import InputError
 from ingest.tables.options import TableOptions
 from nightflow.commands._progress import progress_bar
-from nightflow.commands._tables import with_table_options
+from nightflow.commands._tables import column_lines, with_table_options
 
 if TYPE_CHECKING:
     from api.reports.analysis.report import Report
     from ingest.tables.batch import FlowSeries
+
+_MOST_FLOWS = 600_000  # of one district; a year of minutes, and within 500 MiB
 
 
 @with_table_options
@@ -35,22 +38,37 @@ def run(
 
     zone = named_zone(timezone)
     with progress_bar("Reading") as progress:
-        districts, notes = read_districts(file, zone, options, lambda share: progress(share, 1))
-    for note in notes:
-        print(note, file=sys.stderr)
+        table = read_districts(
+            file,
+            zone,
+            options,
+            lambda share: progress(share, 1),
+            by_name=True,
+            most_flows=_MOST_FLOWS,
+        )
     out.mkdir(parents=True, exist_ok=True)
-    report = _write_tables(sorted(districts, key=lambda one: one.district), zone, out)
+    report = _write_tables(table.districts, zone, out)
+    report.unwatched |= dict.fromkeys(table.without_values, "Every value is marked as bad.")
+    report.columns = table.columns
+    for district, reason in report.unwatched.items():
+        print(f"Not watched for leaks: {district}. {reason}", flush=True)
+    notes = table.notes
+    for line in (*column_lines(table.columns), *notes):
+        print(line, file=sys.stderr)
     if not report.districts:
         raise InputError(f"{file}: the flows do not cover one whole hour")
     report.write(file.name, [note.removeprefix(f"{file}: ") for note in notes], out / "report.html")
     leaks = [leak for district in report.districts for leak in district.leaks]
     running = sum(len(district.active) for district in report.districts)
+    count = len(table.districts) + len(table.without_values)
+    unwatched = f" Not watched: {len(report.unwatched)} of {count}." if report.unwatched else ""
     print(
-        f"Leak alarms: {len(leaks)}, of which {running} open at the end. See {out / 'report.html'}"
+        f"Leak alarms: {len(leaks)}, of which {running} open at the end.{unwatched}"
+        f" See {out / 'report.html'}"
     )
 
 
-def _write_tables(districts: list["FlowSeries"], zone: ZoneInfo, out: Path) -> "Report":
+def _write_tables(districts: Sequence["FlowSeries"], zone: ZoneInfo, out: Path) -> "Report":
     """Each district's rows are written as soon as it is analysed, so that memory stays small."""
     from analytics.night_flow import nights_frame
     from api import exports

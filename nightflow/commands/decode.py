@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from ingest.formats.unpacking import encoding_of, unpacking
+from core.tabular.text import unpacking
+from ingest.formats.unpacking import encoding_of
 
 _CHUNK_BYTES = 1 << 16
 

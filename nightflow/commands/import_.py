@@ -9,7 +9,7 @@ from ingest.tables.options import TableOptions
 from nightflow.commands._intake import open_intake, print_summary
 from nightflow.commands._options import DEFAULT_SITE, SiteOption
 from nightflow.commands._progress import progress_bar
-from nightflow.commands._tables import with_table_options
+from nightflow.commands._tables import column_lines, with_table_options
 
 
 @with_table_options
@@ -36,6 +36,8 @@ def run(
                 mistakes.append(str(error))
             else:
                 print_summary(str(path), summary, site)
+                for line in column_lines(summary.columns) if dry_run else ():
+                    print(line)
     if dry_run:
         print("Nothing was stored.")
     if mistakes:

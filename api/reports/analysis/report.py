@@ -1,7 +1,6 @@
 """One self-contained page on a table of flows: what needs attention, then each district."""
 
 from bisect import insort
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,19 +12,19 @@ import pandas as pd
 from markupsafe import Markup
 
 from analytics.district_analysis import DistrictAnalysis
-from analytics.leaks.parameters import HISTORY_DAYS
-from analytics.leaks.results import Repair, RepairStatus, Status, Trend
+from analytics.leaks.results import Repair, RepairStatus, Trend
 from analytics.night_flow import nights_frame
 from api.charts.district import balance_figure, heat_figure, night_figure
 from api.charts.embed import chart_html, inline_scripts
 from api.charts.style import Events, Figure, Mark, Span
+from api.reports.analysis.unwatched import why_unwatched
 from api.words import word
 from core.alarm_text import details, summary
 from core.alarms import NETWORK_LOSSES, Finding
 from core.i18n import Translator
 from core.localtime import DAY_S, HOUR_S
 from core.settings.balance import NightSettings
-from core.stored_messages import from_json
+from ingest.tables.batch import ROLE_WORDS, ColumnUse
 
 # A page with every chart of hundreds of districts would be too large to open.
 _FULLY_CHARTED, _CHARTED = 12, 100
@@ -74,9 +73,13 @@ class _District:
 class Report:
     zone: ZoneInfo
     districts: list[_District] = field(default_factory=list)  # most urgent first
+    unwatched: dict[str, str] = field(default_factory=dict)  # districts, and why
+    columns: Sequence[ColumnUse] = ()
 
     def add(self, analysis: DistrictAnalysis) -> None:
         hours, findings = analysis.hours, [alarm.finding for alarm in analysis.alarms]
+        if reason := why_unwatched(analysis, Translator("en", self.zone)):
+            self.unwatched[analysis.district] = reason
         if pd.isna(hours.inflow_m3).all():
             return
         district = _District(
@@ -85,7 +88,7 @@ class Report:
             end_s=int(hours.hour_s[-1]) + HOUR_S,
             mean_m3h=float(pd.Series(hours.inflow_m3).dropna().tail(_WEEK_H).mean()),
             measured=float(pd.notna(hours.measured_inflow_m3).mean()),
-            unwatched=_unwatched(analysis, Translator("en", self.zone)),
+            unwatched=reason,
             trend=analysis.trend,
             leaks=[finding for finding in findings if finding.kind in NETWORK_LOSSES],
             faults=[finding for finding in findings if finding.kind not in NETWORK_LOSSES],
@@ -115,24 +118,15 @@ class Report:
             night=NightSettings(),
             source=source,
             notes=notes,
+            unwatched=self.unwatched,
+            columns=self.columns,
+            role_words=ROLE_WORDS,
             districts=self.districts,
             charts=lambda place: _charts(t, self.districts[place], place),
             charted=_CHARTED,
             fully_charted=_FULLY_CHARTED,
             scripts=inline_scripts(),
         ).dump(str(to), "utf-8")
-
-
-def _unwatched(analysis: DistrictAnalysis, t: Translator) -> str | None:
-    if analysis.watch is not None and analysis.watch.status is not Status.LEARNING:
-        return None
-    nights = analysis.nights[-HISTORY_DAYS:]
-    reasons = [from_json(night.reason) for night in nights if night.reason]
-    if 2 * len(reasons) <= len(nights) or len(nights) <= _WEEK_H // 24:
-        return "Too few days to judge"
-    ((code, _),) = Counter(reason.code for reason in reasons).most_common(1)
-    example = t.say(next(reason for reason in reversed(reasons) if reason.code == code))
-    return f"Not judged: {len(reasons)} of the last {len(nights)} nights were unusable. {example}"
 
 
 def _since_fall(repair: Repair) -> str:

@@ -201,13 +201,13 @@ def test_a_rare_conflict_is_unknown_and_noted(tmp_path):
     assert "row 202: row 2 gives 'A' another value" in notes
 
 
-def test_further_worksheets_are_named(tmp_path):
+def test_further_worksheets_are_read(tmp_path):
     with xlsxwriter.Workbook(path := tmp_path / "two.xlsx") as book:
         for name in ("North", "South"):
             sheet = book.add_worksheet(name)
             sheet.write_row(0, 0, ["time", f"{name} (L/s)"])
             sheet.write_row(1, 0, ["2021-01-01 00:00", 1])
-    assert "--sheet for each of South" in read(path)[1]
+    assert [flow[0] for flow in read(path)[0]] == ["North", "South"]
     assert read(path, sheet="south")[0][0][0] == "South"
 
 

@@ -1,0 +1,49 @@
+"""The names of months and weekdays in European languages, from Babel's copy of the CLDR."""
+
+from functools import cache, lru_cache
+
+from core.tabular.cells import plain_name
+
+# Each group is loaded only if those before it do not know the word. Czech and Croatian are left
+# out, because they use Polish names for other months.
+_LANGUAGES = (
+    ("en", "it"),
+    ("de", "de_AT", "fr", "es", "pt", "ca", "nl", "pl", "sv", "da", "nb", "fi", "ro", "hu", "tr"),
+)
+_WINDOWS_MONTHS = {"mrz": 3}  # not in the CLDR
+
+
+@lru_cache(maxsize=2**10)
+def month_number(word: str) -> int | None:
+    """The month with this name, or the only one whose name begins so."""
+    plain = plain_name(word)
+    if len(plain) < 3 or plain in _WINDOWS_MONTHS:
+        return _WINDOWS_MONTHS.get(plain)
+    for languages in _LANGUAGES:
+        names = _names(languages, "months")
+        months = {month for name, month in names if name == plain}
+        months = months or {month for name, month in names if name.startswith(plain)}
+        if len(months) == 1:
+            return months.pop()
+    return None
+
+
+@lru_cache(maxsize=2**10)
+def is_weekday(word: str) -> bool:
+    plain = plain_name(word)
+    return len(plain) > 1 and any(
+        name.startswith(plain) for languages in _LANGUAGES for name, _ in _names(languages, "days")
+    )
+
+
+@cache
+def _names(languages: tuple[str, ...], kind: str) -> set[tuple[str, int]]:
+    from babel import Locale
+
+    return {
+        (plain_name(name), number)
+        for language in languages
+        for context in ("format", "stand-alone")
+        for width in ("abbreviated", "wide")
+        for number, name in getattr(Locale.parse(language), kind)[context][width].items()
+    }
