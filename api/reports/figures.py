@@ -28,7 +28,7 @@ from analytics.store.daily import coverage, measured_nights
 from analytics.store.exclusions import miscounts
 from api.reports.comparison import Comparison, MonthResults, compare
 from api.words import natural_sort_key
-from core.alarms import NETWORK_LEAKS, Finding, Kind
+from core.alarms import NETWORK_LEAKS, NETWORK_LOSSES, Finding, Kind
 from core.errors import InputError
 from core.localtime import day_start_s, local_date, span_s
 from core.settings.savings import AuditSettings, Tariff
@@ -45,6 +45,7 @@ class AlarmLine:
     raised_s: float
     cleared_s: float | None  # None if still open at the month's end
     flow_m3h: float | None
+    like_demand: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,13 +147,13 @@ def month_figures(site: Site, state: Database, month: str, now_s: float) -> Figu
 
 def _results(site: Site, state: Database, first: date, last: date, until: date) -> MonthResults:
     start_s, end_s = span_s(first, last, site.zone)
-    leaks = _leaks(state, Selection(kinds=NETWORK_LEAKS, start_s=start_s, end_s=end_s))
+    leaks = _leaks(state, Selection(kinds=NETWORK_LOSSES, start_s=start_s, end_s=end_s))
     unproven = (Standing.PENDING, Standing.NOT_CONFIRMED)
     credits = repair_credits(site, state, first, last)
     return MonthResults(
         savings=period_savings(site, state, first, last),
         audit=audit_period(site, state, first, until),
-        leak_alarms=sum(leak.raised_s >= start_s for leak in leaks),
+        leak_alarms=sum(leak.raised_s >= start_s and leak.is_network_loss for leak in leaks),
         repairs=sum(c.repaired_s >= start_s and c.standing not in unproven for c in credits),
     )
 
@@ -228,6 +229,13 @@ def _alarms(state: Database, district: str, start_s: int, end_s: int) -> tuple[A
         if ended_s >= start_s and not proved_meter_error(found):
             cleared_s = ended_s if ended_s < end_s else None
             lines.append(
-                AlarmLine(found.kind, found.started_s, found.raised_s, cleared_s, found.flow_m3h)
+                AlarmLine(
+                    found.kind,
+                    found.started_s,
+                    found.raised_s,
+                    cleared_s,
+                    found.flow_m3h,
+                    found.like_demand,
+                )
             )
     return tuple(reversed(lines))

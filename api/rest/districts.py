@@ -33,7 +33,7 @@ from api.rest.record_shapes import Record, record_of
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
 from api.words import natural_sort_key
 from core import stored_messages
-from core.alarms import NETWORK_LEAKS, Finding, Kind, State
+from core.alarms import NETWORK_LOSSES, Finding, Kind, State
 from core.errors import NotFoundError
 from core.localtime import local_date, span_s
 from core.messages import N_
@@ -46,7 +46,7 @@ _QUALITY_NIGHTS = 7
 # Assumed: the usable nights, and the share of customers measured, that each grade needs.
 _GOOD_NIGHTS, _GOOD_COVERAGE, _FAIR_NIGHTS = 6, 0.8, 4
 _URGENT = (Kind.NO_SUPPLY, Kind.BURST)
-_EVENTS = (*_URGENT, *NETWORK_LEAKS)  # the worst first
+_EVENTS = (*_URGENT, *NETWORK_LOSSES)  # the worst first
 
 Order = Literal["leakage", "recoverable", "rise", "name"]
 
@@ -286,7 +286,7 @@ def _open_events(ctx: Context, kinds: Sequence[Kind], district: str | None = Non
     states = (*ACTIVE_STATES, State.SHELVED)
     selection = Selection(district, kinds, states=states, now_s=ctx.now_s)
     found = (alarm.finding for alarm in list_alarms(ctx.state, selection))
-    return [one for one in found if not proved_meter_error(one)]
+    return [one for one in found if not (proved_meter_error(one) or one.like_demand)]
 
 
 def _week_change(nightly_m3h: list[float | None]) -> float | None:

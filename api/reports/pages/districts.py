@@ -84,6 +84,8 @@ def _listed(items: list[str], w: Wording) -> str:
 
 def _alarm(alarm: AlarmLine, w: Wording) -> str:
     kind = w.gettext(word(alarm.kind))
+    if alarm.like_demand:
+        kind = w.gettext("Rise like seasonal demand")
     if alarm.flow_m3h is not None:
         kind += f" ({w.flow(alarm.flow_m3h)})"
     if alarm.cleared_s is None:

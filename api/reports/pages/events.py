@@ -7,7 +7,7 @@ from api.reports.blocks import Block, Heading, Row, Table, Text
 from api.reports.figures import AlarmLine, Figures
 from api.reports.words import Wording
 from api.words import word
-from core.alarms import NETWORK_LEAKS, Kind
+from core.alarms import NETWORK_LOSSES, Kind
 from core.localtime import span_s
 from core.messages import N_
 
@@ -26,7 +26,7 @@ def events(figures: Figures, w: Wording) -> list[Block]:
         (one.name, alarm)
         for one in figures.districts
         for alarm in one.alarms
-        if alarm.kind in (*NETWORK_LEAKS, Kind.NO_SUPPLY)
+        if alarm.kind in (*NETWORK_LOSSES, Kind.NO_SUPPLY) and not alarm.like_demand
     ]
     found.sort(key=lambda event: weight(event[1]), reverse=True)
     blocks: list[Block] = [Heading(w.gettext("What happened"))]

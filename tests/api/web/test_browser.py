@@ -127,6 +127,16 @@ def test_every_page_fits_a_phone_in_italian_and_draws_its_charts(console, url, s
     assert drawn == 6
 
 
+def test_try_it_puts_a_districts_name_into_the_path(console, url, sign_in):
+    page = sign_in(f"{url}/docs", "viewer", PASSWORD)
+    page.get_by_text("/api/v1/districts/{district}", exact=True).click()
+    form = page.locator('form[data-path="/api/v1/districts/{district}"]')
+    form.get_by_label("district").fill(HOSTILE)
+    with page.expect_response("**/api/v1/districts/**") as answer:
+        form.get_by_role("button").click()
+    assert answer.value.json()["name"] == HOSTILE
+
+
 def test_the_ranking_shows_data_quality_on_a_small_laptop(console, url, sign_in):
     page = sign_in(f"{url}/districts?lang=it", "viewer", PASSWORD)
     for width in (900, 1100, 1366):
