@@ -18,6 +18,7 @@ from api.rest import (
     actions,
     alarms,
     contacts,
+    corrections,
     districts,
     exports,
     files,
@@ -40,6 +41,7 @@ from api.services import Services
 from api.web import (
     alarm_pages,
     assets,
+    correction_pages,
     district_pages,
     flow_pages,
     login,
@@ -54,31 +56,12 @@ from core.messages import N_
 _log = logging.getLogger(__name__)
 
 _REST = (
-    *(
-        overview,
-        districts,
-        alarms,
-        actions,
-        jobs,
-        planned_work,
-        flows,
-        step_tests,
-        meters,
-        receivers,
-        savings,
-        reports,
-    ),
-    *(exports, files, accounts, contacts, health),
+    *(overview, districts, alarms, actions, jobs, planned_work, flows, step_tests, meters),
+    *(receivers, savings, reports, exports, files, corrections, accounts, contacts, health),
 )
 _PAGES = (
-    district_pages,
-    flow_pages,
-    alarm_pages,
-    meter_pages,
-    result_pages,
-    system_pages,
-    login,
-    assets,
+    *(district_pages, flow_pages, alarm_pages, meter_pages, result_pages, correction_pages),
+    *(system_pages, login, assets),
 )
 
 

@@ -1,14 +1,30 @@
 """Converts between stored times (Unix seconds) and the site's local calendar."""
 
+import re
 from collections.abc import Callable
-from datetime import date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from core.errors import InputError
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
 EARLIEST_S = 946_684_800  # 1 January 2000. An earlier time comes from a clock that was not set.
 
 Clock = Callable[[], float]
+
+_OFFSET = re.compile(r"(?:UTC|GMT|Z)? ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?", re.IGNORECASE)
+
+
+def stated_zone(clock: str) -> tzinfo:
+    """The zone or the fixed offset that `--clock` names."""
+    if offset := _OFFSET.fullmatch(clock):
+        size = timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
+        return timezone(-size if offset[1] == "-" else size)
+    try:
+        return ZoneInfo(clock)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"--clock {clock}: use UTC, +01:00 or a zone like Europe/Rome") from None
 
 
 def day_start_s(day: date, zone: ZoneInfo) -> int:

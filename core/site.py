@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, PrivateAttr, ValidationError, field_validator
 
 from core.errors import InputError
 from core.i18n import Language, Translator
@@ -49,6 +49,8 @@ class Site(Section):
     contacts: ContactSettings = ContactSettings()
     scada: ScadaSettings | None = None
 
+    _file: Path | None = PrivateAttr(None)
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
@@ -70,6 +72,11 @@ class Site(Section):
     def translator(self, language: Language | None = None) -> Translator:
         """For people: in the site's time zone and flow unit."""
         return Translator(language or self.language, self.zone, self.flow_unit)
+
+    @property
+    def file(self) -> Path | None:
+        """The file that these settings were read from."""
+        return self._file
 
     def district(self, name: str) -> DistrictSettings:
         return self.districts.get(name) or DistrictSettings()
@@ -102,4 +109,5 @@ def read_site(path: Path) -> SiteReading:
         faulty = {fault["loc"][0] for fault in error.errors()}
         valid = {name: value for name, value in document.values.items() if name not in faulty}
         site = Site.model_validate({"timezone": "UTC"} | valid, context=context)
+    site._file = document.path.resolve()
     return SiteReading(site, document.errors, document)

@@ -20,6 +20,7 @@ from analytics.store.alarms import (
     record,
     set_columns,
 )
+from analytics.store.corrections import METERS_LOST, has_lost_meters
 from core.alarms import NETWORK_LEAKS, Action, Alarm, Cause, Finding, Kind
 from core.storage.database import Database
 
@@ -140,4 +141,5 @@ def _withdraw(state: Database, alarm: Alarm, now_s: float) -> None:
     if untouched(alarm) and alarm.cause in (None, Cause.ENDED):
         columns |= {"closed_s": now_s, "cause": Cause.WITHDRAWN}
     set_columns(state, alarm.id, columns)
-    record(state, alarm.id, Action.WITHDRAWN, now_s)
+    detail = METERS_LOST if has_lost_meters(state, finding.district) else ""
+    record(state, alarm.id, Action.WITHDRAWN, now_s, detail=detail)

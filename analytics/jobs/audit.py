@@ -17,6 +17,7 @@ from core.billed_file import Billed, read_billed
 from core.errors import InputError
 from core.site import Site
 from core.storage.database import Database
+from core.storage.renames import former_names
 
 AUDIT_DAYS = 365  # by default, because the IWA balance and its indicators are yearly
 
@@ -27,7 +28,11 @@ def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAu
     """Districts that are joined for part of the day are audited as one."""
     joined = unions(site.districts)
     union_of = {member: union for union, members in joined.items() for member in members}
-    billed = _billed(site, {name: union_of.get(name, name) for name in district_names(state)})
+    audited_as = {name: union_of.get(name, name) for name in district_names(state)}
+    former = former_names(state, audited_as).items()  # old bills keep a district's old name
+    billed = _billed(
+        site, audited_as | {old: audited_as[new] for old, new in former if new in audited_as}
+    )
     areas = {}
     for area in sorted(billed):
         members = {name: site.district(name) for name in joined.get(area, (area,))}

@@ -5,17 +5,20 @@ A run may stop at any point: what it has stored is consistent, and the next run 
 
 import math
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.faults import update_faults
 from analytics.jobs.flow_events import review_flows
 from analytics.jobs.hourly_balances import Balance, hourly_balances
 from analytics.jobs.hourly_volumes import hourly_volumes
+from analytics.jobs.lost_districts import note_lost_hours, note_lost_meters
 from analytics.jobs.nights import NewNights, new_nights
 from analytics.jobs.plan import District, Plan, plan_run
+from analytics.jobs.rename import finish_rename, with_new_names
 from analytics.jobs.stray_dates import report_strays
-from analytics.store import runs
+from analytics.jobs.undo_import import finish_undoing
+from analytics.store import corrections, runs
 from analytics.store.balances import store_hours, store_nights
 from analytics.store.hearing import record_wait
 from analytics.store.hourly_volumes import store_days
@@ -45,14 +48,21 @@ def compute(
 
     With `live`, data is expected up to `now_s`, so a meter without it counts as silent.
     """
-    with runs.exclusive(state):
+    with runs.exclusive(state), ExitStack() as stack:
+        # Corrections come first: one that was interrupted has left the data half changed.
+        finish_rename(site, state, series)
+        meters = with_new_names(site, state, series, meters)
+        finish_undoing(site, state, series, meters)
+        stack.enter_context(runs.without_waiting_for_disk(state))
         plan = plan_run(site, state, series, meters, now_s, live=live)
+        note_lost_meters(state, series, plan)
         steps = len(plan.changed) + 1
         results: _Results = []
         for done, (members, union) in enumerate(plan.changed, 1):
             reviewed = [review_flows(site, state, series, one, plan.available) for one in members]
             volumes = [hourly_volumes(state, series, one, plan.available) for one in reviewed]
             balances = hourly_balances(state, volumes, union, plan.available.kept_since_s)
+            note_lost_hours(state, series, balances)
             results += [(one, new_nights(state, one)) for one in balances]
             if _enough_to_write(results):
                 _store(site, state, plan, results)
@@ -75,6 +85,7 @@ def compute(
                 mirror.push(state, changed)
         if changed:
             runs.clear_changed_hours(state)
+        corrections.forget_lost_meters(state)
         progress(steps, steps)
 
 

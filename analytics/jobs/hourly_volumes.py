@@ -15,12 +15,12 @@ from analytics.volumes.hourly_sums import HourlySums
 from analytics.volumes.supply_points import Readings
 from core.localtime import DAY_S, HOUR_S
 from core.storage.database import Database
+from core.storage.flow_spans import LONGEST_FLOW_S
 from core.storage.invalid_spans import valid_readings
 from core.storage.series import SeriesStore
 
 _ROWS_AT_ONCE = 250_000  # assumed; it bounds the memory
 _TICK_S = 0.001  # the stores' resolution
-_LONGEST_MEAN_S = 32 * DAY_S  # an imported flow may be the mean of a month
 # How long the checkpoints of each run, hour and day are kept. Every 14th day's stays. Assumed.
 _RUN_KEPT_S, _HOUR_KEPT_S, _DAY_KEPT_S, _EVERY_DAYS = 600, 2.5 * HOUR_S, 10 * DAY_S, 14
 
@@ -42,6 +42,8 @@ def hourly_volumes(
     grid, before, since_s = district.setup.grid, district.stored, district.since_s
     available = district.usable(available)
     flows = _flows(series, district, available, min(since_s, before[1] if before else -math.inf))
+    if before and not len(flows[0]):  # the newest flows may have been removed
+        flows = _flows(series, district, available, -math.inf)
     flows_end_s = min((flows[0] + flows[1]).max(initial=-math.inf), available.last_s)
     new = _accumulate(state, series, district, available, flows_end_s)
 
@@ -116,7 +118,7 @@ def _readings(
 def _flows(series: SeriesStore, district: District, available: Available, since_s: float) -> Floats:
     if not district.has_flows:
         return np.empty((3, 0))
-    start_s = max(since_s - _LONGEST_MEAN_S, available.first_s)
+    start_s = max(since_s - LONGEST_FLOW_S, available.first_s)
     return series.flows(district.name, start_s, available.last_s).to_numpy(float).T
 
 

@@ -9,7 +9,7 @@ from analytics.jobs.stray_dates import StrayDates, is_usual, reported_strays, st
 from analytics.jobs.version import METHODS_VERSION
 from analytics.joined import unions
 from analytics.night_flow import allowance_m3h
-from analytics.store import runs
+from analytics.store import corrections, runs
 from analytics.store.balances import Extent, stored_extents
 from analytics.store.planned_work import pending_reviews
 from analytics.volumes.accumulator import Setup
@@ -71,6 +71,7 @@ class Plan(NamedTuple):
     changed: list[tuple[list[District], District | None]]  # one district, or several and a union
     unchanged: list[District]
     gone: set[str]  # districts that the meters, flows and settings no longer name
+    unlisted: set[str]  # those of them that had meters, and whose expired results are kept aside
     available: Available
     cursor: str  # the place reached in the series store's log of changes
     listened_s: float | None  # the last time at which the service ran
@@ -82,6 +83,7 @@ def plan_run(
     site: Site, state: Database, series: SeriesStore, meters: MeterList, now_s: float, *, live: bool
 ) -> Plan:
     cursor, listened_s = runs.progress(state)
+    resumes = cursor is not None
     changes, cursor = series.changes(cursor)
     first_s, last_s = series.span() or (math.inf, -math.inf)
     latest_s = now_s + (LIVE_AHEAD_S if live else _MOST_AHEAD_S)
@@ -92,6 +94,13 @@ def plan_run(
     union_of = {name: union for union, members in joined.items() for name in (union, *members)}
     with_flows, extents = set(series.flow_districts()), stored_extents(state)
     present = {*meters.districts, *with_flows, *union_of}
+    unlisted = set()
+    if available.kept_since_s > -math.inf:
+        unlisted = {
+            one for one in extents.keys() - present if corrections.listed_before(state, one)
+        }
+        corrections.bring_back(state, present - extents.keys(), now_s)
+        extents = {name: one for name, one in stored_extents(state).items() if name not in unlisted}
     reviews, spans, districts = pending_reviews(state)[0], invalid_spans(state), {}
     for name in sorted(present | extents.keys()):
         settings, alone = site.district(name), name not in union_of
@@ -124,6 +133,9 @@ def plan_run(
     # Joined districts are computed together, from the earliest change in any of them.
     since: dict[str, float] = {}
     edits = [(one.name, one.edited_s) for one in districts.values()]
+    # A worker whose meter list is ahead or behind marks its readings with other names.
+    strays_s = [one.first_s for one in changes if resumes and one.district not in districts]
+    edits += [(name, min(strays_s)) for name in meters.districts if strays_s]
     for name, time_s in [*edits, *(change[:2] for change in changes)]:
         key = union_of.get(name, name)
         since[key] = min(time_s, since.get(key, math.inf))
@@ -134,7 +146,15 @@ def plan_run(
     unchanged = [one for name, one in districts.items() if name not in due]
     gone = districts.keys() - present
     return Plan(
-        [*singles, *groups], unchanged, gone, available, cursor, listened_s, horizon_s, now_s
+        [*singles, *groups],
+        unchanged,
+        gone,
+        unlisted,
+        available,
+        cursor,
+        listened_s,
+        horizon_s,
+        now_s,
     )
 
 

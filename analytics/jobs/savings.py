@@ -1,6 +1,7 @@
 """Load each district's results, and work out what lower losses and repairs have saved."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date, timedelta
 
 from analytics.joined import unions
@@ -15,13 +16,16 @@ from analytics.savings.period import (
 from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.repairs import Credit, district_credits
 from analytics.store.alarms import get_alarm
+from analytics.store.balances import layout_changes
+from analytics.store.corrections import listed_before
 from analytics.store.daily import measured_days, measured_nights, measured_span
 from analytics.store.exclusions import miscounts
 from analytics.store.latest import district_names
 from analytics.store.leaks import repairs
+from analytics.volumes.supply_points import Installation, SupplyPoints
 from core.alarms import Finding
-from core.localtime import day_start_s, span_s
-from core.messages import N_
+from core.localtime import day_start_s, local_date, span_s
+from core.messages import N_, Message
 from core.site import Site
 from core.storage.database import Database
 
@@ -50,14 +54,20 @@ def _savings(
         return unknown_savings(name, N_("The baseline period had not ended yet."))
     start = max(first or date.min, baseline[1] + timedelta(days=1))
     end = min(last, date.max - _MARGIN)
-    around = (start - _MARGIN, end + _MARGIN)
+    nights = measured_nights(state, name, *baseline)
+    reason = None
+    if (changed := _redrawn(site, state, name, min(nights, default=date.max))) and changed <= end:
+        text = N_("The district's boundary changed on {day:date}. Set a baseline after that day.")
+        reason = Message(text, {"day": day_start_s(changed, site.zone)})
+        if changed <= start:
+            return DistrictSavings(district=name, reason=reason)
+        end = changed - timedelta(days=1)
+    around = (start - _MARGIN, end if reason else end + _MARGIN)
     wrong = miscounts(state, name, site.zone)
-    before = DailyResults(
-        measured_nights(state, name, *baseline), measured_days(site, state, name, *baseline), wrong
-    )
+    before = DailyResults(nights, measured_days(site, state, name, *baseline), wrong)
     # The period's hours are slow to read, and of no use without a baseline of losses.
     days = measured_days(site, state, name, *around) if before.losses_m3h() else {}
-    return district_savings(
+    savings = district_savings(
         name,
         before,
         DailyResults(measured_nights(state, name, *around), days, wrong),
@@ -66,6 +76,16 @@ def _savings(
         night_day_factor=district_night_day_factor(site.savings, site.district(name)),
         settings=site.savings,
     )
+    return replace(savings, reason=reason) if reason else savings
+
+
+def _redrawn(site: Site, state: Database, name: str, after: date) -> date | None:
+    """The first day after this one on which the district became another area than it was."""
+    if not any(local_date(time_s, site.zone) > after for time_s in layout_changes(state, name)):
+        return None
+    points = SupplyPoints(list(map(Installation._make, listed_before(state, name))))
+    days = (local_date(time_s, site.zone) for time_s in points.boundary_changes())
+    return next((day for day in days if day > after), None)
 
 
 def repair_credits(site: Site, state: Database, first: date, last: date) -> list[Credit]:

@@ -14,12 +14,17 @@ def exclusive(state: Database) -> Iterator[None]:
     """Wait for any other run on this state, in this process or another."""
     with state.path.with_name("compute.lock").open("a") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
-        # Results need not wait for the disk: what a power cut undoes, the next run does again.
-        state.rows("PRAGMA synchronous = NORMAL")
-        try:
-            yield
-        finally:
-            state.rows("PRAGMA synchronous = FULL")
+        yield
+
+
+@contextmanager
+def without_waiting_for_disk(state: Database) -> Iterator[None]:
+    """For results only: what a power cut undoes, the next run does again."""
+    state.rows("PRAGMA synchronous = NORMAL")
+    try:
+        yield
+    finally:
+        state.rows("PRAGMA synchronous = FULL")
 
 
 def progress(state: Database) -> tuple[str | None, float | None]:

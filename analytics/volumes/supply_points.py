@@ -21,6 +21,7 @@ from core.meters.meter_list import MeterList, Role
 # Readings this far outside an installation still close its first and last hour. Assumed.
 MARGIN_S = DAY_S
 _LONGEST_SWAP_S = DAY_S  # without a meter, before a point starts afresh. Assumed.
+_MANY_MOVED = 0.05  # this share of the customers, moved at one time, is a new boundary. Assumed.
 
 SIGNS = {Role.INLET: 1, Role.OUTLET: -1, Role.CUSTOMER: 0}
 
@@ -164,6 +165,15 @@ class SupplyPoints:
         for installation in self.installations:
             if installation.moves:
                 times |= {installation.installed_s, installation.removed_s}
+        return sorted(filter(math.isfinite, times))
+
+    def boundary_changes(self) -> list[float]:
+        """The layout changes that make it another area. A few customers who move do not."""
+        times = {*self.start_s[~self.customer].tolist(), *self.end_s[~self.customer].tolist()}
+        moved = (one for one in self.installations if one.moves)
+        moves = Counter(time_s for one in moved for time_s in (one.installed_s, one.removed_s))
+        many = _MANY_MOVED * self.customer.sum()
+        times |= {time_s for time_s, count in moves.items() if count >= many}
         return sorted(filter(math.isfinite, times))
 
     def differs_from_s(self, text: str) -> float:

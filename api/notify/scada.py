@@ -115,6 +115,8 @@ class ScadaPublisher:
     def _publish_states(self) -> dict[str, str]:
         states = self._states()
         changed = [item for item in states.items() if self._retained.get(item[0]) != item[1]]
+        # An empty message clears the topic of a district that was renamed or removed.
+        self._link.send([(topic, "") for topic in self._retained.keys() - states], retain=True)
         refused = self._send(changed, retain=True)
         self._retained = {topic: state for topic, state in states.items() if topic not in refused}
         return refused

@@ -8,6 +8,7 @@ from apprise import NotifyType
 
 from analytics.savings.tariffs import water_cost_per_m3
 from analytics.store.alarms import history, last_assignment, proved_meter_error, unseen_reports
+from analytics.store.corrections import went_with_its_meters
 from analytics.store.leaks import repairs
 from analytics.store.repair_records import get_record
 from api.notify.outbox import Topic
@@ -129,6 +130,8 @@ class Wording:
             lines.append(t.gettext("Why: {evidence}", evidence=_one_line(t.say(finding.evidence))))
             if finding.provisional:
                 lines.append(t.gettext("The district's history is short, so this is less certain."))
+        elif went_with_its_meters(self._state, alarm):
+            lines.append(t.gettext("Its meters have left the meter list, so it is not followed."))
         elif alarm.withdrawn:
             lines.append(t.gettext("Later data shows that this was a false alarm."))
         elif proved_meter_error(finding):
@@ -263,6 +266,8 @@ class Wording:
 
     def _advice(self, notice: Notice) -> str:
         own = advice(notice.alarm.finding) or _ADVICE[notice.alarm.finding.kind]
+        if notice.topic is Topic.CLEARED and went_with_its_meters(self._state, notice.alarm):
+            return self._t.gettext("The cause may still be there. Check the meter list.")
         if notice.topic is Topic.CLEARED and notice.alarm.closed_s is not None:
             return self._t.gettext(_NEXT_STEPS[Topic.CONFIRMED])
         steps = [_NEXT_STEPS.get(notice.topic, own)]

@@ -169,8 +169,8 @@ def get_file(ctx: Administrator, request: Request, file_id: str) -> File:
 
 @router.post("/files/{file_id}/apply")
 def apply_file(ctx: Administrator, request: Request, file_id: str) -> File:
-    """Replace the meter list, or store the data. No restart is needed."""
-    return _view(ctx, _staging(request).apply(file_id))
+    """Replace the meter list, or store the data. A list that loses too much is then held."""
+    return _view(ctx, _staging(request).apply(file_id, ctx.caller.name))
 
 
 def _staging(request: Request) -> Staging:
@@ -184,6 +184,8 @@ def _view(ctx: Context, staged: Staged) -> File:
     warnings = summary.notes if summary else []
     if preview:
         warnings = [*map(ctx.t.say, preview.losses), *preview.warnings]
+        if stage is Stage.APPLIED and (held := ctx.services.meters.held):
+            warnings.insert(0, ctx.t.say(held.message))
     return File(
         id=staged.id,
         name=staged.name,

@@ -52,6 +52,7 @@ class Staged:
     id: str = field(default_factory=lambda: secrets.token_hex(8))
     folder: TemporaryDirectory[str] = field(default_factory=TemporaryDirectory)  # private: keys
     stage: Stage = Stage.CHECKING
+    actor: str = ""  # who applied it
     progress: float = 0
     errors: list[str] = field(default_factory=list)
     preview: Preview | None = None
@@ -103,12 +104,12 @@ class Staging:
         self._aside(lambda: self._read(staged, for_real=False))
         return staged
 
-    def apply(self, file_id: str) -> Staged:
+    def apply(self, file_id: str, actor: str) -> Staged:
         with self._lock:
             staged = self.get(file_id)
             if staged.stage is not Stage.READY:
                 raise InputError(N_("Only a file that passed its check can be applied, once."))
-            staged.stage, staged.progress = Stage.APPLYING, 0
+            staged.stage, staged.progress, staged.actor = Stage.APPLYING, 0, actor
         self._aside(lambda: self._read(staged, for_real=True))
         return staged
 
@@ -153,7 +154,13 @@ class Staging:
             else:
                 intake = self._services.intake
                 staged.summary = import_file(
-                    intake, staged.path, staged.options, progress, dry_run=not for_real
+                    intake,
+                    staged.path,
+                    staged.options,
+                    progress,
+                    dry_run=not for_real,
+                    name=staged.name,
+                    actor=staged.actor,
                 )
             if not staged.errors:
                 outcome = Stage.APPLIED if for_real else Stage.READY

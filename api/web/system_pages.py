@@ -5,11 +5,11 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Request, Response
 
 from api.access.roles import USER_ROLES, Role
-from api.rest import accounts, contacts, files, health
+from api.rest import accounts, contacts, corrections, files, health
 from api.rest.context import Administrator, Viewer
 from api.rest.schema import PROBLEMS, get_schema
 from api.rest.shapes import EVERYTHING, Page
-from api.rest.staging import BUSY
+from api.rest.staging import BUSY, Stage
 from api.web.render import render
 
 router = APIRouter()
@@ -23,8 +23,12 @@ def files_page(
 
 
 @router.get("/files/{file_id}")
-def file_page(request: Request, file: Annotated[files.File, Depends(files.get_file)]) -> Response:
-    return render(request, "file.html", file=file, busy=file.stage in BUSY)
+def file_page(
+    request: Request, ctx: Administrator, file: Annotated[files.File, Depends(files.get_file)]
+) -> Response:
+    is_applied_list = file.meters and file.stage is Stage.APPLIED
+    held = corrections.get_meter_list_status(ctx).held if is_applied_list else None
+    return render(request, "file.html", file=file, busy=file.stage in BUSY, held=held)
 
 
 @router.get("/users")

@@ -40,13 +40,17 @@ def save_last_good(data_dir: Path, good: GoodList) -> None:
         "meters": list(map(attrgetter(*_FIELDS), good.meters)),
         "filed_keys": good.filed_keys,
     }
-    _write(data_dir / FOLDER / _LAST_GOOD, json.dumps(document, default=bytes.hex).encode())
+    _write(last_good_path(data_dir), json.dumps(document, default=bytes.hex).encode())
+
+
+def last_good_path(data_dir: Path) -> Path:
+    return data_dir / FOLDER / _LAST_GOOD
 
 
 def last_good(data_dir: Path) -> GoodList | None:
     """Return the last good list, or None if there is none or its copy is damaged."""
     try:
-        document = json.loads((data_dir / FOLDER / _LAST_GOOD).read_bytes())
+        document = json.loads(last_good_path(data_dir).read_bytes())
         rows = (dict(zip(document["fields"], row, strict=True)) for row in document["meters"])
         keys = {meter_id: bytes.fromhex(key) for meter_id, key in document["filed_keys"].items()}
         return GoodList(list(map(_meter, rows)), keys)

@@ -1,4 +1,4 @@
-"""Change the meter list from the console: upload a new one, or record a swap."""
+"""Change the meter list: upload one, record a swap, rename a district, or settle a held edit."""
 
 import io
 import math
@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import xlsxwriter
@@ -17,8 +18,10 @@ from core.errors import InputError, NotFoundError, StorageError
 from core.files import write_synced
 from core.localtime import iso_time
 from core.messages import N_, Message
+from core.meters.archive import GoodList, last_good, save_last_good
 from core.meters.key_transfer import KnownKeys
-from core.meters.list_file import MeterSheet, meters_path, read_sheet, read_site_sheet
+from core.meters.list_file import MeterSheet, meters_path, read_good, read_sheet, read_site_sheet
+from core.meters.losses import losses
 from core.meters.meter_list import Meter, MeterList, Role
 from core.meters.rows import COLUMN_NAMES
 from core.site import Site
@@ -108,6 +111,59 @@ def record_swap(
     return new
 
 
+def listed_districts(site: Site) -> set[str]:
+    """Those in the list's file, which must be free of mistakes."""
+    return set(MeterList(read_good(site).meters).districts)
+
+
+def rename_in_list(site: Site, old: str, new: str) -> None:
+    """In the list that is in use and in the file, either of which may have the new name already."""
+
+    def renamed(meter: Meter) -> Meter:
+        columns = ("district", "from_district")
+        changes: dict[str, Any] = {name: new for name in columns if getattr(meter, name) == old}
+        return replace(meter, **changes) if changes else meter
+
+    with _editing:
+        if good := last_good(site.data_dir):
+            save_last_good(site.data_dir, good._replace(meters=list(map(renamed, good.meters))))
+        if old in listed_districts(site):
+            sheet = read_site_sheet(site)
+            lines = [(renamed(meter), own) for meter, own in _lines(sheet).values()]
+            _save(site, lines, KnownKeys(site, sheet))
+
+
+def confirm_held(site: Site) -> None:
+    """Put the file's list in use. The keys of the meters that it loses are kept."""
+    with _editing:
+        filed = _held(site)[1]
+        KnownKeys(site, read_site_sheet(site)).save_leaving_keys(MeterList(filed.meters), ())
+        save_last_good(site.data_dir, filed)
+
+
+def discard_held(site: Site) -> None:
+    """Write the list that is in use to the file, with what is known of the extra columns."""
+    with _editing:
+        meters, path, sheet = _held(site)[0].meters, meters_path(site), read_site_sheet(site)
+        previous = read_sheet(
+            path.resolve().with_stem(f"{path.resolve().stem}.previous"), site.zone
+        )
+        own = {m.meter_id or m.point: cells for m, cells in _lines(sheet).values()}
+        if list(previous.meters.values()) == meters:
+            own = {m.meter_id or m.point: cells for m, cells in _lines(previous).values()}
+        blank = dict.fromkeys(next(iter(own.values()), ()), "")
+        lines = [(meter, own.get(meter.meter_id or meter.point, blank)) for meter in meters]
+        _save(site, lines, KnownKeys(site, sheet))
+
+
+def _held(site: Site) -> tuple[GoodList, GoodList]:
+    """The list in use, and the one in the file."""
+    in_use, filed = last_good(site.data_dir), read_good(site)
+    if in_use is None or not losses(in_use.meters, filed.meters):
+        raise InputError(N_("No meter list is held."))
+    return in_use, filed
+
+
 def successor(meters: Iterable[Meter], old: Meter) -> Meter | None:
     """The meter that took this one's place in a swap."""
     place = old.point, old.removed_s
@@ -174,8 +230,8 @@ def _examine(site: Site, upload: Path, name: str, known: KnownKeys) -> tuple[Pre
             key = uploaded.key(meter.meter_id, meter.manufacturer) or known.key(meter)
             sheet.meters[row] = replace(meter, key=key) if key else meter
     preview = _compare(known.meters_in_use, sheet.meters.values())
-    losses = list(_losses(MeterList(known.meters_in_use), uploaded))
-    return replace(preview, warnings=sheet.warnings, losses=losses), sheet
+    lost = list(_losses(MeterList(known.meters_in_use), uploaded))
+    return replace(preview, warnings=sheet.warnings, losses=lost), sheet
 
 
 def _losses(before: MeterList, after: MeterList) -> Iterator[Message]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from core.meters import archive
 from core.meters.archive import Keys
 from core.meters.list_file import MeterSheet, meters_path
+from core.meters.losses import losses
 from core.meters.meter_list import Meter, MeterList
 from core.site import Site
 from core.tabular.cells import tidy
@@ -20,10 +21,11 @@ class KnownKeys:
         self._site, self._sheet = site, sheet
         self._retired = archive.retired_keys(site.data_dir)
         self._listed = _keys_of(sheet.meters.values())
-        # The service uses the file's meters, or the last good list if the file has a mistake.
+        # The service uses the file's meters, or the last good list if the file is faulty or held.
         self.meters_in_use = list(sheet.meters.values())
-        if sheet.errors:
-            if good := archive.last_good(site.data_dir):
+        good = archive.last_good(site.data_dir)
+        if sheet.errors or (good and losses(good.meters, self.meters_in_use)):
+            if good:
                 self.meters_in_use = good.meters
             # In a faulty file, a row that yields no key does not show that the meter has none.
             self._listed = _keys_of(self.meters_in_use) | _legible_keys(sheet)

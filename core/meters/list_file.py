@@ -14,9 +14,10 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from core.errors import InputError
-from core.meters.archive import GoodList, last_good, save_last_good
+from core.meters.archive import GoodList, last_good, last_good_path, save_last_good
 from core.meters.checks import Fault, conflicts, missing_inlets
 from core.meters.key_file import read_keys
+from core.meters.losses import Losses, losses
 from core.meters.meter_list import Meter, MeterList
 from core.meters.rows import COLUMN_NAMES, NUMBER_COLUMNS, RowParser
 from core.site import Site
@@ -72,8 +73,24 @@ def with_keys(site: Site, sheet: MeterSheet) -> tuple[MeterList, list[str]]:
 
 
 def load_meters(site: Site) -> MeterList:
-    """Load the site's meters with their keys. An error lists every mistake."""
-    return _joined(_read_good(site))
+    """Load the site's meters with their keys. An error lists every mistake.
+
+    While an edit is held, these are the meters from before it.
+    """
+    return meters_in_force(site)[0]
+
+
+def meters_in_force(site: Site) -> tuple[MeterList, Losses | None]:
+    """As `load_meters`, and what the file's list would lose if that one is held."""
+    good, held = _in_force(site, read_good(site))
+    return _joined(good), held
+
+
+def _in_force(site: Site, filed: GoodList) -> tuple[GoodList, Losses | None]:
+    before = last_good(site.data_dir)
+    if before and (lost := losses(before.meters, filed.meters)):
+        return GoodList(before.meters, filed.filed_keys), lost
+    return filed, None
 
 
 def filed_keys(site: Site) -> tuple[dict[str, bytes], list[str]]:
@@ -88,7 +105,7 @@ def filed_keys(site: Site) -> tuple[dict[str, bytes], list[str]]:
     return keys, errors
 
 
-def _read_good(site: Site) -> GoodList:
+def read_good(site: Site) -> GoodList:
     sheet = read_site_sheet(site)
     keys, key_errors = filed_keys(site)
     if errors := sheet.errors + key_errors:
@@ -110,7 +127,7 @@ class MeterSource:
     """Call it to get the current list. It returns the same object until a file changes.
 
     After a faulty edit, the last good list stays in use, even after a restart. `problem` then says
-    what is wrong.
+    what is wrong. So it does after an edit that loses too much, which is then `held`.
     """
 
     def __init__(
@@ -120,6 +137,8 @@ class MeterSource:
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
         self.problem: str | None = None
+        self.held: Losses | None = None
+        self._held_against: _Version | None = None
         self._site = site
         self._clock = clock
         self._sleep = sleep
@@ -128,7 +147,7 @@ class MeterSource:
         self._seen_s = clock()
         self._has_waited = False
         try:
-            self._use(_read_good(site))
+            self._use(read_good(site))
         except (InputError, OSError) as error:
             if (good := last_good(site.data_dir)) is None:
                 raise
@@ -140,6 +159,8 @@ class MeterSource:
         if self._versions() != self._loaded:
             with self._lock:
                 self._catch_up()
+        elif self.held and _version(last_good_path(self._site.data_dir)) != self._held_against:
+            self.reload()  # another process has confirmed the edit, or renamed a district
         return self._meters
 
     def reload(self) -> MeterList:
@@ -179,17 +200,23 @@ class MeterSource:
 
     def _load(self) -> None:
         try:
-            good = _read_good(self._site)
+            good = read_good(self._site)
             if self._versions() != self._seen:
                 return  # written to meanwhile
             self._use(good)
+            if self.held:
+                _log.warning("The edited meter list loses too much, and is held")
             _log.info("The meter list now has %d rows", len(self._meters))
         except (InputError, OSError) as error:
             self._report_problem(error)
         self._loaded, self._has_waited = self._seen, False
 
     def _use(self, good: GoodList) -> None:
+        self._held_against = _version(last_good_path(self._site.data_dir))
+        good, self.held = _in_force(self._site, good)
         self._meters, self.problem = _joined(good), None
+        if self.held:
+            return
         try:
             if meters_path(self._site).exists():
                 save_last_good(self._site.data_dir, good)
@@ -197,7 +224,7 @@ class MeterSource:
             _log.warning("No copy of the meter list could be kept for a restart: %s", error)
 
     def _report_problem(self, error: Exception) -> None:
-        self.problem = str(error)
+        self.problem, self.held = str(error), None
         _log.error("The meter list has mistakes, so the last good one stays in use:\n%s", error)
 
     def _versions(self) -> "list[_Version | None]":

@@ -18,6 +18,7 @@ from core.meters.list_file import meters_path
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.journal import JOURNAL_FILE, Journal
+from core.storage.locks import no_correction
 from core.storage.restoring import RESTORING_FOLDER, refuse_half_restored
 from core.storage.row_counts import RowCounts, count_file, count_store
 from core.storage.sqlite_series import SERIES_FILE, SqliteSeries
@@ -47,7 +48,7 @@ def back_up(site: Site, site_file: Path, archive: Path, progress: _Progress = No
         raise InputError(f"{site.data_dir}: there is no data to back up")
     if archive.exists():
         raise InputError(f"{archive}: it exists already; choose another name")
-    with _scratch(archive.parent) as scratch:
+    with _scratch(archive.parent) as scratch, no_correction(site.data_dir):
         part = scratch / "part.zip"
         part.touch(0o600)
         with zipfile.ZipFile(

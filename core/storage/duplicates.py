@@ -42,6 +42,27 @@ def one_row_per_telegram(
     return np.compress(~row_repeats_radio, kept)
 
 
+def standing_rows(
+    meter_id: _Integers,
+    meter: _Integers,
+    lacks_maker: NDArray[np.bool_],
+    time_ms: _Integers,
+    fingerprint: _Integers,
+) -> NDArray[np.bool_]:
+    """False for telegrams that a table's row corrects: those of its meter in the same second.
+
+    The rows are ordered by id and time. Tables and exports give times to the second.
+    """
+    from_table = fingerprint == 0
+    if from_table.all() or not from_table.any():
+        return np.ones(len(meter), dtype=bool)
+    second = np.cumsum(np.append(0, (np.diff(meter_id) != 0) | (np.diff(time_ms // 1000) != 0)))
+    of_any_maker = np.isin(second, second[from_table & lacks_maker[meter]])
+    own = second * len(lacks_maker) + meter
+    standing: NDArray[np.bool_] = from_table | ~(of_any_maker | np.isin(own, own[from_table]))
+    return standing
+
+
 def _without_radio_copies(
     meter: _Integers, time_ms: _Integers, fingerprint: _Integers, volume_m3: NDArray[np.float64]
 ) -> NDArray[np.intp]:

@@ -6,7 +6,7 @@ server stamps them: the clocks of the machines that write them then do not matte
 
 import math
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -19,7 +19,7 @@ from core.records import Change, FlowSample, Reading
 from core.settings.storage import InfluxSettings
 from core.storage.influx_client import InfluxClient, string_field, tag, tag_literal
 from core.storage.influx_http import InfluxDownError, InfluxQueryError
-from core.storage.series import Appended, SeriesStore
+from core.storage.series import EVERYTHING, Appended, MeterKey, SeriesStore
 
 FORMAT_VERSION = 1
 
@@ -28,6 +28,7 @@ _SECOND = 10**9
 _SLICE = 2 * DAY_S * _SECOND  # keeps each answer small
 _BOOKKEEPING_KEPT = 30 * DAY_S * _SECOND
 _VISIBLE_WITHIN = 600 * _SECOND  # the longest that a stamped write may take to show
+_NEVER = 9_100_000_000 * _SECOND  # in the year 2258, beyond every period that is read
 _LEASE_S = 180
 _METERS_PER_QUERY = 250
 _NOTES_PER_READ = 200
@@ -64,7 +65,24 @@ class InfluxSeries(SeriesStore):
         return self.link.tag_values("readings", "meter_id", "volume_m3")
 
     def flow_districts(self) -> list[str]:
-        return self.link.tag_values("flows", "district", "flow_m3h")
+        # SHOW TAG VALUES would also give districts whose flows were all deleted.
+        found = self.link.query("SELECT last(flow_m3h) FROM flows GROUP BY district")
+        return sorted(tags["district"] for tags, _ in found)
+
+    def fit_span(self) -> None:
+        whole = _district_tag(EVERYTHING)
+        outside = [""]
+        if ends := self._ends_of_data():
+            self._extend_span([min(ends), max(ends)])
+            outside = [f" AND time < {min(ends)}", f" AND time > {max(ends)}"]
+        for period in outside:
+            self._delete("extents", f"district = '{whole}'{period}")
+        self._extend_span(self._ends_of_data())  # data that came meanwhile may have lost its mark
+
+    def remove_results(self, districts: Collection[str]) -> None:
+        for district in districts:
+            for measurement in ("balances", "nights"):
+                self._delete(measurement, f"district = {tag_literal(district)}")
 
     def kept_since_s(self) -> float:
         rows = self.link.rows("SELECT max(kept_since_s) FROM nightflow")
@@ -147,9 +165,13 @@ class InfluxSeries(SeriesStore):
         return next((tags["owner"] for tags, rows in found if rows[0][1]), None)
 
     def _append(
-        self, readings: Sequence[Reading], flows: Sequence[FlowSample], marks: Sequence[Change]
+        self,
+        readings: Sequence[Reading],
+        flows: Sequence[FlowSample],
+        marks: Sequence[Change],
+        source: int,
     ) -> Appended:
-        lines = _reading_lines(readings)
+        lines = _reading_lines(readings, source)
         lines += (
             f"flows,district={tag(district)} duration_s={int(duration_s)}i,"
             f"flow_m3h={float(flow_m3h)} {int(start_s) * _SECOND}"
@@ -175,20 +197,22 @@ class InfluxSeries(SeriesStore):
 
     def _readings(
         self, meter_ids: Sequence[str], start_ms: int, end_ms: int, values: Sequence[str]
-    ) -> tuple[list[tuple[str, str]], pd.DataFrame]:
-        found: list[tuple[tuple[str, str], np.ndarray]] = []
+    ) -> tuple[list[MeterKey], pd.DataFrame]:
+        found: list[tuple[MeterKey, np.ndarray]] = []
         fields = ", ".join(f'"{name}"' for name in values)
         for period in self._slices(start_ms, end_ms):
-            for first in range(0, len(meter_ids), _METERS_PER_QUERY):
-                chunk = meter_ids[first : first + _METERS_PER_QUERY]
-                wanted = " OR ".join(f"meter_id = {tag_literal(name)}" for name in chunk)
+            for wanted in _meter_conditions(meter_ids):
                 for tags, rows in self.link.query(
                     f"SELECT {fields} FROM readings WHERE ({wanted}) AND {period}"
-                    " GROUP BY meter_id, manufacturer"
+                    " GROUP BY meter_id, manufacturer, source"
                 ):
                     for row in rows:
                         row[0] //= _MS
-                    meter = tags["meter_id"], tags.get("manufacturer", "")
+                    meter = (
+                        tags["meter_id"],
+                        tags.get("manufacturer", ""),
+                        int(tags.get("source") or 0),
+                    )
                     found.append((meter, np.array(rows, dtype=float)))
         meters = sorted({meter for meter, _ in found})
         number = {meter: index for index, meter in enumerate(meters)}
@@ -217,9 +241,44 @@ class InfluxSeries(SeriesStore):
         for first in range(start, end, _SLICE):
             yield f"time >= {first} AND time < {min(first + _SLICE, end)}"
 
+    def _remove_flows(self, district: str, start_ms: int, end_ms: int) -> None:
+        period = _period(start_ms, end_ms)
+        self._delete("flows", f"district = {tag_literal(district)} AND {period}")
+
+    def _remove_readings(
+        self, source: int, meter_ids: Sequence[str], start_ms: int, end_ms: int
+    ) -> None:
+        for wanted in _meter_conditions(meter_ids):
+            period = _period(start_ms, end_ms)
+            self._delete("readings", f"source = '{source}' AND ({wanted}) AND {period}")
+
+    def _extend_span(self, times: Sequence[int]) -> None:
+        self.link.write(
+            [f"extents,district={_district_tag(EVERYTHING)} seen=1i {t}" for t in times]
+        )
+
+    def _ends_of_data(self) -> list[int]:
+        """Times in nanoseconds, among which are the first and the last of all data."""
+        ends = []
+        for selector in ("first", "last"):
+            readings = self.link.rows(f"SELECT {selector}(volume_m3) FROM readings")
+            ends += [time // _MS * _MS for time, _ in readings]
+            flows = self.link.rows(f"SELECT {selector}(duration_s) FROM flows GROUP BY district")
+            ends += [time + end_s * _SECOND for time, length_s in flows for end_s in (0, length_s)]
+        return ends
+
     def _remove_before(self, time_ms: int) -> None:
         for measurement in ("readings", "flows"):
-            self.link.query(f"DELETE FROM {measurement} WHERE time < {time_ms * _MS}")
+            self._delete(measurement, f"time < {time_ms * _MS}")
+
+    def _delete(self, measurement: str, condition: str) -> None:
+        """Always delete through this, because of a fault in the in-memory index of InfluxDB 1.
+
+        Once all series from before an earlier deletion are gone, it hides the newer ones too, until
+        it is restarted. One point that is never deleted prevents that.
+        """
+        self.link.write_all([f"{measurement} placeholder=true {_NEVER}"])
+        self.link.query(f"DELETE FROM {measurement} WHERE {condition}")
 
     def _extents(self) -> list[Change]:
         # A query with one selector returns that point's time, and reads only one block per shard.
@@ -270,12 +329,22 @@ class InfluxSeries(SeriesStore):
         return time if unchanged else time - _VISIBLE_WITHIN
 
 
-def _reading_lines(readings: Sequence[Reading]) -> list[str]:
+def _period(start_ms: int, end_ms: int) -> str:
+    return f"time >= {start_ms * _MS} AND time < {end_ms * _MS}"
+
+
+def _meter_conditions(meter_ids: Sequence[str]) -> Iterator[str]:
+    for first in range(0, len(meter_ids), _METERS_PER_QUERY):
+        chunk = meter_ids[first : first + _METERS_PER_QUERY]
+        yield " OR ".join(f"meter_id = {tag_literal(name)}" for name in chunk)
+
+
+def _reading_lines(readings: Sequence[Reading], source: int) -> list[str]:
     """InfluxDB identifies a point by its time, so equal times are made to differ in nanoseconds."""
     lines = []
     owners: dict[tuple[str, int], int] = {}
     for meter_id, maker, time_s, volume, step, flags, flow, reverse, heat, mark in readings:
-        series = _series_key(meter_id, maker)
+        series = _series_key(meter_id, maker, source)
         millisecond = round(time_s * 1000) * _MS
         offset = mark and mark % (_MS - 1) + 1
         while owners.setdefault((series, millisecond + offset), mark) != mark:
@@ -294,9 +363,9 @@ def _reading_lines(readings: Sequence[Reading]) -> list[str]:
 
 
 @lru_cache(maxsize=1 << 17)
-def _series_key(meter_id: str, manufacturer: str) -> str:
+def _series_key(meter_id: str, manufacturer: str, source: int) -> str:
     maker = f",manufacturer={tag(manufacturer)}" if manufacturer else ""
-    return f"readings{maker},meter_id={tag(meter_id)}"
+    return f"readings{maker},meter_id={tag(meter_id)}" + (f",source={source}" if source else "")
 
 
 def _district_tag(district: str) -> str:

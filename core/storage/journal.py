@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from core.records import Content, Reception
 from core.storage.database import Database
+from core.storage.import_log import UNLISTED, ImportLog
 
 JOURNAL_FILE = "journal.db"
 
@@ -18,6 +19,10 @@ JOURNAL_FILE = "journal.db"
 # The head: time, signal (NaN if unknown), receiver's index, content, plain text allowed, length.
 _HEAD = struct.Struct("<dfHB?I")
 _CONTENTS = tuple(Content)
+_INSERT = "INSERT INTO batches VALUES (NULL, ?, ?, ?, ?)"
+_NOT_LISTED = f"""(digest IS NULL OR EXISTS (
+    SELECT 1 FROM import_batches WHERE batch_id = id AND import_id = {UNLISTED}
+))"""
 _BATCHES_PER_DELETE = 2000
 _RECEPTIONS_PER_LOOK = 1000
 _BYTES_AS_ONE = 512  # long unreadable input counts as many receptions, to bound the memory
@@ -41,17 +46,30 @@ class Journal:
     def __init__(self, data_dir: Path) -> None:
         self._database = Database(data_dir / JOURNAL_FILE, "journal")
         self.identity: str = self._database.rows("SELECT identity FROM journal")[0][0]
+        self.imports = ImportLog(self._database)
         # Threads queue here; in SQLite they would poll for the lock with ever longer sleeps.
         self._writing = threading.Lock()
 
     def append(self, receptions: Sequence[Reception], arrived_s: float) -> None:
-        self._insert(arrived_s, len(receptions), None, _pack(receptions))
+        row = arrived_s, len(receptions), None, _pack(receptions)
+        with self._writing, self._database.transaction() as connection:
+            connection.execute(_INSERT, row)
 
-    def append_imported(self, receptions: Sequence[Reception], arrived_s: float) -> bool:
+    def append_imported(
+        self, receptions: Sequence[Reception], arrived_s: float, import_id: int = UNLISTED
+    ) -> bool:
         """Store a part of a file. Return False if the same content was imported before."""
         packed = _pack(receptions)
         digest = hashlib.sha256(packed.partition(b"\n")[2]).digest()[:16]
-        return self._insert(arrived_s, len(receptions), digest, packed)
+        with self._writing, self._database.transaction() as connection:
+            known = connection.execute("SELECT 1 FROM batches WHERE digest = ?", (digest,))
+            if is_new := known.fetchone() is None:
+                connection.execute(_INSERT, (arrived_s, len(receptions), digest, packed))
+            connection.execute(
+                "INSERT OR IGNORE INTO import_batches SELECT id, ? FROM batches WHERE digest = ?",
+                (import_id, digest),
+            )
+        return is_new
 
     def live_after(self, batch_id: int, enough: int) -> list[Batch]:
         """The next live batches, up to the one that makes `enough` receptions."""
@@ -65,13 +83,26 @@ class Journal:
             yield from batches
             before = batches[-1].id
 
-    def history(self, since_s: float, enough: int) -> Iterator[list[Batch]]:
-        """Yield, in groups, the batches that arrived between `since_s` and this call."""
+    def history(self, since_s: float, enough: int, *, listed: bool = True) -> Iterator[list[Batch]]:
+        """Yield, in groups, the batches that arrived between `since_s` and this call.
+
+        Without `listed`, those that only listed imports brought are left to `imported`.
+        """
         after, last = 0, self.last_id()
-        condition = "id > ? AND id <= ? AND arrived_s >= ? ORDER BY id"
+        condition = f"id > ? AND id <= ? AND arrived_s >= ? AND {listed or _NOT_LISTED} ORDER BY id"
         while batches := self._read(condition, (after, last, since_s), enough):
             yield batches
             after = batches[-1].id
+
+    def imported(self, since_s: float) -> Iterator[tuple[int, Batch, bool]]:
+        """Each listed import's id with its batches, and whether it was the first to bring them."""
+        for import_id, batch_id, is_first in self._database.rows(
+            "SELECT import_id, batch_id, import_id = min(import_id) OVER (PARTITION BY batch_id)"
+            " FROM import_batches ORDER BY 1, 2"
+        ):
+            if import_id != UNLISTED:
+                for batch in self._read("id = ? AND arrived_s >= ?", (batch_id, since_s), 1):
+                    yield import_id, batch, bool(is_first)
 
     def last_id(self) -> int:
         return int(self._database.rows("SELECT coalesce(max(id), 0) FROM batches")[0][0])
@@ -104,16 +135,6 @@ class Journal:
 
     def close(self) -> None:
         self._database.close()
-
-    def _insert(self, arrived_s: float, size: int, digest: bytes | None, packed: bytes) -> bool:
-        with self._writing, self._database.transaction() as connection:
-            known = "SELECT 1 FROM batches WHERE digest = ?"
-            if digest and connection.execute(known, (digest,)).fetchone():
-                return False
-            connection.execute(
-                "INSERT INTO batches VALUES (NULL, ?, ?, ?, ?)", (arrived_s, size, digest, packed)
-            )
-        return True
 
     def _read(self, condition: str, parameters: Sequence[object], enough: int) -> list[Batch]:
         batches = []

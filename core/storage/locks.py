@@ -8,6 +8,7 @@ from pathlib import Path
 from core.errors import NightflowError
 
 _NAME = "import.lock"
+_CORRECTIONS = "corrections.lock"
 
 
 @contextmanager
@@ -28,6 +29,22 @@ def lock_data_dir(data_dir: Path) -> Iterator[None]:
 def importing(data_dir: Path) -> Iterator[None]:
     """Show that an import is running. Several imports may hold this lock at once."""
     with (data_dir / _NAME).open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_SH)
+        yield
+
+
+@contextmanager
+def correcting(data_dir: Path) -> Iterator[None]:
+    """Held by an undo or a rename. It waits for, and then keeps out, `no_correction`."""
+    with (data_dir / _CORRECTIONS).open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
+def no_correction(data_dir: Path) -> Iterator[None]:
+    """Held while an import stores one part, and while a backup copies the databases."""
+    with (data_dir / _CORRECTIONS).open("a") as file:
         fcntl.flock(file, fcntl.LOCK_SH)
         yield
 

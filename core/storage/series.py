@@ -5,10 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from core.records import Change, FlowSample, Reading
-from core.storage.duplicates import COPY_WINDOW_MS, one_row_per_telegram
+from core.storage.duplicates import COPY_WINDOW_MS, one_row_per_telegram, standing_rows
+from core.storage.flow_spans import LONGEST_FLOW_S, cut
 
 REGISTER_COLUMNS = ("meter_id", "manufacturer", "time_s", "volume_m3", "resolution_m3", "flags")
 FLOW_TYPES = {"start_s": "int64", "duration_s": "int64", "flow_m3h": "float64"}
@@ -31,6 +33,8 @@ _REGISTER_VALUES = ("fingerprint", "volume_m3", "resolution_m3", "flags")
 _TIME_LIMIT_S = 9e9
 
 Span = tuple[float, float]
+# A meter's id, its maker, and the source of the rows: that of a log of imports, or else 0.
+MeterKey = tuple[str, str, int]
 
 
 class Appended(NamedTuple):
@@ -56,16 +60,58 @@ class SeriesStore(ABC):
         readings: Sequence[Reading] = (),
         flows: Sequence[FlowSample] = (),
         changes: Sequence[Change] = (),
+        source: int = 0,
     ) -> Appended:
         """Store durably. A change becomes visible no earlier than the data that it marks.
 
         A table's row replaces an earlier one for the same time, so corrected files can be imported.
+        Readings of different sources are stored apart; for one time, the highest source is read.
         """
         times = [reading.time_s for reading in readings]
         times += [flow.start_s + end for flow in flows for end in (0, flow.duration_s)]
         whole = [Change(EVERYTHING, min(times), max(times))] if times else []
         marks = merge_changes([*changes, *whole])
-        return self._append(readings, flows, marks) if marks else Appended()
+        return self._append(readings, flows, marks, source) if marks else Appended()
+
+    def replace_flows(self, flows: Sequence[FlowSample]) -> Appended:
+        """Store one district's flows, given in order of time, in place of all that they cover.
+
+        A flow of NaN leaves its time unknown.
+        """
+        district, new = flows[0].district, np.array([flow[1:] for flow in flows], dtype=float)
+        first_s, end_s = float(new[0, 0]), float((new[:, 0] + new[:, 1]).max())
+        old = self.flows(district, first_s - LONGEST_FLOW_S, end_s).to_numpy(float)
+        pieces, removals = cut(old, new)
+        rests = [FlowSample(district, *piece) for piece in pieces]
+        first_s = float(old[old[:, 0] + old[:, 1] > first_s, 0].min(initial=first_s))
+        changes = [Change(district, first_s, end_s)]
+        if removals:
+            self.append(flows=rests)  # first, so that an interruption loses none
+            for span in removals:
+                self.remove_flows(district, *span)
+            self.append(changes=changes)
+        known = rests + [flow for flow in flows if not math.isnan(flow.flow_m3h)]
+        return self.append(flows=known, changes=changes) if known else Appended()
+
+    def remove_flows(self, district: str, start_s: float, end_s: float) -> None:
+        """Remove the flows that start in the period. Nothing is marked as changed."""
+        self._remove_flows(district, _milliseconds(start_s), _milliseconds(end_s))
+
+    def remove_readings(
+        self, source: int, meter_ids: Collection[str], start_s: float, end_s: float
+    ) -> None:
+        """Remove readings that were imported. Nothing is marked as changed."""
+        if not source:
+            raise ValueError("only imported readings can be removed")
+        span_ms = _milliseconds(start_s), _milliseconds(end_s)
+        self._remove_readings(source, sorted(meter_ids), *span_ms)
+
+    def check_can_remove(self) -> None:
+        """Raise StorageError if this store refuses to remove data."""
+        self.remove_flows(EVERYTHING, 0, 1)
+
+    def remove_results(self, districts: Collection[str]) -> None:  # noqa: B027 - as for `claim`
+        """Remove the copies of these districts' results, if this store is given such copies."""
 
     def registers(self, meter_ids: Collection[str], start_s: float, end_s: float) -> pd.DataFrame:
         """REGISTER_COLUMNS, sorted by meter id and time: all that the analytics need."""
@@ -79,13 +125,24 @@ class SeriesStore(ABC):
 
     def stored(self, meter_ids: Collection[str], start_s: float, end_s: float) -> list[Reading]:
         """Return the rows as stored, unsorted and with duplicates, for copying to another store."""
+        by_source = self.stored_by_source(meter_ids, start_s, end_s)
+        return [row for rows in by_source.values() for row in rows]
+
+    def stored_by_source(
+        self, meter_ids: Collection[str], start_s: float, end_s: float
+    ) -> dict[int, list[Reading]]:
         values = Reading._fields[3:]
         meters, rows = self._readings(
             sorted(meter_ids), _milliseconds(start_s), _milliseconds(end_s), values
         )
         rows = rows.astype({"meter": "int64"} | _VALUE_TYPES)[["meter", "time_ms", *values]]
         cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
-        return [Reading._make((*meters[meter], ms / 1000, *rest)) for meter, ms, *rest in cells]
+        found: dict[int, list[Reading]] = {}
+        for meter, time_ms, *rest in cells:
+            meter_id, maker, source = meters[meter]
+            row = Reading._make((meter_id, maker, time_ms / 1000, *rest))
+            found.setdefault(source, []).append(row)
+        return found
 
     def flows(self, district: str, start_s: float, end_s: float) -> pd.DataFrame:
         """The columns start_s, duration_s and flow_m3h, sorted by time."""
@@ -124,6 +181,10 @@ class SeriesStore(ABC):
 
     def release(self, owner: str) -> None:  # noqa: B027 - as for `claim`
         """Release the lease at once, without waiting for it to expire."""
+
+    @abstractmethod
+    def fit_span(self) -> None:
+        """Narrow `span` to the data that is left after a removal."""
 
     @abstractmethod
     def meter_ids(self) -> list[str]:
@@ -167,20 +228,32 @@ class SeriesStore(ABC):
 
     @abstractmethod
     def _append(
-        self, readings: Sequence[Reading], flows: Sequence[FlowSample], marks: Sequence[Change]
+        self,
+        readings: Sequence[Reading],
+        flows: Sequence[FlowSample],
+        marks: Sequence[Change],
+        source: int,
     ) -> Appended: ...
 
     @abstractmethod
     def _readings(
         self, meter_ids: Sequence[str], start_ms: int, end_ms: int, values: Sequence[str]
-    ) -> tuple[list[tuple[str, str]], pd.DataFrame]:
-        """The sorted pairs of meter id and maker, and their rows in any order.
+    ) -> tuple[list[MeterKey], pd.DataFrame]:
+        """The sorted keys of the meters, and their rows in any order.
 
-        The columns are `meter` (an index into the pairs), `time_ms` and the values.
+        The columns are `meter` (an index into the keys), `time_ms` and the values.
         """
 
     @abstractmethod
     def _flows(self, district: str, start_ms: int, end_ms: int) -> list[tuple[int, int, float]]: ...
+
+    @abstractmethod
+    def _remove_flows(self, district: str, start_ms: int, end_ms: int) -> None: ...
+
+    @abstractmethod
+    def _remove_readings(
+        self, source: int, meter_ids: Sequence[str], start_ms: int, end_ms: int
+    ) -> None: ...
 
     @abstractmethod
     def _remove_before(self, time_ms: int) -> None: ...
@@ -197,9 +270,10 @@ class SeriesStore(ABC):
     ) -> pd.DataFrame:
         start_ms = _milliseconds(start_s)
         # Whether a row is a copy depends on the rows just before it.
-        meters, rows = self._readings(
+        keys, rows = self._readings(
             sorted(set(meter_ids)), start_ms - 2 * COPY_WINDOW_MS, _milliseconds(end_s), values
         )
+        meters, rows = _merge_sources(keys, rows)
         meter, time_ms = rows["meter"].to_numpy("int64"), rows["time_ms"].to_numpy("int64")
         columns = {name: rows[name].to_numpy(_VALUE_TYPES[name]) for name in values}
         ids = pd.array([pair[0] for pair in meters], dtype="str")
@@ -207,6 +281,15 @@ class SeriesStore(ABC):
         kept = one_row_per_telegram(
             id_number, meter, time_ms, columns["fingerprint"], columns["volume_m3"]
         )
+        kept = kept[
+            standing_rows(
+                id_number[kept],
+                meter[kept],
+                np.array([not maker for _, maker in meters], dtype=bool),
+                time_ms[kept],
+                columns["fingerprint"][kept],
+            )
+        ]
         kept = kept[time_ms[kept] >= start_ms]
         meter = meter[kept]
         return pd.DataFrame(
@@ -225,6 +308,21 @@ class SeriesStore(ABC):
             for district, first_s, last_s in sorted(changes)
             if district != EVERYTHING and last_s >= since_s
         ]
+
+
+def _merge_sources(
+    keys: list[MeterKey], rows: pd.DataFrame
+) -> tuple[list[tuple[str, str]], pd.DataFrame]:
+    """Number the rows by meter alone. Of a row that several sources have, keep the highest's."""
+    numbers: dict[tuple[str, str], int] = {}
+    merged = np.array([numbers.setdefault(key[:2], len(numbers)) for key in keys], dtype=int)
+    if len(numbers) < len(keys):
+        key = rows["meter"].to_numpy("int64")
+        identity = np.stack((rows["fingerprint"], rows["time_ms"], merged[key]))
+        order = np.lexsort((-key, *identity))
+        first = np.diff(identity[:, order], prepend=-1).any(axis=0)
+        rows = rows.assign(meter=merged[key]).iloc[order[first]]
+    return list(numbers), rows
 
 
 def merge_changes(changes: Iterable[Change]) -> list[Change]:

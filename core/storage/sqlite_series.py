@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Sequence
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ import pandas as pd
 from core.localtime import DAY_S, HOUR_S
 from core.records import Change, FlowSample, Reading
 from core.storage.database import Database
-from core.storage.series import Appended, SeriesStore
+from core.storage.flow_spans import LONGEST_FLOW_S
+from core.storage.series import EVERYTHING, Appended, MeterKey, SeriesStore
 
 SERIES_FILE = "series.db"
 
@@ -63,6 +65,15 @@ _SELECT_READINGS = f"""
         AND readings.day = days.day AND readings.meter = wanted.value
         AND day_ms >= :start_ms - days.day * {_DAY_MS} AND day_ms < :end_ms - days.day * {_DAY_MS}
 """
+_END_OF_READINGS = f"""
+    SELECT (day * {_DAY_MS} + {{end}}(day_ms)) / 1000.0 FROM readings
+    WHERE day = (SELECT {{end}}(day) FROM readings)
+"""
+_ENDS_OF_FLOWS = f"""
+    SELECT (SELECT min(start_s) FROM flows WHERE district = :district), max(start_s + duration_s)
+    FROM flows WHERE district = :district AND start_s >=
+        (SELECT max(start_s) FROM flows WHERE district = :district) - {LONGEST_FLOW_S}
+"""
 # DISTINCT would read every row; this seeks from each district to the next.
 _FLOW_DISTRICTS = """
     WITH RECURSIVE found (name) AS (
@@ -78,13 +89,22 @@ class SqliteSeries(SeriesStore):
     def __init__(self, path: Path, *, read_only: bool = False) -> None:
         self._database = Database(path, "series", read_only=read_only)
         self._identity: str = self._database.rows("SELECT identity FROM store")[0][0]
-        self._meters: dict[tuple[str, str], int] = {}
+        self._meters: dict[int, dict[tuple[str, str], int]] = {}  # by source
 
     def meter_ids(self) -> list[str]:
         return self._column("SELECT DISTINCT meter_id FROM meters ORDER BY 1")
 
     def flow_districts(self) -> list[str]:
         return self._column(_FLOW_DISTRICTS)
+
+    def fit_span(self) -> None:
+        with self._database.transaction() as connection:
+            ends = [self._column(_END_OF_READINGS.format(end=end))[0] for end in ("min", "max")]
+            for district in self.flow_districts():
+                ends += connection.execute(_ENDS_OF_FLOWS, {"district": district}).fetchone()
+            connection.execute("DELETE FROM extents WHERE district = ?", (EVERYTHING,))
+            if known := [end for end in ends if end is not None]:
+                connection.execute(_EXTEND, (EVERYTHING, min(known), max(known)))
 
     def kept_since_s(self) -> float:
         since_s: float | None = self._database.rows("SELECT kept_since_s FROM store")[0][0]
@@ -117,9 +137,13 @@ class SqliteSeries(SeriesStore):
         self._database.close()
 
     def _append(
-        self, readings: Sequence[Reading], flows: Sequence[FlowSample], marks: Sequence[Change]
+        self,
+        readings: Sequence[Reading],
+        flows: Sequence[FlowSample],
+        marks: Sequence[Change],
+        source: int,
     ) -> Appended:
-        rows = self._reading_rows(readings)
+        rows = self._reading_rows(readings, source)
         with self._database.transaction() as connection:
             changed = connection.executemany(_STORE_READING, rows).rowcount
             changed += connection.executemany(_STORE_FLOW, flows).rowcount
@@ -131,10 +155,10 @@ class SqliteSeries(SeriesStore):
                 self._mark(connection, marks)
         return Appended()
 
-    def _reading_rows(self, readings: Sequence[Reading]) -> list[tuple[float, ...]]:
-        meters = self._meters
+    def _reading_rows(self, readings: Sequence[Reading], source: int) -> list[tuple[float, ...]]:
+        meters = self._meters.setdefault(source, {})
         if new := {reading[:2] for reading in readings}.difference(meters):
-            self._register(new)
+            meters.update(self._register(new, source))
         rows: list[tuple[float, ...]] = []
         for meter_id, maker, time_s, volume, step, flags, flow, reverse, heat, mark in readings:
             day, day_ms = divmod(round(time_s * 1000), _DAY_MS)
@@ -157,20 +181,22 @@ class SqliteSeries(SeriesStore):
         rows.sort(key=itemgetter(0))
         return rows
 
-    def _register(self, pairs: set[tuple[str, str]]) -> None:
+    def _register(self, pairs: set[tuple[str, str]], source: int) -> dict[tuple[str, str], int]:
         with self._database.transaction() as connection:
             connection.executemany(
-                "INSERT OR IGNORE INTO meters (meter_id, manufacturer) VALUES (?, ?)", sorted(pairs)
+                "INSERT OR IGNORE INTO meters VALUES (NULL, ?, ?, ?)",
+                [(*pair, source) for pair in sorted(pairs)],
             )
-        self._meters.update(self._find_meters([meter_id for meter_id, _ in pairs]))
+        found = self._find_meters([meter_id for meter_id, _ in pairs])
+        return {key[:2]: meter for key, meter in found.items() if key[2] == source}
 
-    def _find_meters(self, meter_ids: Sequence[str]) -> dict[tuple[str, str], int]:
+    def _find_meters(self, meter_ids: Sequence[str]) -> dict[MeterKey, int]:
         rows = self._database.rows(
-            "SELECT meter_id, manufacturer, meter FROM meters"
-            " WHERE meter_id IN (SELECT value FROM json_each(?)) ORDER BY 1, 2",
+            "SELECT meter_id, manufacturer, source, meter FROM meters"
+            " WHERE meter_id IN (SELECT value FROM json_each(?)) ORDER BY 1, 2, 3",
             (json.dumps(meter_ids),),
         )
-        return {(meter_id, maker): meter for meter_id, maker, meter in rows}
+        return {(meter_id, maker, source): meter for meter_id, maker, source, meter in rows}
 
     def _mark(self, connection: sqlite3.Connection, marks: Sequence[Change]) -> None:
         sequence = self._sequence() + 1
@@ -181,7 +207,7 @@ class SqliteSeries(SeriesStore):
 
     def _readings(
         self, meter_ids: Sequence[str], start_ms: int, end_ms: int, values: Sequence[str]
-    ) -> tuple[list[tuple[str, str]], pd.DataFrame]:
+    ) -> tuple[list[MeterKey], pd.DataFrame]:
         meters = self._find_meters(meter_ids)
         parameters = {
             "meters": json.dumps(list(meters.values())),
@@ -206,6 +232,23 @@ class SqliteSeries(SeriesStore):
             (district, start_ms / 1000, end_ms / 1000),
         )
         return [tuple(row) for row in rows]
+
+    def _remove_flows(self, district: str, start_ms: int, end_ms: int) -> None:
+        sql = "DELETE FROM flows WHERE district = ? AND start_s >= ? AND start_s < ?"
+        self._database.rows(sql, (district, start_ms / 1000, end_ms / 1000))
+
+    def _remove_readings(
+        self, source: int, meter_ids: Sequence[str], start_ms: int, end_ms: int
+    ) -> None:
+        found = self._find_meters(meter_ids)
+        meters = json.dumps([meter for key, meter in found.items() if key[2] == source])
+        days = start_ms // _DAY_MS, end_ms // _DAY_MS
+        for (day,) in self._database.rows("SELECT day FROM days WHERE day BETWEEN ? AND ?", days):
+            self._database.rows(
+                "DELETE FROM readings WHERE day = ? AND meter IN (SELECT value FROM json_each(?))"
+                " AND day_ms >= ? AND day_ms < ?",
+                (day, meters, start_ms - day * _DAY_MS, end_ms - day * _DAY_MS),
+            )
 
     def _remove_before(self, time_ms: int) -> None:
         time_s = time_ms / 1000
@@ -252,5 +295,5 @@ class SqliteSeries(SeriesStore):
         identity, _, position = (cursor or "").partition(":")
         return int(position) if identity == self._identity else None
 
-    def _column(self, query: str) -> list[str]:
+    def _column(self, query: str) -> list[Any]:
         return [row[0] for row in self._database.rows(query)]

@@ -32,11 +32,13 @@ def copy_series(
     readings = flows = 0
     for first in range(0, len(meter_ids), _METERS_AT_ONCE):
         chunk = meter_ids[first : first + _METERS_AT_ONCE]
-        for start_s, end_s, rows in _in_steps(source, chunk, math.floor(first_s), last_s):
-            _check(target.append(rows))
-            if not set(rows).issubset(target.stored(chunk, start_s, end_s)):
+        for start_s, end_s, found in _in_steps(source, chunk, math.floor(first_s), last_s):
+            for origin, rows in found.items():
+                _check(target.append(rows, source=origin))
+            copied = target.stored_by_source(chunk, start_s, end_s)
+            if not all(set(rows).issubset(copied.get(key, ())) for key, rows in found.items()):
                 raise StorageError("the copy does not give back the readings that it was given")
-            readings += len(rows)
+            readings += sum(map(len, found.values()))
             if progress:
                 share = min((end_s - first_s) / max(last_s - first_s, 1), 1)
                 progress(first + share * len(chunk), len(meter_ids))
@@ -55,16 +57,16 @@ def copy_series(
 
 def _in_steps(
     source: SeriesStore, meter_ids: list[str], start_s: float, last_s: float
-) -> Iterator[tuple[float, float, list[Reading]]]:
+) -> Iterator[tuple[float, float, dict[int, list[Reading]]]]:
     step_s: float = HOUR_S
     while start_s <= last_s:
         end_s = start_s + step_s
-        if rows := source.stored(meter_ids, start_s, end_s):
-            yield start_s, end_s, rows
-        start_s = end_s
-        if len(rows) > _ROWS_AT_ONCE:
+        if found := source.stored_by_source(meter_ids, start_s, end_s):
+            yield start_s, end_s, found
+        start_s, count = end_s, sum(map(len, found.values()))
+        if count > _ROWS_AT_ONCE:
             step_s = max(step_s / 2, HOUR_S)
-        elif 2 * len(rows) < _ROWS_AT_ONCE:
+        elif 2 * count < _ROWS_AT_ONCE:
             step_s = min(step_s * 2, _LONGEST_STEP_S)
 
 

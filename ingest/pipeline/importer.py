@@ -1,14 +1,17 @@
-"""Import telegram logs, uploads and tables. A second run stores nothing new."""
+"""Import telegram logs, uploads and tables. Each import is listed, and can be taken back."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 
 from core.errors import InputError
-from core.localtime import iso_time
+from core.localtime import iso_time, stated_zone
 from core.records import Reception
+from core.storage.import_log import UNLISTED
 from core.storage.journal import Batch
 from core.storage.locks import importing
 from ingest.pipeline import quarantine, reception_status
+from ingest.pipeline.import_run import ImportRun
 from ingest.pipeline.import_summary import ImportSummary, Progress
 from ingest.pipeline.intake import Intake, in_rounds
 from ingest.pipeline.screening import ReceptionFilter, ScreenedBatch
@@ -25,17 +28,29 @@ def import_file(
     options: TableOptions | None = None,
     progress: Progress | None = None,
     dry_run: bool = False,
+    *,
+    name: str = "",
+    actor: str = "",
 ) -> ImportSummary:
-    """Import one file. Its content decides how it is read, and its name does not."""
+    """Import one file. Its content decides how it is read. It is listed under `name`."""
+    run = None if dry_run else ImportRun(intake, name or str(path), actor)
     progress = progress or (lambda _done, _total: None)
     if not path.is_file():
         raise InputError(f"{path}: {'not a plain file' if path.exists() else 'no such file'}")
     try:
-        summary = _import(intake, path, options, progress, dry_run)
-    except InputError:
+        summary = _import(intake, path, options, progress, run)
+    except InputError as error:
+        if run and run.id and intake.journal.imports.stands(run.id):
+            hint = (
+                f"What came before it is stored; `nightflow imports undo {run.id}` takes it back."
+            )
+            raise InputError(f"{error}\n{hint}") from None
         if kind := other_kind(path, options):
             raise InputError(f"{path}: {kind}") from None
         raise
+    if run and run.id:
+        summary.import_id = run.id
+        intake.journal.imports.complete(run.id, summary.readings + summary.flows)
     if summary.first_s is not None and summary.first_s < (since_s := intake.series.kept_since_s()):
         summary.notes.append(
             f"{path}: data before {iso_time(since_s, intake.site.zone)} is past retention,"
@@ -47,22 +62,33 @@ def import_file(
 
 
 def _import(
-    intake: Intake, path: Path, options: TableOptions | None, progress: Progress, dry_run: bool
+    intake: Intake,
+    path: Path,
+    options: TableOptions | None,
+    progress: Progress,
+    run: ImportRun | None,
 ) -> ImportSummary:
     if is_table(path):
         with importing(intake.site.data_dir):
-            return import_table(intake, path, options, progress, dry_run)
+            return import_table(intake, path, options, progress, run)
     notes: list[str] = []
-    receptions = read_receptions(path, intake.site.zone, progress, notes)
-    summary = import_receptions(intake, receptions, dry_run)
+    zone = stated_zone(options.clock) if options and options.clock else intake.site.zone
+    receptions = read_receptions(path, zone, progress, notes)
+    summary = import_receptions(intake, receptions, run is None, run).counted_once()
     summary.notes += notes
     return summary
 
 
 def import_receptions(
-    intake: Intake, receptions: Iterable[Reception], dry_run: bool = False
+    intake: Intake,
+    receptions: Iterable[Reception],
+    dry_run: bool = False,
+    run: ImportRun | None = None,
 ) -> ImportSummary:
-    """Journal, decode and store receptions in parts. The service may run meanwhile."""
+    """Journal, decode and store receptions in parts. The service may run meanwhile.
+
+    Without `run` they are not listed as an import.
+    """
     summary = ImportSummary()
     reception_filter = ReceptionFilter(intake.meters)
     with importing(intake.site.data_dir):
@@ -70,15 +96,16 @@ def import_receptions(
             batch = Batch(0, intake.clock(), False, part)
             screened = reception_filter.screen([batch])
             if not dry_run:
-                _store(intake, batch, screened)
+                with run.writing() if run else nullcontext(UNLISTED) as import_id:
+                    _store(intake, batch, screened, import_id)
             summary.add(screened)
     return summary
 
 
-def _store(intake: Intake, batch: Batch, screened: ScreenedBatch) -> None:
+def _store(intake: Intake, batch: Batch, screened: ScreenedBatch, import_id: int) -> None:
     """A part that was imported before is stored again, as a key may be new, but not counted."""
-    intake.store(screened)
-    is_new = intake.journal.append_imported(batch.receptions, batch.arrived_s)
+    intake.store(screened, import_id)
+    is_new = intake.journal.append_imported(batch.receptions, batch.arrived_s, import_id)
     with intake.state.transaction():
         screened.record(intake.state)
         if is_new:

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Self, TypeVar
@@ -11,10 +11,13 @@ from typing import Self, TypeVar
 from core.errors import StorageError
 from core.localtime import Clock
 from core.meters.meter_list import MeterList
+from core.records import Change
 from core.site import Site
 from core.storage.database import Database
+from core.storage.import_log import UNLISTED
 from core.storage.journal import Backlog, Journal
-from core.storage.series import SeriesStore
+from core.storage.series import Appended, SeriesStore
+from core.storage.series_kinds import READINGS, Row, SeriesKind
 from ingest.pipeline import reception_status, worker_status
 from ingest.pipeline.journal_writer import JournalWriter
 from ingest.pipeline.outcomes import STORE_REJECTED
@@ -106,12 +109,30 @@ class Intake:
                 self._round()
                 self._share_status()
 
-    def store(self, screened: ScreenedBatch) -> None:
+    def store(self, screened: ScreenedBatch, import_id: int = UNLISTED) -> None:
         """Store the readings, and count rejected ones. Their frames stay in the journal."""
-        rejected, reason = self.series.append(screened.readings, changes=screened.changes())
+        if import_id == UNLISTED:
+            rejected, reason = self.series.append(screened.readings, changes=screened.changes())
+        else:
+            rejected, reason = self.write(
+                import_id, READINGS, screened.readings, screened.changes()
+            )
         if rejected:
             _log.warning("The store rejected %d readings: %s", rejected, reason)
             screened.outcomes["", STORE_REJECTED] += rejected
+
+    def write(
+        self,
+        import_id: int,
+        kind: SeriesKind[Row],
+        rows: Sequence[Row],
+        changes: Sequence[Change] = (),
+    ) -> Appended:
+        """Log and store rows of an import, so that they can be taken back."""
+        if not rows:
+            return Appended()
+        self.journal.imports.add_part(import_id, kind, rows)
+        return kind.write(self.series, self.journal.imports.source, rows, changes)
 
     def close(self) -> None:
         self.journal.close()

@@ -17,6 +17,7 @@ def apply_retention(intake: Intake) -> None:
         oldest = local_date(min(now_s, span[1]) - days * DAY_S, site.zone)
         if (before_s := day_start_s(oldest, site.zone)) > span[0]:
             intake.series.remove_before(before_s)
+            intake.journal.imports.remove_before(before_s)
 
 
 def trim_journal(intake: Intake) -> None:

@@ -1,21 +1,33 @@
 """Store a table of readings or flows."""
 
-from dataclasses import replace
+import math
+from collections.abc import Iterator
+from itertools import repeat
 from pathlib import Path
 
-from core.records import Change, FlowSample, Reading
+import numpy as np
+
+from core.records import FlowSample, Reading
+from core.storage.renames import former_names
+from core.storage.series_kinds import FLOWS
+from ingest.pipeline.import_run import ImportRun
 from ingest.pipeline.import_summary import NAMED_AT_MOST, RECEIVER, ImportSummary, Progress
-from ingest.pipeline.intake import Intake, in_rounds
+from ingest.pipeline.intake import RECEPTIONS_PER_ROUND, Intake, in_rounds
 from ingest.pipeline.outcomes import BAD_TIME, OK, STORE_REJECTED
 from ingest.pipeline.screening import MAX_AHEAD_S, ScreenedBatch, districts_of
-from ingest.tables.batch import Batch, FlowSeries
+from ingest.tables.batch import FlowSeries
 from ingest.tables.options import TableOptions
 from ingest.tables.reader import read_table
 
 
 def import_table(
-    intake: Intake, path: Path, options: TableOptions | None, progress: Progress, dry_run: bool
+    intake: Intake,
+    path: Path,
+    options: TableOptions | None,
+    progress: Progress,
+    run: ImportRun | None,
 ) -> ImportSummary:
+    """Without `run`, nothing is stored."""
     summary = ImportSummary()
     unlisted: set[str] = set()
     for batch in read_table(path, intake.site.zone, options, lambda share: progress(share, 1)):
@@ -25,21 +37,20 @@ def import_table(
             summary.notes.append(note)
         for readings in in_rounds(batch.readings):
             screened = _screen_rows(intake, readings, unlisted)
-            if not dry_run:
-                intake.store(screened)
-                screened.record(intake.state)
+            if run and screened.readings:
+                with run.writing() as import_id:
+                    intake.store(screened, import_id)
+                    screened.record(intake.state)
             summary.add(screened)
         if batch.series:
-            batch = _under_known_name(intake, batch, batch.series)
-        for flows in in_rounds(batch.flows):
-            _store_flows(intake, flows, summary, dry_run)
+            _import_flows(intake, batch.series, summary, run)
     if unlisted:
         names = ", ".join(sorted(unlisted)[:NAMED_AT_MOST])
         summary.notes.append(
             f"{path}: meters that are not in the meter list, and enter no balance until they are:"
             f" {len(unlisted):,} ({names}{', ...' if len(unlisted) > NAMED_AT_MOST else ''})"
         )
-    return summary
+    return summary.counted_once()
 
 
 def _screen_rows(intake: Intake, rows: list[Reading], unlisted: set[str]) -> ScreenedBatch:
@@ -67,22 +78,49 @@ def _screen_rows(intake: Intake, rows: list[Reading], unlisted: set[str]) -> Scr
     return screened
 
 
-def _under_known_name(intake: Intake, batch: Batch, series: FlowSeries) -> Batch:
-    """Use the site's spelling of a district's name, such as "M4" for "m4"."""
-    known = [*intake.site.districts, *intake.meters().districts, *intake.series.flow_districts()]
-    if series.district in known:
-        return batch
-    alike = (name for name in known if name.casefold() == series.district.casefold())
-    return replace(batch, series=replace(series, district=next(alike, series.district)))
-
-
-def _store_flows(
-    intake: Intake, flows: list[FlowSample], summary: ImportSummary, dry_run: bool
+def _import_flows(
+    intake: Intake, series: FlowSeries, summary: ImportSummary, run: ImportRun | None
 ) -> None:
-    """Store the flows of one district. They must be in order of time."""
-    change = Change(flows[0].district, flows[0].start_s, flows[-1].start_s + flows[-1].duration_s)
-    rejected = 0 if dry_run else intake.series.append(flows=flows, changes=[change]).rejected
-    summary.flows += len(flows) - rejected
+    """Spans that the table marks as bad lose what was stored for them."""
+    district = _known_name(intake, series.district)
+    if district.casefold() != series.district.casefold():
+        summary.notes.append(f"{series.district} was renamed, so its flows go to {district}")
+    starts_s, ends_s = series.invalid_s.T
+    invalid = starts_s, ends_s - starts_s, np.full(len(starts_s), math.nan)
+    rejected = 0
+    if run:
+        for columns in (invalid, (series.start_s, series.duration_s, series.flow_m3h)):
+            for flows in _samples(district, *columns):
+                with run.writing() as import_id:
+                    _log_earlier_flows(intake, district)
+                    rejected += intake.write(import_id, FLOWS, flows).rejected
+    summary.flows += len(np.unique(series.start_s)) - rejected
     if rejected:
         summary.refused[STORE_REJECTED] += rejected
-    summary.cover(change[1:])
+    if len(series.start_s):
+        summary.cover((int(series.start_s[0]), int(series.start_s[-1] + series.duration_s[-1])))
+
+
+def _known_name(intake: Intake, district: str) -> str:
+    """The site's spelling of a name, such as "M4" for "m4", or the name that replaced it."""
+    known = [*intake.meters().districts, *intake.series.flow_districts()]
+    former = former_names(intake.state, known)
+    known = [name for name in (*intake.site.districts, *known) if name not in former]
+    if district in known:
+        return district
+    names = {name: name for name in known} | former
+    return next((names[name] for name in names if name.casefold() == district.casefold()), district)
+
+
+def _log_earlier_flows(intake: Intake, district: str) -> None:
+    """Flows from before imports were listed must come back when this import is taken back."""
+    if not intake.journal.imports.has_flows(district):
+        frame = intake.series.flows(district, -math.inf, math.inf)
+        columns = (frame[name].to_numpy() for name in frame)
+        intake.journal.imports.add_earlier(FLOWS, _samples(district, *columns))
+
+
+def _samples(district: str, *columns: np.ndarray) -> Iterator[list[FlowSample]]:
+    for at in range(0, len(columns[0]), RECEPTIONS_PER_ROUND):
+        part = (column[at : at + RECEPTIONS_PER_ROUND].tolist() for column in columns)
+        yield list(map(FlowSample, repeat(district), *part))

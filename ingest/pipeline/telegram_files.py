@@ -2,9 +2,9 @@
 
 import io
 from collections.abc import Callable, Iterator
+from datetime import tzinfo
 from pathlib import Path
 from typing import TextIO
-from zoneinfo import ZoneInfo
 
 from core.errors import InputError
 from core.records import Content, Reception
@@ -20,7 +20,7 @@ _MOST_BLANK_LINES = 50_000  # beyond two for each other line
 
 
 def read_receptions(
-    path: Path, zone: ZoneInfo, progress: Progress, notes: list[str]
+    path: Path, zone: tzinfo, progress: Progress, notes: list[str]
 ) -> Iterator[Reception]:
     """Yield the file's receptions, and add remarks on bad lines to `notes`."""
     size = path.stat().st_size

@@ -1,25 +1,30 @@
 """What the commands that store readings share."""
 
+import shlex
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from core.meters.losses import Losses
     from core.site import Site
     from ingest.pipeline.import_summary import ImportSummary
     from ingest.pipeline.intake import Intake
 
 
 @contextmanager
-def open_intake(site: "Site") -> Iterator["Intake"]:
-    from core.meters.list_file import load_meters
+def open_intake(site: "Site", *, warn: bool = True) -> Iterator["Intake"]:
+    from core.meters.list_file import meters_in_force
     from core.storage.database import open_state
     from core.storage.locks import importing
     from core.storage.stores import open_series
     from ingest.pipeline.intake import Intake
 
-    meters = load_meters(site)
+    meters, held = meters_in_force(site)
+    if warn and held:
+        print(f"nightflow: {explain_held(held, site)}", file=sys.stderr)
     with (
         open_state(site.data_dir) as state,
         importing(site.data_dir),  # also between one file and the next
@@ -27,6 +32,19 @@ def open_intake(site: "Site") -> Iterator["Intake"]:
         Intake(site, state, series, lambda: meters, time.time) as intake,
     ):
         yield intake
+
+
+def explain_held(held: "Losses", site: "Site") -> str:
+    from core.i18n import Translator
+
+    lines = [Translator("en", site.zone).say(held.message)]
+    lines += (
+        f"If {old} was renamed: nightflow district rename {shlex.join((old, new))}"
+        for old, new in held.renames.items()
+    )
+    lines.append("To use the new list as it is: nightflow district confirm-list")
+    lines.append("To keep the old list: nightflow district discard-list")
+    return "\n  ".join(lines)
 
 
 def print_summary(subject: str, summary: "ImportSummary", site: "Site") -> None:
@@ -40,8 +58,10 @@ def print_summary(subject: str, summary: "ImportSummary", site: "Site") -> None:
         line += f", {first} to {last}"
     print(line)
     if summary.duplicates:
-        print(f"{summary.duplicates:>11,} further copies of the same telegrams")
+        print(f"{summary.duplicates:>11,} further copies of the same telegrams or rows")
     for reason, count in summary.refused.most_common():
         print(f"{count:>11,} {reason}: {explain(reason)}")
     for note in summary.notes:
         print(f"  {note}")
+    if summary.import_id:
+        print(f"  To take it back: nightflow imports undo {summary.import_id}")

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import getpass
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,14 @@ DEFAULT_SITE = Path("site.toml")
 SiteOption = Annotated[
     Path, typer.Option("--site", envvar="NIGHTFLOW_SITE", help="The site file, or its folder.")
 ]
+
+
+def shell_user() -> str:
+    """Who runs the command, for the record."""
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "shell"
 
 
 def day_option(flag: str, text: str) -> object:

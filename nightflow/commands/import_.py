@@ -7,7 +7,7 @@ import typer
 
 from ingest.tables.options import TableOptions
 from nightflow.commands._intake import open_intake, print_summary
-from nightflow.commands._options import DEFAULT_SITE, SiteOption
+from nightflow.commands._options import DEFAULT_SITE, SiteOption, shell_user
 from nightflow.commands._progress import progress_bar
 from nightflow.commands._tables import column_lines, with_table_options
 
@@ -31,7 +31,9 @@ def run(
         for path in files:
             try:
                 with progress_bar(path.name) as progress:
-                    summary = import_file(intake, path, options, progress, dry_run)
+                    summary = import_file(
+                        intake, path, options, progress, dry_run, actor=shell_user()
+                    )
             except InputError as error:
                 mistakes.append(str(error))
             else:

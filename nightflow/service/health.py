@@ -67,6 +67,9 @@ class HealthCheck:
             yield _check("store", Status.DEGRADED, text)
         yield from job_checks(self._schedule.records, crashed_s, now_s)
         yield from meter_list_checks(self._meters.problem)
+        if held := self._meters.held:
+            yield Check("meters", Status.DEGRADED, held.message)
+            yield _check("meters", Status.DEGRADED, N_("Settle the held list under Corrections."))
         for problem in self._notifier.problems():
             yield Check("notifications", Status.DEGRADED, problem)
 

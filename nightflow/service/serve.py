@@ -27,6 +27,7 @@ from ingest.receivers.drivers import build_driver
 from nightflow.service.health import HealthCheck
 from nightflow.service.lease import lease_store
 from nightflow.service.metrics import Metrics
+from nightflow.service.renames import RenameFollower
 from nightflow.service.running import Threads
 from nightflow.service.schedule import Schedule
 
@@ -67,6 +68,7 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
         inner = stack.enter_context(Threads())
         inner.start("intake", intake.run)
         inner.start("meter list", meters.watch)
+        inner.start("renames", RenameFollower(site, state).run)
         inner.start("notifications", notifier.run)
         schedule = stack.enter_context(Schedule(intake, renew_lease))
         outer = stack.enter_context(Threads())

@@ -254,6 +254,7 @@ def test_the_meter_list_comes_without_keys_and_goes_back_unchanged(console, admi
         "meter_id;key;district;role;installed;opening_m3;address;remark;asset\n"
         f"00012345;{NEW_KEY.hex()};North;inlet;13/10/2025 08:00;1,5;=1+1;{spare};{asset}\n"
     )
+    assert admin.post("/api/v1/meter-list/confirm").is_success
     listed = admin.get("/api/v1/meter-list")
     assert NEW_KEY.hex() not in listed.text.lower()
     assert spare not in listed.text

@@ -167,3 +167,20 @@ def test_removed_data_is_never_offered_for_recomputation(series):
 
     series.append([reading(DAY, 1)], changes=[Change("M", T + DAY, T + DAY)])
     assert series.changes(cursor)[0] == []
+
+
+def test_removing_one_districts_flows_never_hides_anothers(series):
+    series.append(flows=[FlowSample(name, T, 60, 1) for name in "AB"])
+    series.remove_flows("A", *ALWAYS)
+    series.append(flows=[FlowSample("A", T, 60, 2)])
+    series.remove_flows("B", *ALWAYS)
+    assert (series.flow_districts(), list(series.flows("A", *ALWAYS).flow_m3h)) == (["A"], [2])
+
+
+def test_imported_readings_lie_over_the_others_and_are_removed_alone(series):
+    series.append([reading(0, 1), reading(60, 2, 7)])
+    series.append([reading(0, 5), reading(60, 2, 7), reading(DAY, 9)], source=3)
+    assert stored(series) == [(0, 5), (60, 2), (DAY, 9)]
+    series.remove_readings(3, ["00000001"], *ALWAYS)
+    series.fit_span()
+    assert (stored(series), series.span()) == ([(0, 1), (60, 2)], (T, T + 60))

@@ -18,10 +18,8 @@ CREATE TABLE renames (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     old_name TEXT NOT NULL,
     new_name TEXT NOT NULL,
-    site_file TEXT NOT NULL,
     renamed_by TEXT NOT NULL,
     renamed_s REAL NOT NULL,
-    steps_done INTEGER NOT NULL DEFAULT 0,
     finished INTEGER NOT NULL DEFAULT 0
 );
 
