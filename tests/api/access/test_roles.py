@@ -90,8 +90,9 @@ def test_the_table_lists_every_route(console):
 )
 def test_every_route_admits_exactly_its_roles(console, role, by):
     client = console.stranger() if by == "nothing" else getattr(console, by)(role)
-    assign(console.state, LEAK_ALARM, "crew", "operator", console.now_s)
     start_test(console.state, "North", "crew", console.now_s)
+    crew = "crew token" if by == "token" else "crew"
+    assign(console.state, LEAK_ALARM, crew, "operator", console.now_s)
     wrong = {}
     for (method, pattern), need in NEEDS.items():
         path = re.sub(r"{(\w+)}", lambda name: str(VALUES.get(name[1], "console.js")), pattern)
