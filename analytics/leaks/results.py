@@ -26,7 +26,7 @@ class RepairStatus(StrEnum):
     CONFIRMED = "confirmed"
     NOT_CONFIRMED = "not_confirmed"
     RETURNED = "returned"
-    UNCHECKED = "unchecked"  # of a leak that the public reported, and the nights do not show
+    UNCHECKED = "unchecked"  # reported, but of a kind that the nights do not confirm
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from core import stored_messages
 from core.alarms import (
     NETWORK_LEAKS,
+    NETWORK_LOSSES,
     REMARKS,
     Action,
     Alarm,
@@ -115,7 +116,7 @@ def count_alarms(state: Database, selection: Selection) -> int:
 def hidden_leaks(state: Database, district: str | None, now_s: float) -> list[Alarm]:
     """Leaks that are still running, though a person has closed or shelved their alarms."""
     states = (State.CLOSED, State.SHELVED)
-    running = Selection(district, NETWORK_LEAKS, states=states, now_s=now_s, start_s=math.inf)
+    running = Selection(district, NETWORK_LOSSES, states=states, now_s=now_s, start_s=math.inf)
     return [alarm for alarm in list_alarms(state, running) if alarm.cause is not Cause.REPAIRED]
 
 

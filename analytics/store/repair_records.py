@@ -12,6 +12,7 @@ from core.repair_record import EMPTY_RECORD, LeakKind, RepairRecord
 from core.storage.database import Database
 
 RECORD_FIELDS = tuple(field.name for field in fields(RepairRecord))
+_UNCHECKED_KINDS = (Kind.PUBLIC_REPORT, Kind.RISING_NIGHT_FLOW)
 
 
 def get_record(state: Database, alarm_id: int | None) -> RepairRecord:
@@ -38,13 +39,14 @@ def all_repairs(
     start_s: float = -math.inf,
     end_s: float = math.inf,
 ) -> list[Repair]:
-    """The repairs of leak detection and those of leaks that the public reported, oldest first.
+    """The repairs of leak detection and other reported repairs of the network, oldest first.
 
     An unexplained fall of the night flow within a day of such a repair is the same repair.
     """
     found = repairs(state, district, start_s - DAY_S, end_s + DAY_S)
-    for alarm in list_alarms(state, Selection(district, [Kind.PUBLIC_REPORT])):
-        if (time_s := alarm.repaired_s) is None:
+    checked = {repair.alarm_id for repair in found}
+    for alarm in list_alarms(state, Selection(district, _UNCHECKED_KINDS)):
+        if (time_s := alarm.repaired_s) is None or alarm.id in checked:
             continue
         repair = Repair(0, alarm.finding.district, alarm.id, time_s, True, RepairStatus.UNCHECKED)
         for fall in found:

@@ -10,8 +10,9 @@ from analytics.alarms.reconcile import reconcile
 from analytics.leaks.results import Repair, RepairStatus
 from analytics.store.leaks import save_repairs
 from analytics.store.planned_work import request_review
-from core.alarms import Kind
+from core.alarms import Finding, Kind, Severity
 from core.localtime import HOUR_S
+from core.messages import Message
 from core.site import load_site
 from core.storage.backup import back_up, restore
 from tests.support.console import CUSTOMER_ALARM, HOSTILE, LEAK_ALARM, SETTINGS, START_S, Console
@@ -158,6 +159,17 @@ def test_a_call_by_the_public_outlasts_recomputation_and_ends_in_the_export(cons
     fall = Repair(0, "North", None, console.now_s, False, RepairStatus.CONFIRMED, 2, 1, 1)
     save_repairs(console.state, "North", [fall], START_S)
     assert exported().items() >= (expected | {"status": "confirmed", "reported": "1"}).items()
+
+
+def test_a_slow_loss_keeps_its_mark_and_its_repair_record(console, operator):
+    since_s = console.now_s - HOUR_S
+    slow = Finding("North", Kind.RISING_NIGHT_FLOW, Severity.LOW, since_s, since_s, Message("Up."))
+    [number] = reconcile(console.state, "North", [slow.kind], [slow], since_s, console.now_s)
+    operator.post(f"/api/v1/alarms/{number}/report", json={"job": "repaired", **RECORD})
+    operator.post(f"/api/v1/alarms/{number}/close", json={"cause": "mains_leak"})
+    assert operator.get("/api/v1/districts/North").json()["hidden_leaks"] == [number]
+    [repair] = operator.get("/api/v1/repairs").json()["items"]
+    assert repair["record"].items() >= RECORD.items()
 
 
 def test_a_call_needs_no_district(console, operator):
