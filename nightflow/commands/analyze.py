@@ -11,13 +11,14 @@ from zoneinfo import ZoneInfo
 import typer
 
 from core.errors import InputError
+from core.tabular.units import FlowUnit, as_flow_unit, named_flow_unit, parse_unit
 from ingest.tables.options import TableOptions
 from nightflow.commands._progress import progress_bar
 from nightflow.commands._tables import column_lines, with_table_options
 
 if TYPE_CHECKING:
     from api.reports.analysis.report import Report
-    from ingest.tables.batch import FlowSeries
+    from ingest.tables.batch import ColumnUse, FlowSeries
 
 _MOST_FLOWS = 600_000  # of one district; a year of minutes, and within 500 MiB
 
@@ -29,6 +30,12 @@ def run(
         str, typer.Option(metavar="ZONE", help="The districts' time zone, such as Europe/Rome.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    flow_unit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="UNIT", help="Of the report's flows: m3/h, L/s or gpm. Else the file's own."
+        ),
+    ] = None,
     *,
     options: TableOptions,
 ) -> None:
@@ -37,6 +44,10 @@ def run(
     from nightflow._api.flows import read_districts
 
     zone = named_zone(timezone)
+    try:
+        wanted = None if flow_unit is None else named_flow_unit(flow_unit)
+    except ValueError as error:
+        raise InputError(f"--flow-unit: {error}") from None
     with progress_bar("Reading") as progress:
         table = read_districts(
             file,
@@ -47,7 +58,7 @@ def run(
             most_flows=_MOST_FLOWS,
         )
     out.mkdir(parents=True, exist_ok=True)
-    report = _write_tables(table.districts, zone, out)
+    report = _write_tables(table.districts, zone, wanted or _own_unit(table.columns), out)
     report.unwatched |= dict.fromkeys(table.without_values, "Every value is marked as bad.")
     report.columns = table.columns
     for district, reason in report.unwatched.items():
@@ -68,7 +79,17 @@ def run(
     )
 
 
-def _write_tables(districts: Sequence["FlowSeries"], zone: ZoneInfo, out: Path) -> "Report":
+def _own_unit(columns: Sequence["ColumnUse"]) -> FlowUnit:
+    """The unit of the file's flows, if they share one in which flows can be shown."""
+    from ingest.tables.batch import Role
+
+    units = {as_flow_unit(parse_unit(use.unit)) for use in columns if use.role is Role.FLOW}
+    return (units.pop() if len(units) == 1 else None) or "m³/h"
+
+
+def _write_tables(
+    districts: Sequence["FlowSeries"], zone: ZoneInfo, unit: FlowUnit, out: Path
+) -> "Report":
     """Each district's rows are written as soon as it is analysed, so that memory stays small."""
     from analytics.night_flow import nights_frame
     from api import exports
@@ -79,7 +100,7 @@ def _write_tables(districts: Sequence["FlowSeries"], zone: ZoneInfo, out: Path) 
     from nightflow._api.districts import analyse_districts
 
     create = partial(Path.open, mode="w", encoding="utf-8", newline="")
-    report, alarms = Report(zone), []
+    report, alarms = Report(zone, unit), []
     with (
         create(out / "balances.csv") as balances,
         create(out / "nights.csv") as nights,

@@ -24,6 +24,7 @@ from core.alarms import NETWORK_LOSSES, Finding
 from core.i18n import Translator
 from core.localtime import DAY_S, HOUR_S
 from core.settings.balance import NightSettings
+from core.tabular.units import FlowUnit
 from ingest.tables.batch import ROLE_WORDS, ColumnUse
 
 # A page with every chart of hundreds of districts would be too large to open.
@@ -72,13 +73,14 @@ class _District:
 @dataclass
 class Report:
     zone: ZoneInfo
+    flow_unit: FlowUnit = "m³/h"
     districts: list[_District] = field(default_factory=list)  # most urgent first
     unwatched: dict[str, str] = field(default_factory=dict)  # districts, and why
     columns: Sequence[ColumnUse] = ()
 
     def add(self, analysis: DistrictAnalysis) -> None:
         hours, findings = analysis.hours, [alarm.finding for alarm in analysis.alarms]
-        if reason := why_unwatched(analysis, Translator("en", self.zone)):
+        if reason := why_unwatched(analysis, Translator("en", self.zone, self.flow_unit)):
             self.unwatched[analysis.district] = reason
         if pd.isna(hours.inflow_m3).all():
             return
@@ -101,7 +103,7 @@ class Report:
 
     def write(self, source: str, notes: Sequence[str], to: Path) -> None:
         """`notes` say what was assumed in reading the file named `source`."""
-        t = Translator("en", self.zone)
+        t = Translator("en", self.zone, self.flow_unit)
         environment = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).parent),
             autoescape=True,

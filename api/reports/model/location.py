@@ -34,7 +34,7 @@ def ranking_page(
         KeyFigure(
             "Main to search", f"{metres} m", f"for {t.percent(SEARCHED_SHARE)} of the chance"
         ),
-        KeyFigure("Rough size", f"{t.number(location.flow_m3h, 1)} m³/h", "from pressures alone"),
+        KeyFigure("Rough size", t.flow(location.flow_m3h), "from pressures alone"),
     ]
     if not location.can_tell:
         result = (
@@ -73,12 +73,18 @@ def new_leaks_page(
             network.links[one.pipe],
             t.time(raised_s),
             t.date(one.started_s),
-            t.number(one.flow_m3h, 1),
+            t.flow_number(one.flow_m3h),
             t.number(network.length_m[one.search_pipes()].sum()),
         )
         for raised_s, one in leaks
     ]
-    header = "Likeliest pipe", "Found", "Began about", "m³/h when found", "Main to search, m"
+    header = (
+        "Likeliest pipe",
+        "Found",
+        "Began about",
+        f"{t.flow_unit} when found",
+        "Main to search, m",
+    )
     sections = [_map(network, [location for _, location in leaks], loggers)]
     if rows:
         sections.append(Section("Leaks", header=header, rows=rows))

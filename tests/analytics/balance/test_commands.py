@@ -76,6 +76,18 @@ def test_days_are_local_and_inclusive(flows_site):
     assert (rows[0]["consumption_m3"], rows[0]["loss_m3"]) == ("", "")
 
 
+@pytest.mark.parametrize(
+    ("option", "shown"), [((), "10.0 L/s"), (("--flow-unit", "gpm"), "159 gpm")]
+)
+def test_the_report_is_in_the_files_unit_or_the_chosen_one(tmp_path, option, shown):
+    rows = (f"2024-03-{1 + hour // 24:02} {hour % 24:02}:00,10\n" for hour in range(96))
+    (tmp_path / "a.csv").write_text("time,North (l/s)\n" + "".join(rows))
+    nightflow("analyze", tmp_path / "a.csv", "--timezone", "UTC", "--out", tmp_path, *option)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8").partition("</main>")[0]
+    assert f"mean inflow of {shown}" in page and "m³/h" not in page
+    assert float(rows_of(tmp_path / "nights.csv")[1]["mnf_m3h"]) == 36
+
+
 def test_a_name_stays_text_in_tables_and_in_the_report(flows_site):
     names = {row["district"] for row in rows_of(flows_site / "out" / "nights.csv")}
     assert names == {"North", f"'{HOSTILE}"}
