@@ -26,9 +26,9 @@ test-fast: .venv/installed-dev
 test-lowest:
 	$(PYTHON) -m venv --clear $(ENVS)/lowest
 	$(ENVS)/lowest/bin/pip install --quiet uv
-	$(ENVS)/lowest/bin/uv pip install --quiet --python $(ENVS)/lowest \
-		--resolution lowest-direct --editable .
 	$(ENVS)/lowest/bin/uv pip install --quiet --python $(ENVS)/lowest --editable '.[dev]'
+	$(ENVS)/lowest/bin/uv pip install --quiet --python $(ENVS)/lowest \
+		--upgrade --resolution lowest-direct --editable .
 	$(ENVS)/lowest/bin/pytest $(IN_PARALLEL) $(FAST)
 
 test-newest-python: $(ENVS)/python$(NEWEST_PYTHON)/bin/python
