@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, PrivateAttr, ValidationError, field_validator
+from pydantic import Field, PrivateAttr, SecretStr, ValidationError, field_validator
 
 from core.errors import InputError
 from core.i18n import Language, Translator
@@ -32,6 +32,7 @@ class Site(Section):
     flow_unit: FlowUnit = "m³/h"
     meters: SitePath | None = None
     keys: tuple[SitePath, ...] = ()
+    key_passwords: tuple[SecretStr, ...] = ()  # of the encrypted key files, in any order
     data_dir: SitePath = Field(Path("data"), validate_default=True)
     http: HttpSettings = HttpSettings()
     influxdb: InfluxSettings | None = None

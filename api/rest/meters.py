@@ -41,6 +41,7 @@ class Meter(BaseModel):
     point: str | None
     serial: str | None
     address: str | None
+    factor: float | None = Field(description="The balance multiplies the meter's volumes by it.")
     has_key: bool
     heard_at: datetime | None
     receiver: str | None
@@ -219,7 +220,7 @@ def _view(ctx: Context, status: reception_status.MeterStatus) -> Meter:
     row = status.meter
     readable = ctx.caller.may(Right.OPERATE) or not _is_private(ctx, status)
     refused = status.status if status.status not in (OK, PRESSURE) else None
-    listed = ("district", "role", "point", "serial", "address")
+    listed = ("district", "role", "point", "serial", "address", "factor")
     return Meter(
         **status._asdict() | {"volume_m3": status.volume_m3 if readable else None},
         **{name: getattr(row, name, None) or None for name in listed},

@@ -99,7 +99,7 @@ def filed_keys(site: Site) -> tuple[dict[str, bytes], list[str]]:
     errors = []
     for path in site.keys:
         try:
-            keys = read_keys(path) | keys
+            keys = read_keys(path, (one.get_secret_value() for one in site.key_passwords)) | keys
         except InputError as error:
             errors += str(error).splitlines()
     return keys, errors

@@ -8,20 +8,29 @@ from core.records import MeterFlag
 
 _METER_ID = re.compile(r"[0-9A-F]{1,8}")
 _LARGEST_M3 = 1e12
+# Modules on water meters call themselves "gas", "unknown" and more, so the meter list decides.
+_ENERGY = re.compile("heat|cooling|electric")
 _ALARM_FIELDS = ("status", "current_status", "current_alarms")
 _ALARM_WORDS = {
     "LEAK": MeterFlag.LEAK,
     "LEAKAGE": MeterFlag.LEAK,
+    "LEAKING": MeterFlag.LEAK,
+    "LEAK_FLOW_HIGH": MeterFlag.LEAK,
+    "P_LEAK": MeterFlag.LEAK,
     "BURST": MeterFlag.BURST,
+    "BURSTING": MeterFlag.BURST,
+    "REVERSE_FLOW": MeterFlag.BACKFLOW,
     "REVERSE": MeterFlag.BACKFLOW,
     "BACKFLOW": MeterFlag.BACKFLOW,
     "BACK_FLOW": MeterFlag.BACKFLOW,
     "TAMPER": MeterFlag.TAMPER,
+    "TAMPER_THIS_MONTH": MeterFlag.TAMPER,
     "SENSOR_FRAUD": MeterFlag.TAMPER,
     "MECHANICAL_FRAUD": MeterFlag.TAMPER,
     "DRY": MeterFlag.DRY,
     "POWER_LOW": MeterFlag.LOW_BATTERY,
     "LOW_BATTERY": MeterFlag.LOW_BATTERY,
+    "BATTERY_LOW": MeterFlag.LOW_BATTERY,
     "METER_BLOCKED": MeterFlag.BLOCKED,
     "PERMANENT_ERROR": MeterFlag.FAULT,
 }
@@ -31,7 +40,7 @@ class Decoded(NamedTuple):
     """Other values in the message are ignored, as they may come from earlier telegrams."""
 
     meter_id: str
-    volume_m3: float | None  # None unless it gives the current total of a water meter
+    volume_m3: float | None  # None unless it gives a current total that may be water
     flags: int  # MeterFlag bits
 
 
@@ -48,7 +57,7 @@ def parse_decoded(payload: bytes) -> Decoded | None:
         return None
     alarms = " ".join(str(message.get(field, "")) for field in _ALARM_FIELDS).upper()
     flags = sum({_ALARM_WORDS.get(word, 0) for word in re.findall(r"\w+", alarms)})
-    is_water = "water" in str(message.get("media", "water")).lower()
+    is_water = not _ENERGY.search(str(message.get("media", "")).lower())
     failed = re.search("DECODING_ERROR|FAILED|MISSING_KEY", alarms)
     volume_m3 = _volume_m3(message.get("total_m3")) if is_water and not failed else None
     return Decoded(meter_id.zfill(8), volume_m3, flags)

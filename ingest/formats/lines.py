@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
 
+from core.errors import InputError
 from core.records import Content, Reception
 from ingest.formats.json_lines import parse_json
 from ingest.formats.parsed_telegram import ParsedTelegram
@@ -13,6 +14,8 @@ from ingest.formats.wmbusmeters_log import with_times
 
 MAX_LINE = 64 * 1024  # characters; a batch of telegrams in JSON is one line
 MAX_MESSAGE = 1024 * 1024  # bytes
+MAX_BLANK_LINES, _BLANK_PER_LINE = 100_000, 10  # and this many more for each other line
+_BLANK = " \t\r\n\0\ufeff"
 _KEPT_OF_OVERSIZE = 1024
 
 
@@ -28,7 +31,7 @@ def parse_line(
     `now_s` is the time given to a line that has none. For a file it is None, and such a line is
     UNREADABLE. For `fold`, see `stamp_s`.
     """
-    line = text.strip(" \t\r\n\0\ufeff")
+    line = text.strip(_BLANK)
     if not line or line[0] == "#":
         return []
     try:
@@ -97,6 +100,22 @@ class LineSplitter:
         *lines, rest = (self._rest + data).split(b"\n")
         self._rest = rest[: 2 * MAX_LINE]
         return [line.decode(errors="surrogateescape") for line in lines]
+
+
+class BlankLines:
+    """Refuses a file that is nearly all blank lines or comments, which a small archive can hold."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._allowed = MAX_BLANK_LINES
+
+    def count(self, lines: list[str]) -> None:
+        starts = [line.lstrip(_BLANK)[:1] for line in lines]
+        blank = starts.count("") + starts.count("#")
+        self._allowed += _BLANK_PER_LINE * (len(lines) - blank) - blank
+        if self._allowed < 0:
+            problem = f"over {MAX_BLANK_LINES:,} lines are empty or comments, and few are not"
+            raise InputError(f"{self._name}: {problem}")
 
 
 def why_unreadable(reception: Reception) -> str:

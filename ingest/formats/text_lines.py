@@ -16,6 +16,7 @@ _LEADING_TIME = re.compile(
 )
 _MODES = frozenset(("T1", "C1", "S1", "T2", "C2", "S2"))
 _MARKS = str.maketrans("", "", '|_:-"')
+_LOG_MARKS = _MARKS | {ord("#"): None}  # logs of early 2022 have it after the header
 _SHORTEST_FRAME = 10  # L, C and the address
 
 
@@ -59,7 +60,7 @@ def _is_whole_frame(line: str) -> bool:
 def _untimed(line: str) -> ParsedTelegram:
     if line.startswith("telegram="):
         return ParsedTelegram(
-            frame_from_hex(line[len("telegram=") :].partition("+")[0].translate(_MARKS))
+            frame_from_hex(line[len("telegram=") :].partition("+")[0].translate(_LOG_MARKS))
         )
     if cul.is_telegram(line):
         return cul.parse_telegram(line)

@@ -12,6 +12,7 @@ from core.localtime import DAY_S
 from core.meters.meter_list import Meter, MeterList
 from core.storage.database import Database
 from ingest.pipeline.outcomes import DUPLICATE, OK, PRESSURE, TWO_MAKERS
+from ingest.wmbus.makers.apator import printed_number
 
 SILENT_AFTER_S = 2 * DAY_S  # fixed networks upload once a day, and may miss a day
 UNREAD_AFTER_S = DAY_S  # many meters also send telegrams that hold no total
@@ -255,7 +256,7 @@ def _merged(meter: Meter, heard: list[_Row]) -> _Row:
 
 def _matches(entry: _Entry, words: list[str]) -> bool:
     _, meter, meter_id, maker, receiver = entry
-    text = f"{meter_id} {maker} {receiver or ''}"
+    text = f"{meter_id} {maker} {receiver or ''} {printed_number(maker, meter_id) or ''}"
     if meter:
         text = f"{text} {meter.serial} {meter.address} {meter.point} {meter.district}"
     return all(map(text.casefold().__contains__, words))

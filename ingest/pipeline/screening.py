@@ -29,6 +29,7 @@ _WINDOW_S = COPY_WINDOW_MS / 1000
 _RECENT_TELEGRAMS = 100_000
 _NO_SIGNAL_DBM = -999  # ranks an unknown signal below every real one
 _FRAME, _OK = Content.FRAME, Status.OK
+_WHETHER_LISTED_OR_NOT = (Status.NOT_WATER, Status.PRESSURE, Status.BAD_LENGTH, Status.BAD_CRC)
 _NOT_DECODED = {Content.BAD_CRC: Status.BAD_CRC.value, Content.UNREADABLE: UNREADABLE}
 _make = tuple.__new__  # several times faster than calling a NamedTuple
 
@@ -284,7 +285,7 @@ class ReceptionFilter:
 
 
 def _why_not_listed(telegram: Telegram) -> str:
-    says_why = not telegram.meter_id or telegram.status in (Status.NOT_WATER, Status.PRESSURE)
+    says_why = not telegram.meter_id or telegram.status in _WHETHER_LISTED_OR_NOT
     return telegram.status.value if says_why else UNKNOWN_METER
 
 

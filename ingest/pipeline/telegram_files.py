@@ -9,14 +9,13 @@ from typing import TextIO
 from core.errors import InputError
 from core.records import Content, Reception
 from core.tabular.text import unpacking
-from ingest.formats.lines import MAX_LINE, parse_log, why_unreadable
+from ingest.formats.lines import MAX_LINE, BlankLines, parse_log, why_unreadable
 from ingest.formats.unpacking import encoding_of
 from ingest.formats.uploads import MAX_UPLOAD_BYTES, parse_upload
 from ingest.pipeline.import_summary import NAMED_AT_MOST, RECEIVER, Progress
 
 _BAD_LINES_AT_START = 1000
 _KEPT_OF_BAD_LINE = 1024
-_MOST_BLANK_LINES = 50_000  # beyond two for each other line
 
 
 def read_receptions(
@@ -31,22 +30,22 @@ def read_receptions(
             yield from parse_upload(str(path), file.read(MAX_UPLOAD_BYTES + 1), RECEIVER, zone)
             return
         text.seek(0)
-        lines = _lines(text, path, lambda: progress(file.tell(), size))
+        lines = _lines(text, BlankLines(str(path)), lambda: progress(file.tell(), size))
         yield from _checked(parse_log(lines, RECEIVER, zone), path, notes)
 
 
-def _lines(text: TextIO, path: Path, now_and_then: Callable[[], None]) -> Iterator[str]:
+def _lines(text: TextIO, blank: BlankLines, now_and_then: Callable[[], None]) -> Iterator[str]:
     """Yield lines. A line that is too long is cut, so that it cannot fill the memory."""
-    count, spare_blanks = 0, _MOST_BLANK_LINES
+    recent = []
     while line := text.readline(MAX_LINE + 2):
         rest = line
         while rest and rest[-1] != "\n":
             rest = text.readline(MAX_LINE)
-        if (spare_blanks := spare_blanks + (-1 if line.isspace() else 2)) < 0:
-            raise InputError(f"{path}: over {_MOST_BLANK_LINES:,} lines are empty")
         yield line
-        count += 1
-        if not count % 10_000:
+        recent.append(line[:_KEPT_OF_BAD_LINE])
+        if len(recent) == 10_000:
+            blank.count(recent)
+            recent = []
             now_and_then()
 
 

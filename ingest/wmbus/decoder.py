@@ -6,10 +6,11 @@ from dataclasses import replace
 from ingest.wmbus import extended_link, fragments, link, transport
 from ingest.wmbus.address import ADAPTER_MEDIA, MAY_BE_WATER, OF_A_NETWORK, link_order, sender_at
 from ingest.wmbus.ciphers import Ciphers
+from ingest.wmbus.fixed_structure import is_fixed_structure, read_fixed_structure
 from ingest.wmbus.format_b import FormatBMemory
 from ingest.wmbus.header_cache import HeaderCache
 from ingest.wmbus.layout import Layout, Layouts
-from ingest.wmbus.message import WHOLE_PAYLOAD, KeyLookup, Message, fingerprint
+from ingest.wmbus.message import WHOLE_PAYLOAD, KeyLookup, Message, Sender, fingerprint
 from ingest.wmbus.records import FILLER, MAKER_DATA
 from ingest.wmbus.telegram import RefusedError, Status, Telegram
 
@@ -53,10 +54,12 @@ class Decoder:
             if link.is_wired(frame):
                 return self._read_wired(message, frame), message
             telegram = self._read_radio(message, link.plain_frame(frame))
-            if len(frame) == frame[0] + 1 and not message.protected_bytes:
-                self._format_b.check(frame, message)
+            if not message.protected_bytes and (whole := link.without_padding(frame)):
+                self._format_b.check(whole, message)
             return telegram, message
         except RefusedError as refusal:
+            if not message.frame:
+                _name_from_header(message, frame, refusal.status)
             refused = _refused(message, refusal)
         if message.frame and not message.wired and refused.status != Status.FRAGMENT:
             again = Message(self._key_for, self._ciphers, plaintext_allowed)
@@ -73,16 +76,17 @@ class Decoder:
     def _read_wired(self, message: Message, frame: bytes) -> Telegram:
         message.payload = link.wired_content(frame)
         message.frame, message.wired = frame, True
+        if is_fixed_structure(message.payload):
+            return self._accepted(read_fixed_structure(message), message)
         if transport.HEADER_BYTES.get(message.payload[0]) != transport.LONG_HEADER:
             raise RefusedError(Status.UNSUPPORTED_FORMAT, "the wired frame does not name its meter")
         return self._read_transport(message)
 
     def _read_radio(self, message: Message, frame: bytes) -> Telegram:
         message.frame, message.payload = frame, frame[link.LINK_HEADER_BYTES :]
-        sender = sender_at(frame[2 : link.LINK_HEADER_BYTES])
-        if sender.maker.reorder_address and (address := sender.maker.reorder_address(frame)):
-            sender = sender_at(address)
-        message.attribute_to(sender)
+        message.attribute_to(sender := _link_sender(frame))
+        if sender.maker.open_own_header:
+            sender.maker.open_own_header(message)
         if message.payload[0] in extended_link.HEADER_BYTES:
             extended_link.open_extended_link(message)
         if message.payload[0] == fragments.CI_FIELD:
@@ -95,6 +99,9 @@ class Decoder:
         telegram = maker.read_payload(message) if maker.read_payload else None
         if telegram is None:
             telegram = self._read_records(message)
+        return self._accepted(telegram, message)
+
+    def _accepted(self, telegram: Telegram, message: Message) -> Telegram:
         if message.key and not (message.protected_bytes or message.plaintext_allowed):
             raise RefusedError(Status.PLAINTEXT_REFUSED, "the meter has a key, but did not use it")
         if telegram.medium not in MAY_BE_WATER and not self._any_medium:
@@ -138,6 +145,28 @@ class Decoder:
             message.payload = b""
         else:
             raise RefusedError(Status.UNSUPPORTED_FORMAT, f"CI field {ci:02X} is not understood")
+
+
+def _link_sender(frame: bytes) -> Sender:
+    sender = sender_at(frame[2 : link.LINK_HEADER_BYTES])
+    address = sender.maker.reorder_address and sender.maker.reorder_address(frame)
+    return sender_at(address) if address else sender
+
+
+def _name_from_header(message: Message, frame: bytes, status: Status) -> None:
+    """Name the meter of a frame that the link layer refused, unless the id may be the damage."""
+    if link.is_wired(frame):
+        content = frame[link.WIRED_HEADER_BYTES :]
+        is_whole = status is Status.BAD_LENGTH
+    else:
+        crc_bytes = 2 * link.has_header_crc(frame)
+        frame = frame[: link.LINK_HEADER_BYTES] + frame[link.LINK_HEADER_BYTES + crc_bytes :]
+        content = frame[link.LINK_HEADER_BYTES :]
+        is_whole = status is Status.BAD_LENGTH and link.is_from_a_meter(frame)
+        if content and (is_whole or crc_bytes):
+            message.sender = _link_sender(frame)
+    if is_whole and len(content) > 8 and content[0] == transport.FULL_FRAMES[-1]:
+        message.sender = sender_at(link_order(content[1:9]))
 
 
 def _look_behind_adapter(message: Message, layout: Layout) -> None:

@@ -18,6 +18,7 @@ from ingest.wmbus.decode_output import (
     receptions_in,
 )
 from ingest.wmbus.decoder import Decoder
+from ingest.wmbus.makers.apator import printed_number
 from ingest.wmbus.makers.diehl import printed_label
 from ingest.wmbus.message import Message
 from ingest.wmbus.meter_alarms import status_flags
@@ -63,10 +64,11 @@ _FUNCTIONS = {
 
 def explain_line(line: str, number: int, decoder: Decoder) -> str:
     """Return an empty text for a blank line or a comment."""
-    return "".join(
-        "\n".join([f"Line {number}", *_explain(reception, decoder), "", ""])
-        for reception in receptions_in(line)
-    )
+    return "".join(explain_reception(one, f"Line {number}", decoder) for one in receptions_in(line))
+
+
+def explain_reception(reception: Reception, title: str, decoder: Decoder) -> str:
+    return "\n".join([title, *_explain(reception, decoder), "", ""])
 
 
 def _explain(reception: Reception, decoder: Decoder) -> Iterator[str]:
@@ -117,10 +119,15 @@ def _sections(received: bytes, message: Message) -> Iterator[_Section]:
         return
     if message.wired:
         sizes = [(4, "start and length"), (1, "control"), (1, "bus address")]
-        yield "Wired long frame; checksum correct", _cut(frame, sizes)
+        checksum = "checksum correct" if len(frame) > frame[1] + 4 else "no checksum"
+        yield f"Wired long frame; {checksum}", _cut(frame, sizes)
     else:
         crcs = "no CRCs" if len(frame) == len(received) else "CRCs correct, and left out here"
+        if link.without_padding(received) == frame != received:
+            crcs = "no CRCs; the bytes after the frame are left out here"
         yield f"Link layer; {crcs}", _link_fields(message)
+    if message.own_header:
+        yield "The maker's own header", [(message.own_header, "skipped")]
     if message.extended_link:
         yield "Extended link layer", _extended_link_fields(message.extended_link)
     if header := message.fragment_header:
@@ -132,7 +139,8 @@ def _sections(received: bytes, message: Message) -> Iterator[_Section]:
     if message.header:
         yield "Transport layer", _transport_fields(message)
     if message.payload:
-        notes = filter(None, ["Payload", message.sender.maker.name, message.opened_by])
+        maker = message.sender.maker.name if hasattr(message, "sender") else ""
+        notes = filter(None, ["Payload", maker, message.opened_by])
         yield "; ".join(notes), list(_payload_fields(message))
 
 
@@ -157,7 +165,9 @@ def _link_fields(message: Message) -> list[_Field]:
         label = printed_label(frame)
         note = f"label {label}" if label else "in Diehl's order"
         return _cut(frame, [*sizes, (6, f"id {sender_at(reordered).meter_id}, {note}")])
-    sizes += [(4, f"id {sender.meter_id}"), (1, "version"), (1, f"medium: {sender.medium}")]
+    number = printed_number(sender.manufacturer, sender.meter_id)
+    note = f", label {number}" if number else ""
+    sizes += [(4, f"id {sender.meter_id}{note}"), (1, "version"), (1, f"medium: {sender.medium}")]
     return _cut(frame, sizes)
 
 

@@ -51,7 +51,11 @@ class Layout:
         self._total = _reader(total)
         self._resolution = total and resolution(total, meaning_of(total.vif).scale)
         self._flow = _reader(self._find(Quantity.FLOW))
-        self._reverse = _reader(self._find(Quantity.VOLUME, Qualifier.BACKWARD))
+        reverse = self._find(Quantity.VOLUME, Qualifier.BACKWARD)
+        if maker.reverse_as_tariff and not reverse:
+            tariffs = (r for r in records if r.tariff == 1 and not (r.storage or r.subunit))
+            reverse = next((r for r in tariffs if total and r.vif == total.vif), None)
+        self._reverse = _reader(reverse)
         self._temperature = _reader(self._find(Quantity.WATER_TEMPERATURE))
         self._pressure = _reader(pressure)
         self._voltage = _reader(self._find(Quantity.VOLTAGE))

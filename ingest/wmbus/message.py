@@ -28,9 +28,12 @@ class Maker:
     # For each VIF of an error record, MeterFlag bits by the record's bits.
     record_alarms: Mapping[bytes, Mapping[int, int]] = field(default_factory=dict)
     battery_in_percent: bool = False  # in a one-byte record that should hold days
+    reverse_as_tariff: bool = False  # the volume of tariff 1 is the reverse total
     compact_formats: tuple[bytes, ...] = ()  # known before any full frame is heard
     # The address in standard order, for a plain frame that has it in another.
     reorder_address: "Callable[[bytes], bytes | None] | None" = None
+    # Takes a header of the maker's own from between the link and the transport layer.
+    open_own_header: "Callable[[Message], None] | None" = None
     # The records behind a security mode that the standard leaves to makers.
     unscramble: "Callable[[Message], bytes] | None" = None
     # Reads a payload that is not made of records; None leaves it to the standard.
@@ -72,6 +75,7 @@ class Message:
         self.key: bytes | None = None  # the meter's own
         self.frame = b""  # without link CRCs
         self.wired = False
+        self.own_header = b""  # the maker's
         self.extended_link = b""
         self.fragment_header = b""
         self.authentication: Authentication | None = None

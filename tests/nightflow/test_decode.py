@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from tests.ingest.wmbus.frames import ID, KEY, TOTAL, address, format_a, mode_5, plain, radio
+from tests.support import telegram_site
 from tests.support.command import nightflow, running
 
 ENCRYPTED = radio(mode_5(TOTAL, "023B 2C01", "426C 3F3C 4413 E8030000", status=4)).hex().upper()
@@ -30,6 +31,7 @@ def test_one_json_line_for_each_line_whatever_it_holds(keys):
         f"T1;1;1;2026-01-15 08:30:00.00Z;-72;;;0x{ENCRYPTED};0x{PLAIN}": "ok",
         f"T1;0;1;2026-01-15 08:30:00.000;127;162;{ID};0x{ENCRYPTED}": "bad_crc",
         f"telegram=|{PLAIN[:30]}_{PLAIN[30:]}|+28": "ok",
+        f"telegram=|{PLAIN[:30]}#{PLAIN[30:]}|+29": "ok",
         "b" + format_a(plain(TOTAL)).hex().upper(): "ok",
         json.dumps({"media": "water", "id": ID, "total_m3": 123.456}): "ok",
         "no telegram": "unreadable",
@@ -97,3 +99,31 @@ def test_a_missing_or_broken_file_is_one_message(tmp_path):
     for name, cause in [("absent", "No such file"), ("cut.gz", "gzip data is damaged")]:
         done = nightflow("decode", tmp_path / name, check=False)
         assert (done.returncode, name in done.stderr, cause in done.stderr) == (1, True, True)
+
+
+def test_an_izar_upload_gives_a_line_for_each_record(public_data):
+    found = answers(public_data / "izar-center.xml")
+    assert len(found) == 25
+    assert {one["id"]: one["volume_m3"] for one in found}["90000001"] == 295.164
+
+
+def test_a_meters_stored_telegrams_are_decoded_with_the_sites_keys(tmp_path):
+    site = telegram_site.write_site(tmp_path / "site")
+    (tmp_path / "log").write_text("\n".join(telegram_site.hourly_lines(range(4))))
+    nightflow("import", tmp_path / "log", "--site", site)
+    found = answers("--meter", "70000001", "--last", 2, "--site", site)
+    assert [one["volume_m3"] for one in found] == [2, 3]
+    assert found[1]["frame"] == telegram_site.TRANSMITTERS[0].frame(3000, 3).hex().upper()
+    explained = nightflow("decode", "--meter", "70000001", "--site", site, "--explain").stdout
+    assert explained.count("Result: ok") == 3
+
+
+@pytest.mark.parametrize("command", ["decode", "import"])
+@pytest.mark.parametrize("line", [b"\n", b" \t \r\n", b"# note\n"])
+def test_a_file_of_blank_lines_is_refused_early(tmp_path, command, line):
+    site, path = telegram_site.write_site(tmp_path / "site"), tmp_path / "blank.gz"
+    path.write_bytes(
+        gzip.compress(telegram_site.hourly_lines([0])[0].encode() + b"\n" + line * 10**6)
+    )
+    done = nightflow(command, path, "--site", site, check=False)
+    assert done.returncode and "lines are empty or comments" in done.stderr

@@ -8,15 +8,18 @@ from ingest.wmbus.makers import (
     ecomess,
     engelmann,
     gwf,
+    integra,
     kamstrup,
     qundis,
+    sensus,
     techem,
     zenner,
 )
 from ingest.wmbus.message import Maker
 
 _MODULES = (
-    apator, axioma, bmeters, diehl, ecomess, engelmann, gwf, kamstrup, qundis, techem, zenner
+    apator, axioma, bmeters, diehl, ecomess, engelmann, gwf, integra, kamstrup, qundis, sensus,
+    techem, zenner,
 )  # fmt: skip
 _MAKERS: list[Maker] = [maker for module in _MODULES for maker in module.MAKERS]
 _STANDARD = Maker()

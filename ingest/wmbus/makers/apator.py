@@ -1,5 +1,7 @@
 """Apator: the AT-WMBUS-08, -16-2, -17-2 and NA-1 radio modules, and Ultrimis alarms."""
 
+import re
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from core.records import MeterFlag
@@ -11,6 +13,7 @@ from ingest.wmbus.telegram import PastValue, RefusedError, Status, Telegram
 from ingest.wmbus.values import unsigned
 
 _FACTORY_KEY = bytes(AES_BYTES)
+_HEX = re.compile("[0-9A-F]{8}")
 
 # By version and device type. The frame has no unit: each kind of module has its own.
 _PULSES_PER_M3 = {(0x03, 0x03): 3000, (0x0F, 0x0F): 3000, (0x04, 0x11): 3}
@@ -73,6 +76,26 @@ def _read_tagged(message: Message) -> Telegram | None:
             if months[at + 3] != 0xFF
         ),
     )
+
+
+_OWN_HEADER = 0xB6
+_IV_MAKER = slice(6, 8)
+
+
+def _open_own_header(message: Message) -> None:
+    """Some AT-WMBUS-16-2 put a block first: CI B6, its length, and the maker code for the IV."""
+    content, sender = message.payload, message.sender
+    if content[0] != _OWN_HEADER:
+        return
+    if len(content) < 2 or not _IV_MAKER.stop <= (size := 2 + content[1]) < len(content):
+        raise RefusedError(Status.BAD_LENGTH, "the frame does not fit its Apator header")
+    message.own_header, message.payload = content[:size], content[size:]
+    message.sender = replace(sender, address=content[_IV_MAKER] + sender.address[2:])
+
+
+def printed_number(manufacturer: str, meter_id: str) -> str | None:
+    """The number on the label of a module with the code APT, which is its id in decimal."""
+    return str(int(meter_id, 16)) if manufacturer == "APT" and _HEX.fullmatch(meter_id) else None
 
 
 _NA1_ALARMS = {
@@ -139,6 +162,14 @@ _ULTRIMIS_ALARMS = {
 }
 
 MAKERS = (
+    Maker(
+        "Apator AT-WMBUS-16-2",
+        ("APT",),
+        (0x05,),
+        factory_key=_FACTORY_KEY,
+        open_own_header=_open_own_header,
+        read_payload=_read_tagged,
+    ),
     Maker("Apator AT-WMBUS-08 or -17-2", ("APT",), read_payload=_read_pulses),
     Maker(
         "Apator AT-WMBUS-16-2",

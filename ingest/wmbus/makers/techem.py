@@ -7,7 +7,7 @@ from ingest.wmbus.telegram import PastValue, RefusedError, Status, Telegram
 from ingest.wmbus.values import calendar_date, unsigned
 
 _MEDIA = {0x62: "warm water", 0x72: "cold water"}
-_SPLIT_VERSIONS = (0x70, 0x74, 0x95)  # the total at the due date, and the use since
+_SPLIT_VERSIONS = (0x52, 0x70, 0x74, 0x95)  # the total at the due date, and the use since
 _WHOLE_VERSION = 0x50
 _LEAP_YEAR = 2000
 

@@ -216,7 +216,7 @@ def test_wmbusmeters_json_gives_its_total_at_its_own_time():
         {"total_m3": -1},
         {"total_m3": float("nan")},
         {"total_m3": 10**400},
-        {"total_m3": 12.0, "media": "gas"},
+        {"total_m3": 12.0, "media": "heat"},
         {"total_m3": 12.0, "status": "DECODING_ERROR"},
     ],
 )
@@ -282,3 +282,24 @@ def test_a_wmbusmeters_log_is_dated_from_the_start_of_each_run():
     ]
     found = {n: one.time_s for n, one in parse_log(lines, "", ROME) if one.content is Content.FRAME}
     assert found == {4: NEW_YEAR_S + 28, 7: AUTUMN_S + 5400}
+
+
+@pytest.mark.parametrize("media", ["radio converter (meter side)", "gas", "unknown"])
+def test_a_module_may_give_its_water_meter_another_medium(media):
+    payload = json.dumps({"media": media, "id": "95949392", "total_m3": 5.461}).encode()
+    assert parse_decoded(payload).volume_m3 == 5.461
+
+
+@pytest.mark.parametrize(
+    ("words", "flag"),
+    [
+        ("BATTERY_LOW", MeterFlag.LOW_BATTERY),
+        ("REVERSE_FLOW", MeterFlag.BACKFLOW),
+        ("LEAKING LEAK_FLOW_HIGH P_LEAK", MeterFlag.LEAK),
+        ("BURSTING", MeterFlag.BURST),
+        ("TAMPER_THIS_MONTH", MeterFlag.TAMPER),
+    ],
+)
+def test_other_makers_alarm_words(words, flag):
+    for word in words.split():
+        assert parse_decoded(json.dumps({"id": 1, "status": word}).encode()).flags == flag

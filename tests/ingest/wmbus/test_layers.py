@@ -118,7 +118,9 @@ def test_no_flipped_bit_gets_past_a_link_checksum(frame):
         assert reader.decode(flipped(frame, bit), plaintext_allowed=True).volume_m3 is None, bit
 
 
-@pytest.mark.parametrize("frame", [b"", plain(TOTAL)[:-1], plain(TOTAL) + b"\x00", bytes(10**6)])
+@pytest.mark.parametrize(
+    "frame", [b"", plain(TOTAL)[:-1], plain(TOTAL) + b"\x55" * 5, bytes(10**6)]
+)
 def test_a_frame_of_the_wrong_length_is_refused(frame):
     assert decode(frame).status == "bad_length"
 

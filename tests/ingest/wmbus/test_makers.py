@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from core.records import MeterFlag
+from ingest.wmbus.explain import explain_line
 from simulators.encoder import Format, Transmitter
 from tests.ingest.wmbus.frames import (
     ID,
@@ -267,3 +268,49 @@ def test_battery_in_a_makers_own_terms():
     axioma = decode(plain(TOTAL, "01FD74 5B", sender=address("AXI")))
     assert (axioma.battery_percent, axioma.battery_days) == (91, None)
     assert decode(plain(TOTAL, "0F 01 00 40", sender=address("GWF"))).battery_days == 1461
+
+
+def apator_behind_own_header():
+    sender, for_iv = address("APT", "0014A807", 5), address("APA", "0014A807", 5)
+    body = h("0F", bytes(7), "10", le(97_350)).ljust(28, b"\xff")
+    content = mode_5(body, crc(body).to_bytes(2), sender=for_iv, key=bytes(16))
+    return radio("B6 0A 00000000", for_iv[:2], "00000000", content, sender=sender)
+
+
+def test_apator_16_behind_its_own_header_and_with_its_decimal_label():
+    frame = apator_behind_own_header()
+    assert decode(frame)[:3] == ("ok", "0014A807", "APT")
+    assert decode(frame).volume_m3 == 97.35
+    assert "label 1353735" in explain_line(frame.hex(), 1, decoder())
+
+
+def test_the_sensus_factory_key_serves_only_a_meter_without_its_own():
+    sender = address("SEN", version=0x68)
+    content = mode_5(TOTAL, sender=sender, key=h("E6C88800DEB868C0D6A84880CE982840"))
+    assert decode(radio(content, sender=sender)).volume_m3 == 123.456
+    assert decode(radio(content, sender=sender), KEY).status == "decryption_failed"
+
+
+@pytest.mark.parametrize(("maker", "reverse_m3"), [("IMT", 0.25), ("ABC", None)])
+def test_only_integra_sends_its_reverse_total_as_a_tariff(maker, reverse_m3):
+    telegram = decode(plain(TOTAL, "841013", le(250), sender=address(maker)))
+    assert (telegram.volume_m3, telegram.reverse_m3) == (123.456, reverse_m3)
+
+
+def test_techem_version_52_adds_the_use_since_the_due_date():
+    sender = address("TCH", version=0x52, medium=0x62)
+    assert decode(radio("A2 06 2133 E803 5035 1900", sender=sender)).volume_m3 == 102.5
+
+
+@pytest.mark.parametrize(
+    ("signature", "headers", "volume_m3"),
+    [
+        (0xDD07, "02FF20 0413 4413 426C", 0.007),
+        (0x7F32, "02FF20 0413 623B 615B 515B 6167 5167", 0.007),
+        (0xB3AB, "0414 02FD17 043B 0259", 0.07),
+    ],
+)
+def test_more_kamstrup_compact_frames_need_no_full_frame(signature, headers, volume_m3):
+    _, short = compact(*((one, le(7, int(one[1]))) for one in headers.split()))
+    assert short[:2] == le(signature, 2)
+    assert decode(radio("79", short, sender=address("KAM"))).volume_m3 == volume_m3

@@ -22,6 +22,7 @@ from tests.ingest.wmbus.frames import (
     plain,
     radio,
     session,
+    wired,
 )
 
 SIZES = {1: 1, 2: 2, 3: 3, 4: 4, 6: 6, 7: 8, 9: 1, 10: 2, 11: 3, 12: 4, 14: 6}
@@ -123,6 +124,8 @@ def seeds():
         radio(mode_5("0F", bytes(13), key=None), sender=address("ZRI", version=0x0B)),
         plain(TOTAL, "0F 01 00 40", sender=address("GWF")),
         plain("0269 6600 02FD17 0800", sender=address("KAM", medium=0x18)),
+        test_makers.apator_behind_own_header(),
+        wired("73 78563412 0A 00 E97E 56341200 35010000"),
     ]
 
 

@@ -54,3 +54,11 @@ def test_an_upload_gives_its_water_meters_and_nothing_for_its_heat_meters(public
         "90000007": 415.963,
         "90000008": 218.149,
     }
+
+
+def test_the_kinds_that_bug_reports_show_are_read(public_data):
+    for case in map(
+        json.loads, (public_data / "reported-telegrams.jsonl").read_text().splitlines()
+    ):
+        telegram = decode(bytes.fromhex(case["hex"]), bytes.fromhex(case["key"] or "") or None)
+        assert (telegram.meter_id, telegram.volume_m3) == (case["id"], case["volume_m3"])
