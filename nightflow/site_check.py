@@ -13,7 +13,10 @@ from pydantic import BaseModel
 from analytics.store.latest import DISTRICT_NAMES_SQL
 from core.billed_file import read_billed
 from core.errors import InputError, StorageError
+from core.i18n import Translator
+from core.meters.archive import last_good
 from core.meters.list_file import read_site_sheet, with_keys
+from core.meters.losses import losses
 from core.meters.meter_list import MeterList
 from core.settings.document import Place
 from core.site import Site, read_site
@@ -51,7 +54,11 @@ def check_site(path: Path) -> CheckReport:
         f"Districts: {len(meters.districts)}. Receivers: {len(site.receivers)}. "
         f"Routes: {len(site.notify)}."
     )
-    return CheckReport(errors, [*(at(*remark) for remark in remarks), *sheet.warnings], summary)
+    warnings = [*(at(*remark) for remark in remarks), *sheet.warnings]
+    in_use = None if sheet.errors else last_good(site.data_dir)
+    if in_use and (held := losses(in_use.meters, sheet.meters.values())):
+        warnings.insert(0, Translator("en", site.zone).say(held.message))
+    return CheckReport(errors, warnings, summary)
 
 
 def _unusable_routes(routes: object) -> Iterator[_Remark]:

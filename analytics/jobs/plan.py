@@ -127,7 +127,7 @@ def plan_run(
     if ends_s := {name: one.strays.last_s for name, one in districts.items() if one.strays}:
         # A stray date must not make every meter seem silent until then.
         marked_s = {name: span[1] for name, span in series.extents().items() if name in districts}
-        last_s = max((marked_s | ends_s).values())
+        last_s = min(last_s, max((marked_s | ends_s).values()))  # marks outlast an undone import
     horizon_s = max(min(last_s, now_s), listened_s or -math.inf)
 
     # Joined districts are computed together, from the earliest change in any of them.

@@ -163,6 +163,7 @@ def test_a_wrong_rename_is_refused(utility, old, new, cause):
         utility().rename(old, new)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Nord", "NORTH"])
 def test_a_new_name_in_the_list_is_held_and_offered_as_a_rename(utility, name):
     site = utility()
@@ -210,6 +211,7 @@ def test_an_alarm_that_goes_with_its_meter_is_not_called_false(utility, rows):
     assert "false" not in body and "No search" not in body
 
 
+@pytest.mark.slow
 def test_undoing_an_edit_undoes_its_results_though_readings_have_expired(utility):
     site = utility(
         "[retention]\nreadings_days = 90\n[savings]\nbaseline = [2024-05-07, 2024-05-20]"

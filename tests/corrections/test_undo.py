@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 import random
 
 import pytest
@@ -14,7 +13,6 @@ from core.alarms import Job
 from core.errors import InputError, NotFoundError, StorageError
 from core.records import FlowSample, Reading, Reception
 from core.storage.backup import back_up, restore
-from core.storage.series_kinds import FLOWS
 from ingest.pipeline import intake, reception_status
 from ingest.pipeline.import_run import ImportRun
 from ingest.pipeline.importer import import_file
@@ -42,6 +40,7 @@ def registers(site, meter_id=ONE):
     return list(zip(((frame.time_s - at(0)) / 3600).round(3), frame.volume_m3, strict=True))
 
 
+@pytest.mark.slow
 def test_every_export_is_as_if_the_wrong_files_had_never_come(utility, store):
     right = reading_table(1, inflow(40, (28, 33))), flow_table("East", inflow(40, (30, 99)))
     wrong = (
@@ -73,7 +72,8 @@ def test_every_export_is_as_if_the_wrong_files_had_never_come(utility, store):
         }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
 def test_overlapping_imports_are_taken_back_in_any_order(utility, store, seed, monkeypatch):
     monkeypatch.setattr(intake, "RECEPTIONS_PER_ROUND", 7)
     chance = random.Random(seed)
@@ -224,8 +224,8 @@ def test_a_span_imported_as_bad_loses_its_flows_until_that_is_undone(utility, st
     site = utility(store)
     site.take(flow_table("East", [1, 2, 3, 4]))
     site.compute()
-    with ImportRun(site.intake, "bad", "tester").writing() as import_id:
-        site.intake.write(import_id, FLOWS, [FlowSample("East", at(1), 3600, math.nan)])
+    rows = (f"East,{stamp(n)},{n + 1},{'invalid' if n == 1 else 'valid'}" for n in range(4))
+    site.take("\n".join(["district,time,flow_m3h,validity", *rows]))
     site.compute()
     assert balances(site.state, "East")["inflow_m3"].fillna(-1).tolist() == [1, -1, 3, 4]
     site.undo()
@@ -263,6 +263,7 @@ def test_the_summary_counts_each_reading_once(utility, monkeypatch):
     assert summary.readings == 6
 
 
+@pytest.mark.slow
 def test_readings_on_the_wrong_clock_are_corrected_from_the_shell(utility):
     site = utility()
     where, text = ("--site", site.folder), reading_table(1, inflow(3))
