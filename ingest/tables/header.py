@@ -48,7 +48,9 @@ def with_whole_header(table: Table, options: TableOptions) -> Table:
             texts = [f"({text.strip('()[]')})" if text else "" for text in texts]
         header, last = _joined(header, texts), number
     titles = [title for title in header if title and not is_time_name(title)]
-    if len(set(titles)) < len(titles) and sum(map(bool, table.above)) > 1:
+    titles = [title for title in titles if not says_only(title, Word.QUALITY, Word.UNIT)]
+    has_names_above = sum(map(bool, table.above)) > 1 and not any(map(is_written_time, table.above))
+    if has_names_above and len(set(titles)) < len(titles):
         header = _joined(table.above, header)
     return replace(table, header=header, header_row=last)
 

@@ -29,6 +29,7 @@ from ingest.tables.time_columns import (
     TimeSource,
     day_intervals,
     find_time,
+    has_clock,
     holds_dates,
     is_time_part,
 )
@@ -166,9 +167,7 @@ class _BlockFinder:
         if len(days) > 1:
             return self._by_day(days)
         time = _time(self._columns, self._group, chosen_time)
-        has_dates_only = time.clock is None and not any(
-            ":" in cell and "00:00" not in cell for cell in self._columns.all[time.date[0]].distinct
-        )
+        has_dates_only = time.clock is None and not has_clock(self._columns.all[time.date[0]])
         intervals, by_ends = day_intervals(
             self._free if has_dates_only and not self._chosen else []
         )
@@ -188,14 +187,14 @@ class _BlockFinder:
                     intervals[value.column],
                     by_ends,
                 )
-                for value in _values(list(intervals), qualities, units)
+                for value in _values(list(intervals), qualities, units, self._group)
             ]
         numbers = [one for one in self._chosen if one in self._group]
         if not self._chosen:
             numbers = [one for one in self._free if self._is_value(one)]
         for column in numbers:
             column.role = Role.FLOW  # for now: its series are judged when they have been read
-        values = _values(numbers, qualities, units, is_chosen=bool(self._chosen))
+        values = _values(numbers, qualities, units, self._group, is_chosen=bool(self._chosen))
         return [Block(time, values, labels)] if values else []
 
     def _by_day(self, days: list[Column]) -> list[Block]:
@@ -286,27 +285,32 @@ def _values(
     numbers: list[Column],
     qualities: dict[Column, Quality],
     units: list[Column],
+    group: list[Column],
     *,
     is_chosen: bool = False,
 ) -> tuple[Value, ...]:
+    measured = [one for one in group if one.role is not Role.QUALITY and one.holds_numbers]
+    places = {place_words(one.name) for one in measured} - {frozenset()}
     values = []
     for column in numbers:
-        quality, unit = _companion(column, list(qualities)), _companion(column, units)
+        quality, unit = (_companion(column, list(some), places) for some in (qualities, units))
         its_quality = qualities[quality] if quality else None
         its_unit = unit.index if unit and not column.has_unit else None
         values.append(Value(column, column.title, column.name, its_quality, its_unit, is_chosen))
     return tuple(values)
 
 
-def _companion(value: Column, companions: list[Column]) -> Column | None:
-    """The column of qualities or units that is about this one: by its name, or the next."""
+def _companion(
+    value: Column, companions: list[Column], places: set[frozenset[str]]
+) -> Column | None:
+    """The column of qualities or units that is about this one: by its name, or else the next."""
     place, role = place_words(value.name), value.quantity.role
     fitting = [
         one
         for one in companions
-        if says(one.name, Word.PRESSURE) <= (role is Role.PRESSURE)
-        and says(one.name, Word.OTHER) <= (role is Role.OTHER)
-        and (not says(one.name, Word.QUALITY) or place_words(one.name) in (place, frozenset()))
+        if (role is Role.PRESSURE or not says(one.name, Word.PRESSURE))
+        and (role is Role.OTHER or not says(one.name, Word.OTHER))
+        and (place_words(one.name) == place or place_words(one.name) not in places)
     ]
     named = [one for one in fitting if place and place_words(one.name) == place]
     after = [one for one in fitting if one.index > value.index]
@@ -352,7 +356,7 @@ def _of_readings(columns: Columns, meter: Column, time: TimeSource, chosen: list
     for column in columns.free:
         column.role = Role.OTHER
     register.role = Role.REGISTER
-    block = Block(time, _values([register], qualities, units))
+    block = Block(time, _values([register], qualities, units, columns.all))
     return Layout(columns.table, columns.all, [block], meter.index, details)
 
 

@@ -29,7 +29,7 @@ def name_series(series: list[Series], file_name: str) -> list[list[Series]]:
         for sheet in grouped(used, lambda one: one.layout.table.sheet):
             varying = _varying(sheet)
             for one in sheet:
-                one.subject = _subject(one, varying, has_extremes) or file_name
+                one.subject = _subject(one, varying, has_extremes, len(sheet) == 1) or file_name
         sheet_sizes = Counter(one.layout.table.sheet for one in used)
         for group in _by_subject(used):
             _tell_apart(group, sheet_sizes)
@@ -58,7 +58,7 @@ def _varying(series: list[Series]) -> set[int]:
     return {column for column, after in pairwise(columns) if column == after}
 
 
-def _subject(series: Series, varying: set[int], has_extremes: bool) -> str:
+def _subject(series: Series, varying: set[int], has_extremes: bool, is_only: bool) -> str:
     name = without(series.name, Word.MEAN) if has_extremes else series.name
     if series.role is Role.PRESSURE:
         name = without(name, Word.PRESSURE)
@@ -70,7 +70,8 @@ def _subject(series: Series, varying: set[int], has_extremes: bool) -> str:
                 )
             return text
     has_header = series.layout.table.has_header
-    if series.places and not (has_header and place_words(name)):
+    is_channel = is_only and series.name != series.value.name
+    if series.places and (is_channel or not has_header or not place_words(name)):
         return next(iter(series.places.values()))
     is_alone = sum(len(block.values) for block in series.layout.blocks) == 1
     return "" if says_only(name, Word.VALUE) or (is_alone and not has_header) else name

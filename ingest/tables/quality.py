@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from core.tabular.cells import plain_name, tidy
 from ingest.tables.columns import Column
-from ingest.tables.vocabulary import Word, place_words, says
+from ingest.tables.vocabulary import Word, meanings, place_words, says
 
 _GOOD = re.compile(
     r"good.*|ok|okay|valid[eoa]?|normale?|buon[oa]|buen[oa]|bien|bo[mna]|bonne|gut|gultig|goed"
@@ -25,7 +25,7 @@ _YES, _NO = (
     re.compile(r"true|yes|y|si|ja|oui|sim|tak|1"),
     re.compile(r"false|no|n|nein|non|nee|nao|0"),
 )
-_YES_IS_GOOD = re.compile(r".*(valid|gultig|geldig).*")
+_YES_IS_GOOD = re.compile(r"(?!in|un|on).*(valid|gultig|geldig).*")
 _SWITCH = re.compile(r"on|off|open|closed|running|stopped|auto|ein|aus|aan|uit")
 # OPC DA: 192 and above is good, 64 to 127 uncertain, and the rest bad. In OPC UA, 0 is good.
 _OPC_GOOD = range(192, 256)
@@ -54,23 +54,25 @@ class Quality:
 
 
 def as_quality(column: Column, places: set[frozenset[str]], has_header: bool) -> Quality | None:
-    """`places` are those of the table's values: "Pump status" says nothing of "North"."""
+    """`places` are those of the table's values: "Pump state" says nothing of "North"."""
     counts = Counter(plain_name(cell) for cell in column.sample)
     codes = [code for code, _ in counts.most_common() if code]
     if column.has_unit or len(codes) > _MOST_CODES:
         return None
     is_opc = any(re.fullmatch(r"192([.,]0+)?", cell) for cell in column.distinct)
-    is_named = says(column.name, Word.QUALITY) and place_words(column.name) in {
-        frozenset(),
-        *places,
-    }
-    is_named &= not any(map(_SWITCH.fullmatch, codes))
+    title = column.name.partition("(")[0]
+    is_clear = is_opc or any(_GOOD.fullmatch(code) or _BAD.fullmatch(code) for code in codes)
+    is_named = (
+        says(title, Word.QUALITY)
+        and (is_clear or None not in meanings(title) or place_words(title) in places)
+        and not any(map(_SWITCH.fullmatch, codes))
+    )
     if column.holds_numbers and not column.whole_numbers and not is_opc:
         return None
     usual = counts.most_common(1)[0][0]
     is_told = bool(codes) and (
         (not column.holds_numbers and bool(_GOOD.fullmatch(usual)))
-        or (usual == "192" and len(codes) < 6 and column.quantity.role is None)
+        or (usual == "192" and len(codes) < 6)
         or (not has_header and set(codes) <= {"v", "i", "m"})
     )
     if not is_named and not (is_told and not says(column.name, Word.REMARK, Word.OTHER)):

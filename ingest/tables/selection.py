@@ -154,14 +154,22 @@ def _ask_for_inflow(series: Series) -> NoReturn:
     )
 
 
+def _is_told(series: Series) -> bool:
+    """A word for a volume says nothing if the only unit is that of a flow."""
+    role = series.quantity.role
+    return role is not None and (role, series.role) != (Role.VOLUME, Role.FLOW)
+
+
 def _settle_untold(series: list[Series], options: TableOptions) -> None:
     """Series whose name and unit do not say what they are."""
-    untold = [one for one in series if one.quantity.role is None and not _is_forced(one)]
-    told = [one for one in series if one.quantity.role is not None]
+    untold = [one for one in series if not _is_told(one) and not _is_forced(one)]
+    told = list(filter(_is_told, series))
     if not untold or len(series) == 1:
         return
     # Beside "Flow", the columns are named after quantities and not after districts.
-    by_quantity = {one.place for one in told if not place_words(one.name)}
+    by_quantity = {
+        one.place for one in told if one.role is not Role.REGISTER and not place_words(one.name)
+    }
     lacks_unit = bool(told) and options.unit is None
     _drop(
         one

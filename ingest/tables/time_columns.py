@@ -102,7 +102,7 @@ def _is_minute(column: Column) -> bool:
     return bool(is_named and numbers) and min(numbers) == 0 and max(numbers) < 60
 
 
-def _has_clock(column: Column) -> bool:
+def has_clock(column: Column) -> bool:
     return any(_HAS_CLOCK.search(cell) and not _MIDNIGHT.search(cell) for cell in column.distinct)
 
 
@@ -144,7 +144,7 @@ def find_time(columns: list[Column], chosen: Column | None) -> TimeSource | None
             return None
     source = TimeSource(tuple(one.index for one in used))
     rest = [one for one in free if one not in dates and one not in used]
-    if len(used) == 1 and _has_clock(used[0]):
+    if len(used) == 1 and has_clock(used[0]):
         source = replace(source, is_range=_is_range(used[0]))
     elif clocks := [one for one in rest if _may_be_clock(one, used[-1])]:
         source = _with_clock(source, clocks, rest)
@@ -159,7 +159,7 @@ def find_time(columns: list[Column], chosen: Column | None) -> TimeSource | None
 
 def _merit(column: Column) -> tuple[bool, ...]:
     is_end = says(column.name, Word.END)
-    return _has_clock(column), len(column.distinct) > 1, not is_end, is_time_name(column.title)
+    return has_clock(column), len(column.distinct) > 1, not is_end, is_time_name(column.title)
 
 
 def _may_be_clock(column: Column, dates: Column) -> bool:
@@ -195,9 +195,7 @@ def day_intervals(columns: list[Column]) -> tuple[dict[Column, int], bool]:
     titles = {one: found for one in columns if (found := _IN_TITLE.fullmatch(one.name))}
     timed = {one: found for one, found in titles.items() if re.search(r"\d[:.hu]\d\d", one.name)}
     if len(timed) < _FEWEST_INTERVALS:
-        timed = {
-            one: f for one, f in titles.items() if not says(one.name, Word.DISTRICT, Word.SITE)
-        }
+        timed = {one: found for one, found in titles.items() if _may_count_intervals(found)}
         counted = [found[2] + (found[3] or "") for found in timed.values()]
         if not all(len(number) == 4 for number in counted):  # not 0000, 0015 and so on
             numbers = dict(zip(timed, map(int, counted), strict=True))
@@ -218,6 +216,14 @@ def day_intervals(columns: list[Column]) -> tuple[dict[Column, int], bool]:
     return {
         one: time_s + DAY_S * (time_s < start_s) for one, time_s in zip(timed, times_s, strict=True)
     }, by_ends
+
+
+def _may_count_intervals(title: re.Match[str]) -> bool:
+    """As "H7" and "7 Uhr" may, but not "DMA 7" or "M7"."""
+    words = f"{title[1]} {title[4]}"
+    return plain_name(words) in ("", "p", "t", "v", "am", "pm") or says(
+        words, Word.HOUR, Word.TIME, Word.VALUE
+    )
 
 
 def _time_of_day_s(title: re.Match[str]) -> int:

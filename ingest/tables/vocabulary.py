@@ -52,11 +52,14 @@ _PATTERNS = {
     "|yksikko",
     Word.QUALITY: ".*status|.*[kq][uvw]alit(y|e|a|at|aet|eit|et)(s?code)?|calidad|qualidade"
     "|jako...?|laatu|tila|valid(ity|ita|ite|ez|ade|e|o)?(code)?|gultig(keit)?|geldig(heid)?|state"
-    "|stato|estado|statut|etat|zustand|gute|flags?|opc",
+    "|stato|estado|statut|etat|zustand|gute|flags?|opc"
+    "|errors?|errore|erreur|erro|fault|fehler|fout|invalid|bad|qualification",
     Word.REMARK: "not[ea]s?|.*[ck]omm?ent.*|remarks?|remarques?|.*merk(ung|ing|nad|ning).*"
     "|observa.*|uwagi|huom.*|events?|alarms?|alarme|weekday|wochentag|week|woche|semaine|semana",
     Word.EXTREME: "q?(min|max|maks)(imum|imal.*|imo|ima|imi|i|ymaln.|alne|wert)?|.*(min|max)imum"
-    "|peak|lowest|highest|massim[ao]|stddev|stdev|laagste|hoogste|lagsta|hogsta",
+    "|peak|lowest|highest|massim[ao]|stddev|stdev|laagste|hoogste|lagsta|hogsta"
+    "|(min|max|maks)(i|imi|imum)?(flow|flode|durchfluss|debiet|virtaama|va?erdi|varde|waarde)"
+    "|(min|max)imaal|mindest.*|hochst.*|spitze.*|lavest.*|ho[jy]est.*",
     Word.MEAN: "q?(mean|avg|ave|average|med|medi[ao]|moy|moyen(ne)?|mittel(wert)?|gem|sr)|promedio"
     "|mittlerer?|durchschnitt.*|gemiddeld.?|.redni.?|medel.*|middel.*|gj?ennom?snitt?|gennemsnit"
     "|snitt|gns|keskiarvo|mw",
@@ -70,7 +73,9 @@ _PATTERNS = {
     "|sygna.|rssi|snr|level|livello|nivel|niveau|niva|pegel|(full|wasser|water)stand|peil|poziom"
     "|depth|head|c?h?lor(ine|o|e)?|chloor|kloo?ri?|turbid.*|torbid.*|trubung|troebel.*|m.tno...?"
     "|ph|conductiv.*|conducib.*|condutiv.*|leitfahig.*|velocit.*|speed|vitesse|power"
-    "|energ(y|ie|ia)|rpm|cost|price|lat(itude)?|lon(gitude)?|samples|air|atmos.*|baro.*",
+    "|energ(y|ie|ia)|rpm|cost|price|lat(itude)?|lon(gitude)?|samples|air|atmos.*|baro.*"
+    "|regen(menge|hohe)|(niederschlag|neerslag|nederbord|nedbor).*|regnma?e?ngde?"
+    "|direction|richtung|setpoint|sollwert|consign[ae]|forecast|position|opening",
     Word.REGISTER: "(meter)?reading|register|totali[sz].*|lettura|lectura|leitura|releve|index"
     "|.*(zahler|zaehler|meter|teller|maler|maaler)stand|stand|.*stallning|summenzahler|odczyt"
     "|wskazanie|stan|.*lukema|a?c+umul.*|kumul.*|counter",

@@ -230,6 +230,8 @@ def test_a_table_of_flows_is_stored_only_when_applied(console, admin):
     assert unitless["errors"][0].startswith("flows.csv")
     file = check(admin, "flows.csv", table, content="data", unit="L/s")
     assert (file["stage"], file["data"]["flows"]) == ("ready", 2)
+    read_as = [(one["title"], one["role"], one["unit"]) for one in file["data"]["columns"]]
+    assert read_as == [("time", "time", ""), ("East", "flow", "L/s")]
     assert console.series.flows("East", 0, console.now_s).empty
 
     apply(admin, file)

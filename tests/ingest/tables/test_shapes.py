@@ -169,6 +169,28 @@ def test_twenty_four_districts_are_not_a_days_hours(tmp_path):
     assert len(read(save(tmp_path, rows), unit="m3/h")[:-1]) == 24
 
 
+@pytest.mark.parametrize(("prefix", "times"), [("M", DAYS[::24]), ("", HOURS[:2])])
+def test_numbered_districts_are_not_a_days_hours(tmp_path, prefix, times):
+    rows = [["Date", *(f"{prefix}{at + 1}" for at in range(24))]]
+    rows += [[time, *NORTH[:24]] for time in times]
+    assert len(read(save(tmp_path, rows), unit="m3/h")[:-1]) == 24
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        ("Minflöde", "Medelflöde", "Maxflöde"),
+        ("Minimaal debiet", "Gemiddeld debiet", "Maximaal debiet"),
+        ("Qmin", "Qmoy", "Qmax"),
+        ("Min", "Xq", "Max"),
+        ("Regenmenge", "Durchfluss", "Xqmenge"),
+    ],
+)
+def test_the_flow_stands_in_the_middle(tmp_path, titles):
+    columns = dict(zip(titles, (noise(1), NORTH, SOUTH), strict=True))
+    assert list(hourly(table(tmp_path, {"time": HOURS} | columns), unit="m3/h").values()) == [NORTH]
+
+
 def test_a_column_for_each_day(tmp_path):
     clocks = [time.strftime("%H:%M") for time in HOURS[:24]]
     path = table(tmp_path, {"Time": clocks, DAYS[0]: NORTH[:24], DAYS[24]: NORTH[24:]})
@@ -258,6 +280,11 @@ def test_american_volumes(tmp_path, unit, m3):
         ("Xq", 192, 24),
         ("Status", 0, 2147483648),
         ("Valid", 1, 0),
+        ("Invalid", 0, 1),
+        ("Q", 192, 0),
+        ("Status (0=OK)", 0, 3),
+        ("Calidad del dato", "Buena", "Dudosa"),
+        ("Xq quality", "Good", "Bad"),
         ("Xq", "OK", "Xr"),
         ("Flag", "", "X"),
         ("Status", "Good", "Uncertain [Last usable]"),
