@@ -10,7 +10,13 @@ from zoneinfo import ZoneInfo
 from analytics import faults
 from analytics.balance import Hours
 from analytics.bursts.events import FlowEvent, find_events
-from analytics.bursts.findings import customers_explain, describe, with_bursts, without_standstills
+from analytics.bursts.findings import (
+    customers_explain,
+    describe,
+    with_bursts,
+    without_later_bursts,
+    without_standstills,
+)
 from analytics.bursts.flows import Flows
 from analytics.bursts.limits import learn, summarise
 from analytics.leaks.district import detect
@@ -85,7 +91,8 @@ def _with_events(
     district: str, hourly: list[Finding], events: list[FlowEvent], hours: Hours
 ) -> list[Finding]:
     stops = [describe(district, event) for event in events if event.kind is Kind.NO_SUPPLY]
-    return with_bursts(district, hourly, events, hours.hour_s.max(initial=0) + HOUR_S) + stops
+    merged = with_bursts(district, hourly, events, hours.hour_s.max(initial=0) + HOUR_S)
+    return without_later_bursts(merged, events) + stops
 
 
 def _faults(district: str, hours: Hours, horizon_s: float) -> list[Finding]:

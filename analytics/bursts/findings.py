@@ -60,18 +60,37 @@ def with_bursts(
     alone = [event for event in events if event.kind is Kind.BURST]
     merged = []
     for finding in sorted(hourly, key=lambda one: one.raised_s):
-        shared = [event for event in alone if _is_same_event(finding, event)]
+        during = [event for event in alone if _overlap(finding, event)]
+        shared = [one for one in during if one.started_s < finding.raised_s + p.SAME_EVENT_S]
         if not shared:
             merged.append(finding)
         elif finding.kind in _OTHER_CAUSES:
             merged.append(finding)
             alone = [one for one in alone if one not in shared]
-        elif not _is_only_bursts(finding, shared, hours_end_s):
-            merged.append(_taken_over(finding, shared))
-            # An earlier burst that had ended keeps the alarm that it has.
-            taken = shared[max(sum(one.started_s < finding.raised_s for one in shared) - 1, 0) :]
-            alone = [one for one in alone if one not in taken]
+        elif not _is_only_bursts(finding, during, hours_end_s):
+            merged.append(_taken_over(finding, shared[-1]))
+            alone.remove(shared[-1])  # an earlier or later burst keeps the alarm that it has
     return merged + [describe(district, event) for event in alone]
+
+
+def without_later_bursts(findings: Sequence[Finding], events: Sequence[FlowEvent]) -> list[Finding]:
+    """Take from each merged leak the water of the later bursts that have their own alarms."""
+    own_s = {finding.raised_s for finding in findings if is_from_fast_rule(finding)}
+    alone = [one for one in events if one.kind is Kind.BURST and one.raised_s in own_s]
+    parted = []
+    for finding in findings:
+        is_hourly = finding.kind in NETWORK_LEAKS and not is_from_fast_rule(finding)
+        later = [
+            one
+            for one in alone
+            if is_hourly and one.started_s > finding.raised_s and _overlap(finding, one)
+        ]
+        flow_m3h = _less(finding.flow_m3h, sum(e.flow_m3h for e in later if e.cleared_s is None))
+        volume_m3 = _less(finding.volume_m3, sum(event.volume_m3 for event in later))
+        parted.append(
+            replace(finding, flow_m3h=flow_m3h, volume_m3=volume_m3) if later else finding
+        )
+    return parted
 
 
 def without_standstills(faults: Iterable[Finding], events: Sequence[FlowEvent]) -> list[Finding]:
@@ -127,7 +146,8 @@ def _end_s(finding: Finding) -> float:
     return math.inf if finding.cleared_s is None else finding.cleared_s
 
 
-def _is_same_event(finding: Finding, event: FlowEvent) -> bool:
+def _overlap(finding: Finding, event: FlowEvent) -> bool:
+    """Whether the hourly detector may count the event as part of this finding."""
     is_older = finding.raised_s <= event.started_s
     if finding.kind not in NETWORK_LEAKS and (is_older or finding.kind not in _OTHER_CAUSES):
         return False
@@ -142,19 +162,24 @@ def _is_only_bursts(finding: Finding, shared: Sequence[FlowEvent], hours_end_s: 
     return shared[0].started_s < finding.raised_s and brief and not outlasts
 
 
-def _taken_over(finding: Finding, shared: Sequence[FlowEvent]) -> Finding:
-    severity = max(finding.severity, *map(_severity, shared), key=lambda one: one.rank)
-    finding = replace(finding, kind=Kind.BURST, severity=severity)
-    if first := [one for one in shared if one.started_s < finding.raised_s][-1:]:
-        raised_s = min(finding.raised_s, first[0].raised_s)
-        finding = replace(finding, started_s=min(finding.started_s, raised_s), raised_s=raised_s)
-        if abs(finding.started_s - first[0].started_s) <= p.SAME_EVENT_S:
-            finding = replace(finding, started_s=first[0].started_s)
-    last = shared[-1]
-    if last.cleared_s is None:
+def _taken_over(finding: Finding, event: FlowEvent) -> Finding:
+    raised_s = min(finding.raised_s, event.raised_s)
+    started_s = min(finding.started_s, raised_s)
+    if event.started_s < raised_s and abs(started_s - event.started_s) <= p.SAME_EVENT_S:
+        started_s = event.started_s
+    severity = max(finding.severity, _severity(event), key=lambda one: one.rank)
+    finding = replace(
+        finding, kind=Kind.BURST, severity=severity, started_s=started_s, raised_s=raised_s
+    )
+    if event.cleared_s is None:
         finding = replace(finding, cleared_s=None)
-        if last.seen_s - last.started_s < p.HOURLY_FROM_S:
-            evidence = stored_message("leak_burst", _values(last))
-            flow_m3h = max(finding.flow_m3h or 0, last.flow_m3h)
+        if event.seen_s - event.started_s < p.HOURLY_FROM_S:
+            evidence = stored_message("leak_burst", _values(event))
+            flow_m3h = max(finding.flow_m3h or 0, event.flow_m3h)
             finding = replace(finding, evidence=evidence, flow_m3h=flow_m3h)
     return finding
+
+
+def _less(value: float | None, part: float) -> float | None:
+    """A value that is smaller than the part does not hold it yet."""
+    return round(value - part, 4) if value is not None and value > part else value

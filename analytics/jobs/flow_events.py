@@ -14,7 +14,7 @@ import numpy as np
 from analytics.alarms.reconcile import reconcile
 from analytics.bursts import parameters as p
 from analytics.bursts.events import FlowEvent, find_events
-from analytics.bursts.findings import describe, is_from_fast_rule, with_bursts
+from analytics.bursts.findings import describe, is_from_fast_rule, with_bursts, without_later_bursts
 from analytics.bursts.flows import Flows
 from analytics.bursts.limits import Limits, learn, local_slots, summarise
 from analytics.jobs.boundary_flows import Boundary, load_flows
@@ -135,16 +135,24 @@ def review_flows(
 def with_stored_bursts(
     state: Database, district: str, hourly: Sequence[Finding], since_s: float
 ) -> list[Finding]:
-    """Merge the hourly detector's findings from `since_s` on with the fast rule's."""
+    """Merge the hourly detector's new findings from `since_s` on with the fast rule's."""
+    findings, events = _merged(state, district, hourly, since_s)
+    return _since(without_later_bursts(findings, events), since_s)
+
+
+def _merged(
+    state: Database, district: str, hourly: Sequence[Finding], since_s: float
+) -> tuple[list[Finding], list[FlowEvent]]:
     start_s = min([since_s, *(finding.started_s for finding in hourly)])
     if not (events := store.standing_events(state, district, start_s)):
-        return list(hourly)
+        return list(hourly), []
     extent = stored_extent(state, district)
-    return [
-        finding
-        for finding in with_bursts(district, hourly, events, extent[1] if extent else -math.inf)
-        if not is_from_fast_rule(finding) or (finding.cleared_s or math.inf) > since_s
-    ]
+    return with_bursts(district, hourly, events, extent[1] if extent else -math.inf), events
+
+
+def _since(findings: Sequence[Finding], since_s: float) -> list[Finding]:
+    """Without the bursts that were over by then, whose alarms are final."""
+    return [f for f in findings if not is_from_fast_rule(f) or (f.cleared_s or math.inf) > since_s]
 
 
 def raise_bursts(state: Database, district: str, since_s: float, now_s: float) -> None:
@@ -152,7 +160,7 @@ def raise_bursts(state: Database, district: str, since_s: float, now_s: float) -
     with state.transaction():
         alarms = list_alarms(state, Selection(district, KINDS, start_s=since_s))
         hourly = [alarm.finding for alarm in alarms if not is_from_fast_rule(alarm.finding)]
-        findings = with_stored_bursts(state, district, hourly, since_s)
+        findings = _since(_merged(state, district, hourly, since_s)[0], since_s)
         reconcile(state, district, KINDS, findings, since_s, now_s)
 
 

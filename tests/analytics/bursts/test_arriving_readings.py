@@ -7,7 +7,10 @@ from analytics.jobs.newest_flows import FlowWatch
 from analytics.store.alarms import Selection, history_after, list_alarms
 from analytics.store.planned_work import mark_work, request_review
 from core.alarms import Action, Kind, Severity, WorkReason
-from tests.support.bench import at, customer, inlet
+from core.records import Reading
+from simulators.story import live_burst
+from simulators.town import Town, pilot
+from tests.support.bench import MONDAY_S, at, customer, inlet
 from tests.support.minute_flows import demand, during, telegrams
 
 EVENT_H = 9 * 24 + 10
@@ -54,14 +57,14 @@ def test_one_burst_is_one_alarm_through_every_run(bench, hours, until_h):
     assert site.findings() == bench([inlet("1")]).add(readings).compute().findings()
 
 
-def test_a_large_burst_on_top_of_an_open_one_calls_again(bench):
+def test_a_large_burst_on_top_of_an_open_leak_has_its_own_alarm(bench):
     flows = minutes_of(1)
     flows[during(EVENT_H - 30, 99, 60)] += 6
     flows[during(EVENT_H, 1, 60)] += 90
     site = bench([inlet("1")])
-    (alarm,) = serve(site, telegrams("1", flows), 1)
-    assert alarm.finding.flow_m3h == pytest.approx(96, abs=7)
-    assert actions(site) == [Action.RAISED, Action.WORSENED]
+    burst, leak = serve(site, telegrams("1", flows), 1)
+    assert (burst.recorded_s, leak.withdrawn) == (at(EVENT_H) + 120, False)
+    assert burst.finding.flow_m3h + leak.finding.flow_m3h == pytest.approx(96, abs=7)
 
 
 def test_a_burst_downstream_is_no_burst_of_the_district_that_feeds_it(bench):
@@ -154,3 +157,26 @@ def test_customers_meters_can_take_the_alarm_back(bench, inflow, kinds):
     site = bench([inlet("1"), customer("7")])
     serve(site, telegrams("1", flows) + telegrams("7", use, 3600), 4)
     assert [one.kind for one in site.findings() if one.subject != "7"] == kinds
+
+
+@pytest.mark.parametrize("hour", [3.3, 7.9, 21.5])
+def test_the_demos_burst_is_found_though_its_history_is_hourly(bench, hour):
+    live_s = at(10 * 24 + hour)
+    town = Town(MONDAY_S, pilot(0.2), [live_burst(live_s + 600, 0.2)])
+    site = bench(town.meters[: len(town.districts)])
+
+    def heard(time_s, meters):
+        litres = town.registers_l(time_s)
+        return [
+            Reading(town.meters[n].meter_id, "", time_s, litres[n] / 1000, 0.001) for n in meters
+        ]
+
+    site.add([one for h in range(int(240 + hour) + 1) for one in heard(at(h), range(6))])
+    site.compute(live_s)
+    watch = FlowWatch(site.state, site.series)
+    for time_s in np.arange(live_s, live_s + 900, 64).tolist():
+        site.add([one for n in range(6) for one in heard(time_s + n, [n])])
+        watch.step(site.site, site.meters, time_s + 6)
+    (found,) = site.findings(Kind.BURST, Kind.NO_SUPPLY)
+    assert (found.district, found.flow_m3h) == ("M2", pytest.approx(6, abs=1))
+    assert found.raised_s < live_s + 600 + 200
