@@ -4,6 +4,7 @@ import copy
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from analytics.hydraulics.engine import Engine
@@ -12,6 +13,7 @@ from analytics.hydraulics.location.locate import Locator
 from analytics.hydraulics.location.logger_sites import next_loggers
 from analytics.hydraulics.location.new_leaks import new_leaks
 from benchmarks.simulated_loggers import Leak, Sensors, grid_town, simulate
+from tests.support.command import nightflow
 
 DAY_S = 86_400
 MODEL = grid_town(12, np.random.default_rng(0))
@@ -105,3 +107,27 @@ def test_the_next_logger_goes_where_there_is_none():
         first, second = next_loggers(engine, south, list(SENSORS.flows), 2)
     assert NETWORK.xy[first.node, 1] > 600
     assert first.before_m > first.after_m == second.before_m > second.after_m
+
+
+def test_the_command_reads_any_units_and_writes_its_files(logs, tmp_path):
+    columns = {f"{NETWORK.nodes[n]} pressure (bar)": v / 10.197 for n, v in logs.pressure_m.items()}
+    columns |= {f"{NETWORK.links[n]} (L/s)": v / 3.6 for n, v in logs.flow_m3h.items()}
+    times = pd.date_range("2025-01-01", periods=len(logs.hour_s), freq="h", name="time")
+    pd.DataFrame(columns | {"<b>air (m)": 1}, times)[: 24 * 33].to_csv(tmp_path / "logs.csv")
+    (tmp_path / "net.inp").write_bytes(MODEL)
+    files = tmp_path / "net.inp", tmp_path / "logs.csv"
+    words = "locate", *files, "--timezone", "Europe/Rome", "--out", tmp_path
+
+    assert "air" in nightflow(*words, "--since", "2025-01-27").stderr
+    candidates = pd.read_csv(tmp_path / "candidates.csv")
+    assert NETWORK.metres_from(BURST.pipe)[NETWORK.link_index[candidates["pipe"][0]]] <= 300
+    assert candidates["share"].is_monotonic_decreasing and len(candidates) == len(NETWORK.links)
+    assert "<b>" not in (tmp_path / "report.html").read_text()
+
+    nightflow(*words)
+    first = pd.read_csv(tmp_path / "leaks.csv").iloc[0]
+    assert "2025-01-27T14:00:00+01:00" < first["raised_at"] < "2025-01-30"  # the burst, in two days
+    assert NETWORK.metres_from(BURST.pipe)[NETWORK.link_index[first["pipe"]]] <= 300
+    assert "days before --since" in nightflow(*words, "--since", "2025-01-02", check=False).stderr
+    nightflow("model", "loggers", *files, "--count", 2, "--out", tmp_path)
+    assert len(pd.read_csv(tmp_path / "loggers.csv")) == 2

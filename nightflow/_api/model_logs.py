@@ -1,0 +1,75 @@
+"""Reading a table of measurements whose columns are named by a model's nodes and links."""
+
+import re
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from analytics.hours import Floats, Grid
+from analytics.hydraulics.measurements import Measurements
+from analytics.hydraulics.network import Network
+from core.errors import InputError
+from core.localtime import DAY_S, HOUR_S, iso_time
+from core.tabular.cells import shown
+from ingest.tables.measurements import Measured, read_measurements
+from ingest.tables.options import TableOptions
+
+_LONGEST_S = 10 * 366 * DAY_S  # every hour of the span is held in memory
+_NAMED_AT_MOST = 5
+_WORD = re.compile(r"(?i)(?:^|[\s_])(pressure|level|flow|demand|link|node)(?:$|[\s_])")
+
+
+def read_logs(
+    path: Path, network: Network, zone: ZoneInfo, options: TableOptions | None = None
+) -> tuple[Measurements, list[str]]:
+    """Hourly means, and notes on what was assumed or left out."""
+    time_s, columns, notes = read_measurements(path, zone, options)
+    if time_s[-1] - time_s[0] > _LONGEST_S:
+        span = f"{iso_time(time_s[0], zone)} to {iso_time(time_s[-1], zone)}"
+        raise InputError(f"{path}: it runs from {span}, over ten years; is a date wrong?")
+    first_s = Grid(zone).floor(time_s[0])
+    hour = (time_s - first_s) // HOUR_S
+    logs = Measurements(first_s + np.arange(hour[-1] + 1.0) * HOUR_S, {}, {}, {})
+    unused = []
+    for column in columns:
+        if (place := _place(column, network, logs, notes)) is None:
+            unused.append(shown(f"{column.name} ({column.unit})" if column.unit else column.name))
+            continue
+        group, number = place
+        if number in group:
+            raise InputError(f"{path}: two columns give the {column.kind} of {shown(column.name)}")
+        known = ~np.isnan(column.values)
+        counts = np.bincount(hour, known)
+        sums = np.bincount(hour, np.where(known, column.values, 0))
+        group[number] = sums / np.where(counts, counts, np.nan)
+    if unused:
+        more = ", ..." if len(unused) > _NAMED_AT_MOST else ""
+        notes.append(
+            f"{path}: columns left out, as they are no pressure at a node, flow in a link or "
+            f"demand at a junction of the model: {', '.join(unused[:_NAMED_AT_MOST])}{more}"
+        )
+    return logs, notes
+
+
+def _place(
+    column: Measured, network: Network, logs: Measurements, notes: list[str]
+) -> tuple[dict[int, Floats], int] | None:
+    """A name may carry a word, as in "J1 pressure" or "12 demand"."""
+    name, word = column.name, ""
+    if name not in network.node_index and name not in network.link_index:
+        word = found[1].lower() if (found := _WORD.search(name)) else ""
+        name = _WORD.sub("", name).strip()
+    node, link = network.node_index.get(name), network.link_index.get(name)
+    if column.kind == "pressure":
+        return None if node is None else (logs.pressure_m, node)
+    if column.kind != "flow":
+        return None
+    is_customer = node is not None and network.is_junction[node]
+    if link is not None and word not in ("demand", "node"):
+        if is_customer and not word:
+            notes.append(
+                f"{shown(name)} was taken as a link; for the junction, add the word demand"
+            )
+        return logs.flow_m3h, link
+    return (logs.demand_m3h, node) if node is not None and is_customer else None
