@@ -33,7 +33,7 @@ def import_file(
     actor: str = "",
 ) -> ImportSummary:
     """Import one file. Its content decides how it is read. It is listed under `name`."""
-    run = None if dry_run else ImportRun(intake, name or str(path), actor)
+    run = None if dry_run else ImportRun(intake, name or path.name, actor)
     progress = progress or (lambda _done, _total: None)
     if not path.is_file():
         raise InputError(f"{path}: {'not a plain file' if path.exists() else 'no such file'}")
