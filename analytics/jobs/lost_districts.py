@@ -7,7 +7,6 @@ from analytics.alarms.reconcile import reconcile
 from analytics.jobs.hourly_balances import Balance
 from analytics.jobs.plan import Plan
 from analytics.store import corrections
-from analytics.volumes.supply_points import Installation
 from core.alarms import Kind
 from core.errors import StorageError
 from core.storage.database import Database
@@ -20,7 +19,7 @@ def note_lost_meters(state: Database, series: SeriesStore, plan: Plan) -> None:
     """An alarm that goes with an inlet, or with most meters, must not be called false."""
     for district in (one for members, _ in plan.changed for one in members):
         if district.edited_s < math.inf:
-            before = list(map(Installation._make, corrections.listed_before(state, district.name)))
+            before = corrections.listed_before(state, district.name)
             kept = district.setup.points.meter_ids
             lost = [one for one in before if one.meter_id and one.meter_id not in kept]
             if 2 * len(lost) > len(before) or any(one.sign > 0 for one in lost):

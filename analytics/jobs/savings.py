@@ -22,7 +22,7 @@ from analytics.store.daily import measured_days, measured_nights, measured_span
 from analytics.store.exclusions import miscounts
 from analytics.store.latest import district_names
 from analytics.store.leaks import repairs
-from analytics.volumes.supply_points import Installation, SupplyPoints
+from analytics.volumes.supply_points import SupplyPoints
 from core.alarms import Finding
 from core.localtime import day_start_s, local_date, span_s
 from core.messages import N_, Message
@@ -83,7 +83,7 @@ def _redrawn(site: Site, state: Database, name: str, after: date) -> date | None
     """The first day after this one on which the district became another area than it was."""
     if not any(local_date(time_s, site.zone) > after for time_s in layout_changes(state, name)):
         return None
-    points = SupplyPoints(list(map(Installation._make, listed_before(state, name))))
+    points = SupplyPoints(listed_before(state, name))
     days = (local_date(time_s, site.zone) for time_s in points.boundary_changes())
     return next((day for day in days if day > after), None)
 

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from analytics.store.alarms import history, set_columns
 from analytics.store.planned_work import request_review
+from analytics.volumes.supply_points import Installation
 from core.alarms import Action, Alarm, Job
 from core.storage.database import Database
 
@@ -31,10 +32,10 @@ def hours_were_dropped(state: Database, district: str) -> None:
         request_review(state, district, 0)
 
 
-def listed_before(state: Database, district: str) -> list[list[object]]:
-    """The rows of `Installation` that the district's stored results rest on."""
+def listed_before(state: Database, district: str) -> list[Installation]:
+    """What the district's stored results rest on. Older rows lack the newer fields."""
     row = state.row("SELECT meter_rows FROM district_inputs WHERE district = ?", (district,))
-    return list(json.loads(row[0])) if row else []
+    return [Installation(*one) for one in json.loads(row[0])] if row else []
 
 
 def set_aside(state: Database, district: str) -> None:
