@@ -43,7 +43,7 @@ def _lines(text: TextIO, blank: BlankLines, now_and_then: Callable[[], None]) ->
             rest = text.readline(MAX_LINE)
         yield line
         recent.append(line[:_KEPT_OF_BAD_LINE])
-        if len(recent) == 10_000:
+        if len(recent) == 500:
             blank.count(recent)
             recent = []
             now_and_then()

@@ -232,6 +232,7 @@ def test_a_table_of_flows_is_stored_only_when_applied(console, admin):
     assert (file["stage"], file["data"]["flows"]) == ("ready", 2)
     read_as = [(one["title"], one["role"], one["unit"]) for one in file["data"]["columns"]]
     assert read_as == [("time", "time", ""), ("East", "flow", "L/s")]
+    assert "How the columns were read" in admin.get(f"/files/{file['id']}").text
     assert console.series.flows("East", 0, console.now_s).empty
 
     apply(admin, file)
