@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any, NamedTuple
-from urllib.parse import urlencode
 
 from urllib3 import BaseHTTPResponse
 
@@ -73,8 +72,7 @@ class InfluxClient:
         response = self._http.request(
             "/query",
             self._v1_target | {"epoch": "ns"},
-            urlencode({"q": statement}).encode(),
-            "application/x-www-form-urlencoded",
+            form={"q": statement},
         )
         try:
             document = json.loads(self._http.accepted(response))

@@ -4,9 +4,11 @@ import json
 import time
 from collections.abc import Mapping
 from http import HTTPStatus
-from urllib.parse import urlencode
+from typing import Any
 
 import urllib3
+from influxdb_client.client.influxdb_client import InfluxDBClient
+from influxdb_client.rest import ApiException
 
 from core.errors import StorageError
 from core.settings.storage import InfluxSettings
@@ -31,15 +33,18 @@ class InfluxQueryError(StorageError):
 class InfluxHttp:
     def __init__(self, settings: InfluxSettings) -> None:
         self.name = f"InfluxDB at {settings.url}"
-        self._url = settings.url
         self._headers = {"Accept": "application/json"}
         if settings.login:  # before 1.8, a login is accepted in this form only
             self._headers |= urllib3.make_headers(basic_auth=settings.login)
         elif settings.token:
             self._headers["Authorization"] = f"Token {settings.token.get_secret_value()}"
-        tls = client_context(settings.ca_file) if settings.ca_file else None
-        self._pool = urllib3.PoolManager(
-            maxsize=_CONNECTIONS, timeout=_TIMEOUT_S, retries=False, ssl_context=tls
+        # Its annotations are partial, and wrong about None.
+        connect: Any = InfluxDBClient
+        self._client = connect(
+            settings.url,
+            timeout=1000 * _TIMEOUT_S,
+            connection_pool_maxsize=_CONNECTIONS,
+            ssl_context=client_context(settings.ca_file) if settings.ca_file else None,
         )
         self._paused_until_s = 0.0  # on the monotonic clock
 
@@ -48,14 +53,13 @@ class InfluxHttp:
         path: str,
         query: Mapping[str, str] | None = None,
         body: bytes | None = None,
-        content_type: str = "text/plain; charset=utf-8",
+        form: Mapping[str, str] | None = None,
     ) -> urllib3.BaseHTTPResponse:
-        """POST the body, or GET without one. Nothing is sent before a Retry-After has passed."""
-        url = f"{self._url}{path}?{urlencode(query or {})}".removesuffix("?")
+        """POST the body or form, or else GET. Nothing is sent before a Retry-After has passed."""
         deadline_s = time.monotonic() + _LONGEST_WAIT_S
         while self._paused_until_s <= deadline_s:
             time.sleep(max(self._paused_until_s - time.monotonic(), 0))
-            response = self._send(url, body, content_type)
+            response = self._send(path, query or {}, body, form or {})
             if (pause_s := _pause_s(response)) is None:
                 if response.status >= HTTPStatus.INTERNAL_SERVER_ERROR:
                     raise InfluxDownError(f"{self.name} is failing: {reason(response)}")
@@ -70,16 +74,32 @@ class InfluxHttp:
         return response.data
 
     def close(self) -> None:
-        self._pool.clear()
+        self._client.close()
 
-    def _send(self, url: str, body: bytes | None, content_type: str) -> urllib3.BaseHTTPResponse:
-        headers = self._headers | {"Content-Type": content_type}
+    def _send(
+        self, path: str, query: Mapping[str, str], body: bytes | None, form: Mapping[str, str]
+    ) -> urllib3.BaseHTTPResponse:
+        content_type = "application/x-www-form-urlencoded" if form else "text/plain; charset=utf-8"
+        # The client's own writer and queries speak only InfluxDB 2's routes and Flux.
         try:
-            return self._pool.request(
-                "GET" if body is None else "POST", url, body=body, headers=headers
+            response: urllib3.BaseHTTPResponse = self._client.api_client.call_api(
+                path,
+                "GET" if body is None and not form else "POST",
+                query_params=list(query.items()),
+                header_params=self._headers | {"Content-Type": content_type},
+                body=body,
+                post_params=list(form.items()),
+                _preload_content=False,
+                _return_http_data_only=True,
             )
-        except (urllib3.exceptions.HTTPError, OSError) as error:
-            cause = str(error).rpartition(": ")[2]
+            response.read(cache_content=True)  # a cut connection shows here
+            return response
+        except (ApiException, urllib3.exceptions.HTTPError, OSError) as error:
+            if isinstance(error, ApiException) and error.status:
+                return urllib3.HTTPResponse(
+                    error.body, error.headers, error.status, reason=error.reason
+                )
+            cause = str(error).strip().rpartition(": ")[2]
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 raise InfluxDownError(
                     f"{self.name} has a certificate that is not trusted; see ca_file: {cause}"

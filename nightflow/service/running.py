@@ -15,7 +15,7 @@ _ENDING_S = 30
 
 def start_logging() -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    for chatty in ("matplotlib", "uvicorn"):
+    for chatty in ("apscheduler", "matplotlib", "uvicorn"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
 
 

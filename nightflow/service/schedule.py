@@ -6,7 +6,10 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Self
+
+from apscheduler.schedulers.background import BackgroundScheduler
 
 from analytics.alarms.actions import pass_time
 from analytics.jobs.newest_flows import FlowWatch
@@ -25,6 +28,7 @@ _REPORTS_EVERY_S = 6 * HOUR_S
 _ALARMS_EVERY_S = 30
 _LEASE_EVERY_S = 60
 _CATCHING_UP_S = 30 * 60  # the longest that a computation waits for an import or a backlog
+_CLOCK_CHECK_S = 5
 _ASKED_POLL_S = 0.5
 # Between looks at the newest flows, the pause is this many times the processor time of the last.
 _FLOWS_PAUSE_TIMES, _FLOWS_PAUSE_S = 20, (1.5, 6)
@@ -84,13 +88,12 @@ class JobRecord:
         return self.timer() - self._changed_s
 
 
-def repeat(job: Callable[[], object], every_s: float, ending: threading.Event) -> None:
-    """Run a job now and then at intervals of elapsed time, whatever happens to the clock."""
-    wait_s = 0.0
-    while not ending.wait(wait_s):
-        began_s = time.monotonic()
-        job()
-        wait_s = max(began_s + every_s - time.monotonic(), 0)
+def catch_up_with_clock(scheduler: BackgroundScheduler) -> None:
+    """After the clock is set back, a job would wait for as long as it was set back."""
+    now = datetime.now(UTC)
+    for job in scheduler.get_jobs():
+        if job.next_run_time > now + job.trigger.interval:
+            job.modify(next_run_time=now)
 
 
 def watch_flows(intake: Intake, record: JobRecord, ending: threading.Event) -> None:
@@ -123,8 +126,15 @@ class Schedule:
             *(self._compute, self._reports, self._retention),
             *(self._alarms, self._lease, self._flows),
         )
-        self._repeating: list[threading.Thread] = []
-        self._worker = threading.Thread(target=self._work_when_asked, name="jobs", daemon=True)
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
+        )
+        watching = (intake, self._flows, self._ending)
+        self._threads = (
+            threading.Thread(target=self._work_when_asked, name="jobs", daemon=True),
+            threading.Thread(target=watch_flows, args=watching, name="flows", daemon=True),
+            threading.Thread(target=self._follow_clock, name="clock", daemon=True),
+        )
 
     def __enter__(self) -> Self:
         for job, every_s in (
@@ -132,24 +142,24 @@ class Schedule:
             (lambda: self._alarms.run(self._update_alarms), _ALARMS_EVERY_S),
             (lambda: self._lease.run(self._renew_lease), _LEASE_EVERY_S),
         ):
-            arguments = (job, every_s, self._ending)
-            thread = threading.Thread(target=repeat, args=arguments, name="jobs", daemon=True)
-            self._repeating.append(thread)
+            now = datetime.now(UTC)
+            self._scheduler.add_job(job, "interval", seconds=every_s, next_run_time=now)
+        self._scheduler.start()
+        for thread in self._threads:
             thread.start()
-        watching = (self._intake, self._flows, self._ending)
-        self._repeating.append(
-            threading.Thread(target=watch_flows, args=watching, name="flows", daemon=True)
-        )
-        self._repeating[-1].start()
-        self._worker.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._ending.set()
         self._asked.set()
         self._children.end()
-        for thread in (*self._repeating, self._worker):
+        for thread in self._threads:
             thread.join()
+        self._scheduler.shutdown()
+
+    def _follow_clock(self) -> None:
+        while not self._ending.wait(_CLOCK_CHECK_S):
+            catch_up_with_clock(self._scheduler)
 
     def request_compute(self) -> None:
         """Ask for a computation. If one is running, another follows it."""

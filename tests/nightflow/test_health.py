@@ -1,9 +1,11 @@
 import shutil
 import threading
 import time
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
+from apscheduler.schedulers.background import BackgroundScheduler
 
 from analytics.store.alarms import list_alarms
 from api.services import Health
@@ -14,7 +16,7 @@ from ingest.pipeline import reception_status
 from ingest.pipeline.reception_status import ReceiverStatus
 from nightflow.service import health
 from nightflow.service.receiver_alarms import silent_receivers, watch_receivers
-from nightflow.service.schedule import JobRecord, repeat
+from nightflow.service.schedule import JobRecord, catch_up_with_clock
 from tests.support.receivers import Timer
 
 MINUTE, H = 60, 3600
@@ -76,20 +78,17 @@ def test_a_job_that_is_no_longer_run_is_noticed():
     assert status(health.job_checks([job], {}, 0)) == "failing"
 
 
-def test_jobs_go_on_when_the_clock_is_set_back(monkeypatch):
-    timer, ending, runs = Timer(), threading.Event(), []
-    daily = JobRecord("retention", longest_s=H, timer=timer)
-
-    def job():
-        if daily.is_due(24 * H):
-            daily.run(lambda: runs.append(time.time()))
-        monkeypatch.setattr(time, "time", lambda: 1000.0)
-        timer.advance(12 * H)
-        if len(runs) == 3:
-            ending.set()
-
-    repeat(job, 0.001, ending)
-    assert runs[1:] == [1000, 1000]
+def test_jobs_go_on_after_the_clock_is_set_back():
+    scheduler, ran = BackgroundScheduler(timezone=UTC), threading.Event()
+    # This is how a job stands once the clock has gone back by a day.
+    due = datetime.now(UTC) + timedelta(days=1)
+    scheduler.add_job(ran.set, "interval", seconds=600, next_run_time=due, misfire_grace_time=None)
+    scheduler.start()
+    try:
+        catch_up_with_clock(scheduler)
+        assert ran.wait(60)
+    finally:
+        scheduler.shutdown()
 
 
 def test_one_dead_receiver_of_two_only_degrades():
@@ -124,3 +123,14 @@ def test_gateways_behind_a_broker_alarm_alone_but_not_with_it(state):
     assert silent(state, 3 * H + MINUTE) == []
     hear(state, 4 * H + MINUTE, "city", "city/north")
     assert silent(state, 4 * H + 2 * MINUTE) == ["city/south"]
+
+
+def test_a_daily_job_is_due_by_elapsed_time(monkeypatch):
+    timer = Timer()
+    daily = JobRecord("retention", longest_s=H, timer=timer)
+    daily.run(lambda: None)
+    monkeypatch.setattr(time, "time", lambda: 1000.0)
+    timer.advance(23 * H)
+    assert not daily.is_due(24 * H)
+    timer.advance(H)
+    assert daily.is_due(24 * H)
