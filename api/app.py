@@ -25,6 +25,7 @@ from api.rest import (
     flows,
     health,
     jobs,
+    maps,
     meters,
     overview,
     planned_work,
@@ -58,6 +59,7 @@ _log = logging.getLogger(__name__)
 _REST = (
     *(overview, districts, alarms, actions, jobs, planned_work, flows, step_tests, meters),
     *(receivers, savings, reports, exports, files, corrections, accounts, contacts, health),
+    maps,
 )
 _PAGES = (
     *(district_pages, flow_pages, alarm_pages, meter_pages, result_pages, correction_pages),

@@ -13,6 +13,7 @@ from core.settings.base import Section, SitePath
 from core.settings.detection import DetectionSettings, DistrictDetection
 from core.settings.document import SettingsDocument
 from core.settings.http import HttpSettings
+from core.settings.map import MapSettings
 from core.settings.notify import ContactSettings, NotifyRoute, ScadaSettings
 from core.settings.receivers import Receivers, UplinkSettings
 from core.settings.reports import ReportSettings
@@ -46,6 +47,7 @@ class Site(Section):
     audit: AuditSettings = AuditSettings()
     advice: AdviceSettings = AdviceSettings()
     reports: ReportSettings = ReportSettings()
+    map: MapSettings = MapSettings()
     notify: tuple[NotifyRoute, ...] = ()
     contacts: ContactSettings = ContactSettings()
     scada: ScadaSettings | None = None

@@ -28,8 +28,9 @@ _OPEN_PATHS = {"/healthz", "/login"} | {
 _SAFE_METHODS = {"GET", "HEAD", "OPTIONS"}
 # Plotly sets empty <style> elements and attributes, and fills them through the CSS object model.
 _EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+_POLICY = "Content-Security-Policy"
 _HEADERS = {
-    "Content-Security-Policy": (
+    _POLICY: (
         f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY_STYLE}; "
         f"style-src-attr 'unsafe-hashes' {_EMPTY_STYLE}; img-src 'self' data:; "
         "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -66,6 +67,9 @@ class AccessMiddleware:
                 headers = MutableHeaders(scope=message)
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
+                if tiles := self._services.site.map.tiles_origin:
+                    policy = headers[_POLICY].replace("img-src ", f"img-src {tiles} ")
+                    headers[_POLICY] = policy
             await send(message)
 
         request = Request(scope)

@@ -33,7 +33,7 @@ def asset_url(name: str) -> str:
 @cache
 def map_style_id() -> str:
     """Plotly adds an inline style for maps, which the content security policy would refuse,
-    unless it finds an element of this id. The console has no maps."""
+    unless it finds an element of this id. The console draws its maps without Plotly."""
     found = re.search(rb'getElementById\("([0-9a-f]{64})"\)', _load("plotly.min.js").content)
     return found[1].decode() if found else "map-style"
 

@@ -19,6 +19,7 @@ from core.meters.checks import Fault, conflicts, missing_inlets
 from core.meters.key_file import read_keys
 from core.meters.losses import Losses, losses
 from core.meters.meter_list import Meter, MeterList
+from core.meters.positions import PositionReader
 from core.meters.rows import COLUMN_NAMES, NUMBER_COLUMNS, RowParser
 from core.site import Site
 from core.tabular.cells import plain_name, shown
@@ -268,18 +269,20 @@ def _parse(table: Table, zone: ZoneInfo) -> MeterSheet:
     if len(rows) > MAX_METER_ROWS:
         raise InputError(f"{table.name}: the list has more than {MAX_METER_ROWS:,} rows")
     parser, faults = _row_parser(table, columns, rows, zone)
-    meters = {}
+    meters, positions = {}, PositionReader(table.header, rows)
     for number, cells in rows:
         if complaint := table.overflow(cells):
             faults.append((number, complaint))
             continue
-        meter, causes = parser.parse({column: cells[at] for column, at in columns.items()})
+        named = {column: cells[at] for column, at in columns.items()}
+        meter, causes = parser.parse(named, positions.read(number, cells))
         faults += [(number, cause) for cause in causes]
         if meter:
             meters[number] = meter
     _name_points(meters)
     faults += conflicts(meters)
     warnings = [*_misspelt_columns(table, columns), *([] if faults else missing_inlets(meters))]
+    warnings += positions.warnings()
     if table.other_sheets:
         faults.append((table.header_row, "several worksheets hold meters; put them all in one"))
     return MeterSheet(

@@ -36,6 +36,12 @@ class Meter:
     # registers above are as the meter sends them, but max_flow_m3h is a true flow.
     factor: float = 1.0
     two_way: bool = False  # water may really pass backwards for a day or more
+    latitude: float | None = None  # WGS 84
+    longitude: float | None = None
+    x: float | None = None  # in the system that the [map] section names
+    y: float | None = None
+    elevation_m: float | None = None
+    node: str = ""  # in the hydraulic model
 
     @property
     def districts(self) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from core.meters.meter_list import Meter, Role
@@ -64,7 +64,9 @@ class RowParser:
     mark: Mark = "."
     districts: DistrictNames = field(default_factory=DistrictNames)
 
-    def parse(self, cells: Mapping[str, str]) -> tuple[Meter | None, list[str]]:
+    def parse(
+        self, cells: Mapping[str, str], position: Mapping[str, Any]
+    ) -> tuple[Meter | None, list[str]]:
         """The meter, as far as it is known where it belongs, and every fault of the row."""
         faults: list[str] = []
         filled = {
@@ -108,6 +110,7 @@ class RowParser:
             closing_m3=read("closing_m3", self._amount, None),
             factor=read("factor", self._factor, 1.0),
             two_way=read("two_way", _yes, False),
+            **position,
         )
         if role and not id_is_faulty:
             faults += _contradictions(meter)

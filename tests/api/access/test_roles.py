@@ -63,6 +63,7 @@ ROUTES = {
         GET /step-tests, GET /step-tests/{test_id}, GET ~/step-tests, GET ~/step-tests/{test_id},
         GET /corrections, GET /corrections/invalid, GET /corrections/names, GET ~/imports,
         GET ~/invalid-spans, GET ~/meter-list/status,
+        GET ~/map,
         GET ~/health, GET ~/me, PUT ~/me/password, DELETE ~/me/login""",
 }
 NEEDS = {

@@ -1,0 +1,1 @@
+"""Positions on the ground: coordinate systems and GeoJSON."""

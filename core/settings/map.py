@@ -1,0 +1,43 @@
+"""The [map] section."""
+
+import re
+
+from pydantic import Field, field_validator
+
+from core.errors import InputError
+from core.settings.base import Section
+
+# Strict, because the origin goes into the content security policy.
+_TILES = re.compile(r"(https?://[A-Za-z0-9.-]+(?::[0-9]{1,5})?)/[!-~]*")
+
+
+class MapSettings(Section):
+    epsg: int | None = None  # of x and y in the meter list
+    tiles: str | None = None  # the address of a background map
+    tiles_credit: str = Field("", max_length=200)
+
+    @field_validator("epsg")
+    @classmethod
+    def _known_system(cls, epsg: int | None) -> int | None:
+        from core.geo.coordinates import coordinate_system
+
+        try:
+            if epsg is not None:
+                coordinate_system(epsg)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return epsg
+
+    @field_validator("tiles")
+    @classmethod
+    def _tile_address(cls, url: str | None) -> str | None:
+        if url is not None and not (
+            _TILES.fullmatch(url) and all(f"{{{c}}}" in url for c in "zxy")
+        ):
+            raise ValueError("give an address like https://tiles.example/{z}/{x}/{y}.png")
+        return url
+
+    @property
+    def tiles_origin(self) -> str:
+        found = _TILES.fullmatch(self.tiles or "")
+        return found[1] if found else ""
