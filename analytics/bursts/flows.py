@@ -8,12 +8,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from analytics.hours import MEASURED_S, Flags, Floats
+from analytics.volumes.impossible import MOST_M3H
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from core.localtime import HOUR_S
 
 Span = tuple[float, float]
 
 _ABSURD_M3H = 1e6  # assumed
+_OVERLOAD = 2  # assumed: times its stated maximum, which a burst may drive through a meter
 _TOUCHING_S = 1  # times in tables are whole seconds
 
 
@@ -62,7 +64,7 @@ def register_flows(points: SupplyPoints, readings: Readings) -> Flows:
     for start_s, end_s in pairwise(sorted(changes)):
         within = (readings.time_s >= start_s) & (readings.time_s <= end_s)
         registers = [
-            _register(readings.select(within & (readings.point == point)), points.sign[point])
+            _register(readings.select(within & (readings.point == point)), points, point)
             for point in boundary
             if points.start_s[point] <= start_s and end_s <= points.end_s[point]
         ]
@@ -90,7 +92,7 @@ class _Register(NamedTuple):
     step_m3: float
 
 
-def _register(readings: Readings, sign: int) -> _Register:
+def _register(readings: Readings, points: SupplyPoints, point: int) -> _Register:
     # A bad reading is a step away and a step back, which nearly cancel.
     steps = np.diff(readings.volume_m3)
     kept = np.ones(len(readings.time_s), dtype=bool)
@@ -100,11 +102,14 @@ def _register(readings: Readings, sign: int) -> _Register:
     flow_m3h = HOUR_S * steps / np.maximum(gaps_s, 1e-3)
     unknown = (np.diff(readings.installation) != 0) | (np.diff(readings.maker) != 0)
     unknown |= (gaps_s > MEASURED_S) | (np.abs(steps) > _ABSURD_M3H)
+    # An impossible flow is a wrong scale, for which the hourly run names the meter.
+    stated_m3h = points.max_flow_m3h[readings.installation[1:]]
+    unknown |= flow_m3h > np.fmax(MOST_M3H["boundary"], _OVERLOAD * stated_m3h)
     # A register that has lost most of its total tells nothing until it moves again.
     moved = np.maximum.accumulate(np.where(steps != 0, np.arange(len(steps)), 0))
     unknown |= (np.abs(readings.volume_m3[1:]) < np.abs(readings.volume_m3[:-1]) / 2)[moved]
     return _Register(
-        sign,
+        points.sign[point],
         readings.time_s,
         np.append(0, np.cumsum(np.where(unknown, 0, steps))),
         np.append(0.0, np.cumsum(unknown)),

@@ -126,6 +126,7 @@ def review_flows(
     boundary = Boundary.of(
         district.name, district.setup.points, district.has_flows, district.invalid
     )
+    data = district.usable(data)
     update_summaries(site, state, series, boundary, since_s, data)
     review = partial(request_review, state, district.name)
     changed_s = update_events(site, state, series, boundary, since_s, data, review)

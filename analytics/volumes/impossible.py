@@ -31,7 +31,7 @@ FIELDS = {
 _SHORTEST_PERIOD_S, _FEWEST_STEPS = 20 * HOUR_S, 3
 # The highest mean flow of a day where the list states none: about the permanent flow of a DN 80
 # meter for a customer, and the use of 250,000 people for a boundary meter.
-_MOST_M3H = {"customer": 100.0, "boundary": 2000.0}
+MOST_M3H = {"customer": 100.0, "boundary": 2000.0}
 # A customer is impossible above this many times the district's supply, and above this flow.
 _TIMES_SUPPLY, _LEAST_SUSPECT_M3H = 1.5, 1.0
 # If its use is known from this many hours and is not this many times higher, the inlet is wrong.
@@ -95,12 +95,15 @@ class ImpossibleMeters:
         length_s = meters["heard_s"] - meters["period_from_s"]
         long_enough = length_s >= _SHORTEST_PERIOD_S
         due = long_enough & (meters["period_steps"] >= _FEWEST_STEPS)
+        if not (due.any() or self.falls or self.open):
+            self._restart_periods(due)
+            return []
         hours = np.where(long_enough, length_s / HOUR_S, np.nan)
         flow_m3h = np.round((meters["last_m3"] - meters["period_from_m3"]) / hours, 6)
         # Without its largest step, so that one spike or jump is no evidence.
         steady_m3h = np.where(due, flow_m3h - meters["period_largest_m3"] / hours, np.nan)
         stated_m3h = points.max_flow_m3h[self._installations()]
-        by_role_m3h = np.where(points.customer, _MOST_M3H["customer"], _MOST_M3H["boundary"])
+        by_role_m3h = np.where(points.customer, MOST_M3H["customer"], MOST_M3H["boundary"])
         most_m3h = np.where(np.isnan(stated_m3h), by_role_m3h, stated_m3h)
 
         self._release(now_s, due & (flow_m3h <= most_m3h))
@@ -108,8 +111,7 @@ class ImpossibleMeters:
         verdicts += self._too_much(steady_m3h > most_m3h, What.TOO_MUCH, flow_m3h)
         above = self._above_supply(flow_m3h, steady_m3h) & np.isnan(stated_m3h)
         verdicts += self._too_much(above, What.ABOVE_SUPPLY, flow_m3h)
-        restart = due | (meters["period_steps"] == 0)
-        self._start_period(restart, meters["heard_s"][restart], meters["last_m3"][restart])
+        self._restart_periods(due)
         return verdicts
 
     def close_day(self) -> list[Event]:
@@ -147,6 +149,12 @@ class ImpossibleMeters:
         meters["heard_s"][started] = readings.time_s[first]
         return readings.select(current & ~first)
 
+    def _restart_periods(self, judged: Flags) -> None:
+        """A register that has not moved starts again too, so that its period holds no idle days."""
+        meters = self._meters
+        if (chosen := judged | (meters["period_steps"] == 0)).any():
+            self._start_period(chosen, meters["heard_s"][chosen], meters["last_m3"][chosen])
+
     def _start_period(self, chosen: np.ndarray, time_s: Floats, volume_m3: Floats) -> None:
         meters = self._meters
         meters["period_from_s"][chosen], meters["period_from_m3"][chosen] = time_s, volume_m3
@@ -159,12 +167,13 @@ class ImpossibleMeters:
             return
         first = np.diff(point, prepend=-1) != 0
         starts, heard = np.flatnonzero(first), point[first]
-        step_m3 = volume_m3 - np.where(first, meters["last_m3"][point], np.roll(volume_m3, 1))
+        step_m3 = np.diff(volume_m3, prepend=0)
+        step_m3[starts] = volume_m3[starts] - meters["last_m3"][heard]
         fell = step_m3 < 0
         largest_m3 = np.maximum.reduceat(np.where(fell, np.inf, step_m3), starts)
         meters["period_largest_m3"][heard] = np.fmax(meters["period_largest_m3"][heard], largest_m3)
         meters["period_steps"][heard] += np.add.reduceat(step_m3 != 0, starts)
-        meters["last_m3"][point] = volume_m3
+        meters["last_m3"][heard] = volume_m3[np.append(starts[1:], 0) - 1]
         if self.falls or fell.any():
             before_s = np.where(first, meters["heard_s"][point], np.roll(readings.time_s, 1))
             moved = np.isin(point, [*self.falls, *point[fell]]) & (step_m3 != 0)

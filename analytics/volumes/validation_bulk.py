@@ -11,6 +11,7 @@ import numpy as np
 from analytics.hours import Flags, Floats, Integers
 from analytics.volumes import validation
 from analytics.volumes.events import Event
+from analytics.volumes.impossible import MOST_M3H
 from analytics.volumes.recounts import Counted
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from analytics.volumes.validation import Limits, MeterValidator, Reading, Volume
@@ -25,7 +26,7 @@ _LARGE_FROM_M3H = 0.25  # usual flow from which a customer's meter can count as 
 # A plausible flow is accepted at once, and a possible one if it lasts.
 _TIMES_USUAL = 10  # is always plausible
 PLAUSIBLE_M3H = {"customer": 15.0, "boundary": 60.0}
-_POSSIBLE_M3H = {"customer": 200.0, "boundary": 20_000.0}
+_POSSIBLE_M3H = {"customer": 200.0, "boundary": MOST_M3H["boundary"]}
 
 
 class Intervals(NamedTuple):

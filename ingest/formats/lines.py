@@ -97,6 +97,8 @@ class LineSplitter:
         self._rest = b""
 
     def feed(self, data: bytes) -> list[str]:
+        if len(self._rest) >= 2 * MAX_LINE and b"\n" not in data:
+            return []
         *lines, rest = (self._rest + data).split(b"\n")
         self._rest = rest[: 2 * MAX_LINE]
         return [line.decode(errors="surrogateescape") for line in lines]

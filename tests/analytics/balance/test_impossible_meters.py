@@ -128,3 +128,17 @@ def test_a_run_every_few_hours_names_the_same_meters(bench):
         site.add([one for one in found if at(hour) <= one.time_s < at(hour + 7)]).compute()
     site.assert_same_results(bench(town()).add(found).compute())
     assert len(site.findings()) == 2
+
+
+@pytest.mark.parametrize("times", [-1, 1000])
+def test_an_inlet_that_goes_wrong_later_raises_one_fault_and_no_burst(bench, times):
+    hour = np.arange(24 * 16)
+    truth = 12 * np.resize(WAVE[:24], len(hour)) + np.random.default_rng(1).normal(
+        0, 0.2, len(hour)
+    )
+    sent = register(truth * np.where(hour < 24 * 12, 1, times), 60_000)
+    site = bench([inlet("a")]).add(readings("a", sent)).compute()
+    assert [(one.kind, one.cleared_s) for one in site.findings()] == [(Kind.INLET_FAULT, None)]
+    assert "factor" in site.said(site.findings()[0].evidence)
+    assert site.hours()["inflow_m3"][24 * 12 + 8 :].isna().all()
+    assert site.hours()["inflow_m3"].dropna().between(0, truth.max() + 1).all()
