@@ -60,7 +60,7 @@ def planned_work(state: Database, district: str) -> list[tuple[float, float]]:
 def exit_meters(state: Database, district: str, time_s: float) -> list[str]:
     """The supply points through which water left the district at the time."""
     rows = state.rows("SELECT meter_rows FROM district_inputs WHERE district = ?", (district,))
-    meters = (Installation._make(one) for row in rows for one in json.loads(row[0]))
+    meters = (Installation(*one) for row in rows for one in json.loads(row[0]))
     return sorted({m.point for m in meters if m.sign < 0 and m.installed_s < time_s <= m.removed_s})
 
 
