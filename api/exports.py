@@ -118,6 +118,27 @@ def readings_table(
     return Table(("meter_id", "time", *values, "flags"), rows())
 
 
+def pressures_table(site: Site, series: SeriesStore, scope: Scope) -> Table:
+    """Samples as they came, by sensor and time."""
+    zone, names = site.zone, series.samples.sensor_ids()
+    if scope.district is not None:
+        own = {name for name, one in site.sensors.items() if one.district == scope.district}
+        own |= {meter.meter_id for meter in load_meters(site).of_district(scope.district)}
+        if not own:
+            raise NotFoundError(f"no sensor is listed for a district {scope.district!r}")
+        names = [name for name in names if name in own]
+    time = _times(zone)
+    rows = (
+        (name, time(time_s), pressure_m)
+        for name in names
+        for part in series.samples.parts(name, *span_s(*scope.dates, zone))
+        for time_s, pressure_m in zip(
+            part.time_s.tolist(), part.value.round(4).tolist(), strict=True
+        )
+    )
+    return Table(("sensor_id", "time", "pressure_m"), rows)
+
+
 def balances_table(site: Site, state: Database, scope: Scope) -> Table:
     span = span_s(*scope.dates, site.zone)
     tables = (

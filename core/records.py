@@ -63,6 +63,20 @@ class FlowSample(NamedTuple):
     flow_m3h: float
 
 
+PRESSURE_M = "pressure_m"  # a sample's quantity; the word is stored
+# From a full vacuum to the rating of a PN 40 main. Loggers write numbers like -9999 for a fault.
+LOWEST_PRESSURE_M, HIGHEST_PRESSURE_M = -10.4, 408.0
+
+
+class Sample(NamedTuple):
+    """What a sensor measured at one moment."""
+
+    sensor_id: str
+    quantity: str
+    time_s: float  # stored to the millisecond
+    value: float
+
+
 class Change(NamedTuple):
     """Marks new data for a district. Its results from `first_s` on must be computed again."""
 

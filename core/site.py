@@ -18,6 +18,7 @@ from core.settings.notify import ContactSettings, NotifyRoute, ScadaSettings
 from core.settings.receivers import Receivers, UplinkSettings
 from core.settings.reports import ReportSettings
 from core.settings.savings import AdviceSettings, AuditSettings, DistrictAudit, SavingsSettings
+from core.settings.sensors import Sensors
 from core.settings.storage import InfluxSettings, RetentionSettings
 from core.tabular.units import FlowUnit, named_flow_unit
 
@@ -41,6 +42,7 @@ class Site(Section):
     receivers: Receivers = ()
     uplink: UplinkSettings | None = None
     districts: dict[str, DistrictSettings] = Field(default_factory=dict)
+    sensors: Sensors = Field(default_factory=dict)
     night: NightSettings = NightSettings()
     detection: DetectionSettings = DetectionSettings()
     savings: SavingsSettings = SavingsSettings()
@@ -83,6 +85,12 @@ class Site(Section):
 
     def district(self, name: str) -> DistrictSettings:
         return self.districts.get(name) or DistrictSettings()
+
+    def sensor_id(self, name: str) -> str:
+        """The sensor list's spelling of a name, such as "P1" for "p1"."""
+        if name in self.sensors:
+            return name
+        return next((one for one in self.sensors if one.casefold() == name.casefold()), name)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from core.records import Change, FlowSample, Reading
 from core.settings.storage import InfluxSettings
 from core.storage.influx_client import InfluxClient, string_field, tag, tag_literal
 from core.storage.influx_http import InfluxDownError, InfluxQueryError
+from core.storage.influx_samples import InfluxSamples
 from core.storage.series import EVERYTHING, Appended, MeterKey, SeriesStore
 
 FORMAT_VERSION = 1
@@ -41,6 +42,7 @@ class InfluxSeries(SeriesStore):
     def __init__(self, settings: InfluxSettings) -> None:
         self._unchecked = InfluxClient(settings)
         self._identity = ""
+        self.samples = InfluxSamples(self)
         with suppress(InfluxDownError):
             self._check_format()
 
@@ -76,13 +78,13 @@ class InfluxSeries(SeriesStore):
             self._extend_span([min(ends), max(ends)])
             outside = [f" AND time < {min(ends)}", f" AND time > {max(ends)}"]
         for period in outside:
-            self._delete("extents", f"district = '{whole}'{period}")
+            self.delete("extents", f"district = '{whole}'{period}")
         self._extend_span(self._ends_of_data())  # data that came meanwhile may have lost its mark
 
     def remove_results(self, districts: Collection[str]) -> None:
         for district in districts:
             for measurement in ("balances", "nights"):
-                self._delete(measurement, f"district = {tag_literal(district)}")
+                self.delete(measurement, f"district = {tag_literal(district)}")
 
     def kept_since_s(self) -> float:
         rows = self.link.rows("SELECT max(kept_since_s) FROM nightflow")
@@ -243,14 +245,14 @@ class InfluxSeries(SeriesStore):
 
     def _remove_flows(self, district: str, start_ms: int, end_ms: int) -> None:
         period = _period(start_ms, end_ms)
-        self._delete("flows", f"district = {tag_literal(district)} AND {period}")
+        self.delete("flows", f"district = {tag_literal(district)} AND {period}")
 
     def _remove_readings(
         self, source: int, meter_ids: Sequence[str], start_ms: int, end_ms: int
     ) -> None:
         for wanted in _meter_conditions(meter_ids):
             period = _period(start_ms, end_ms)
-            self._delete("readings", f"source = '{source}' AND ({wanted}) AND {period}")
+            self.delete("readings", f"source = '{source}' AND ({wanted}) AND {period}")
 
     def _extend_span(self, times: Sequence[int]) -> None:
         self.link.write(
@@ -269,9 +271,9 @@ class InfluxSeries(SeriesStore):
 
     def _remove_before(self, time_ms: int) -> None:
         for measurement in ("readings", "flows"):
-            self._delete(measurement, f"time < {time_ms * _MS}")
+            self.delete(measurement, f"time < {time_ms * _MS}")
 
-    def _delete(self, measurement: str, condition: str) -> None:
+    def delete(self, measurement: str, condition: str) -> None:
         """Always delete through this, because of a fault in the in-memory index of InfluxDB 1.
 
         Once all series from before an earlier deletion are gone, it hides the newer ones too, until

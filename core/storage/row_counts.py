@@ -20,8 +20,13 @@ _ALL_TIME_S = 9 * 10**9
 class RowCounts(NamedTuple):
     readings: int = 0
     flows: int = 0
+    samples: int = 0
 
     def __str__(self) -> str:
+        if self.samples:
+            return (
+                f"{self.readings:,} readings, {self.flows:,} flows and {self.samples:,} pressures"
+            )
         return f"{self.readings:,} readings and {self.flows:,} flows"
 
 
@@ -29,10 +34,16 @@ def count_file(path: Path) -> RowCounts:
     """Count the rows of an embedded store."""
     if not path.exists():
         return RowCounts()
-    sql = "SELECT (SELECT count(*) FROM readings), (SELECT count(*) FROM flows)"
     try:
         with closing(sqlite3.connect(path, timeout=60)) as connection:
-            return RowCounts(*connection.execute(sql).fetchone())
+            # A file of an earlier release has no samples.
+            tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+            counts = (
+                connection.execute(f"SELECT count(*) FROM {name}").fetchone()[0]
+                for name in RowCounts._fields
+                if name in tables or name != "samples"
+            )
+            return RowCounts(*counts)
     except sqlite3.DatabaseError as error:
         raise StorageError(f"{path} could not be counted: {error}") from None
 
@@ -42,7 +53,7 @@ def count_store(site: Site) -> RowCounts:
         return count_file(site.data_dir / SERIES_FILE)
     with open_influx(site.influxdb) as series:
         # The span only cuts the work into parts: rows outside it are counted too.
-        first_s, last_s = series.span() or (0, 0)
+        first_s, last_s = series.whole_span() or (0, 0)
         edges = [
             math.floor(max(series.kept_since_s(), -_ALL_TIME_S)),
             *range(math.ceil(first_s), math.ceil(last_s), _COUNTED_AT_ONCE_S),
@@ -59,4 +70,6 @@ def count_store(site: Site) -> RowCounts:
                 )
             )
 
-        return RowCounts(count("readings", "volume_m3"), count("flows", "flow_m3h"))
+        return RowCounts(
+            count("readings", "volume_m3"), count("flows", "flow_m3h"), count("samples", "value")
+        )

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,15 @@ from core.records import Change, FlowSample, Reading
 from core.storage.duplicates import COPY_WINDOW_MS, one_row_per_telegram, standing_rows
 from core.storage.flow_spans import LONGEST_FLOW_S, cut
 
+if TYPE_CHECKING:
+    from core.storage.samples import SampleStore
+
 REGISTER_COLUMNS = ("meter_id", "manufacturer", "time_s", "volume_m3", "resolution_m3", "flags")
 FLOW_TYPES = {"start_s": "int64", "duration_s": "int64", "flow_m3h": "float64"}
 
 # Stands for "all data" among the districts' extents. No district has an empty name.
 EVERYTHING = ""
+SAMPLES = "*samples*"  # stands for all sensors' samples, among the extents and the changes
 
 _VALUE_TYPES = {
     "fingerprint": "int64",
@@ -48,6 +52,8 @@ class SeriesStore(ABC):
     A period includes its start and excludes its end, and either may be infinite. A store that is
     down raises StorageError.
     """
+
+    samples: "SampleStore"
 
     def __enter__(self) -> Self:
         return self
@@ -95,7 +101,7 @@ class SeriesStore(ABC):
 
     def remove_flows(self, district: str, start_s: float, end_s: float) -> None:
         """Remove the flows that start in the period. Nothing is marked as changed."""
-        self._remove_flows(district, _milliseconds(start_s), _milliseconds(end_s))
+        self._remove_flows(district, milliseconds(start_s), milliseconds(end_s))
 
     def remove_readings(
         self, source: int, meter_ids: Collection[str], start_s: float, end_s: float
@@ -103,7 +109,7 @@ class SeriesStore(ABC):
         """Remove readings that were imported. Nothing is marked as changed."""
         if not source:
             raise ValueError("only imported readings can be removed")
-        span_ms = _milliseconds(start_s), _milliseconds(end_s)
+        span_ms = milliseconds(start_s), milliseconds(end_s)
         self._remove_readings(source, sorted(meter_ids), *span_ms)
 
     def check_can_remove(self) -> None:
@@ -133,7 +139,7 @@ class SeriesStore(ABC):
     ) -> dict[int, list[Reading]]:
         values = Reading._fields[3:]
         meters, rows = self._readings(
-            sorted(meter_ids), _milliseconds(start_s), _milliseconds(end_s), values
+            sorted(meter_ids), milliseconds(start_s), milliseconds(end_s), values
         )
         rows = rows.astype({"meter": "int64"} | _VALUE_TYPES)[["meter", "time_ms", *values]]
         cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
@@ -146,7 +152,7 @@ class SeriesStore(ABC):
 
     def flows(self, district: str, start_s: float, end_s: float) -> pd.DataFrame:
         """The columns start_s, duration_s and flow_m3h, sorted by time."""
-        rows = self._flows(district, _milliseconds(start_s), _milliseconds(end_s))
+        rows = self._flows(district, milliseconds(start_s), milliseconds(end_s))
         return pd.DataFrame(rows, columns=list(FLOW_TYPES)).astype(FLOW_TYPES)
 
     def extents(self) -> dict[str, Span]:
@@ -154,12 +160,20 @@ class SeriesStore(ABC):
         return {change.district: change[1:] for change in self._visible(self._extents())}
 
     def span(self) -> Span | None:
-        """The first and last time of all data, of meters in no district too."""
+        """The first and last time of all data, of meters in no district too. Samples aside."""
+        return self.marked_span(EVERYTHING)
+
+    def whole_span(self) -> Span | None:
+        """As `span`, with the samples."""
+        ends = [*(self.span() or ()), *(self.samples.span() or ())]
+        return (min(ends), max(ends)) if ends else None
+
+    def marked_span(self, name: str) -> Span | None:
         return next(
             (
                 (max(first_s, self.kept_since_s()), last_s)
                 for district, first_s, last_s in self._extents()
-                if district == EVERYTHING
+                if district == name
             ),
             None,
         )
@@ -171,6 +185,14 @@ class SeriesStore(ABC):
         """
         changes, next_cursor = self._changes(cursor)
         return self._visible(self._extents() if changes is None else changes), next_cursor
+
+    def samples_changed_s(self, cursor: str | None) -> tuple[float, str]:
+        """The earliest time whose samples changed since the cursor, or infinity. And the next."""
+        changes, next_cursor = self._changes(cursor)
+        if changes is None:
+            return -math.inf, next_cursor
+        times_s = [change.first_s for change in changes if change.district == SAMPLES]
+        return min(times_s, default=math.inf), next_cursor
 
     def claim(self, owner: str) -> str | None:
         """Take or renew the main process's lease, or return the other machine that holds it.
@@ -206,10 +228,11 @@ class SeriesStore(ABC):
         """Move `kept_since_s` forward, without removing anything yet."""
 
     def remove_before(self, time_s: float) -> None:
-        """Remove older readings and flows for good."""
+        """Remove older readings, flows and samples for good."""
         if time_s > self.kept_since_s():
             self.keep_since(time_s)
-        self._remove_before(_milliseconds(time_s))
+        self._remove_before(milliseconds(time_s))
+        self.samples.remove_before(milliseconds(time_s))
 
     @abstractmethod
     def post(self, notes: Sequence[str]) -> None:
@@ -268,10 +291,10 @@ class SeriesStore(ABC):
     def _telegrams(
         self, meter_ids: Collection[str], start_s: float, end_s: float, values: Sequence[str]
     ) -> pd.DataFrame:
-        start_ms = _milliseconds(start_s)
+        start_ms = milliseconds(start_s)
         # Whether a row is a copy depends on the rows just before it.
         keys, rows = self._readings(
-            sorted(set(meter_ids)), start_ms - 2 * COPY_WINDOW_MS, _milliseconds(end_s), values
+            sorted(set(meter_ids)), start_ms - 2 * COPY_WINDOW_MS, milliseconds(end_s), values
         )
         meters, rows = _merge_sources(keys, rows)
         meter, time_ms = rows["meter"].to_numpy("int64"), rows["time_ms"].to_numpy("int64")
@@ -306,7 +329,7 @@ class SeriesStore(ABC):
         return [
             Change(district, max(first_s, since_s), last_s)
             for district, first_s, last_s in sorted(changes)
-            if district != EVERYTHING and last_s >= since_s
+            if district not in (EVERYTHING, SAMPLES) and last_s >= since_s
         ]
 
 
@@ -337,5 +360,5 @@ def merge_changes(changes: Iterable[Change]) -> list[Change]:
     ]
 
 
-def _milliseconds(time_s: float) -> int:
+def milliseconds(time_s: float) -> int:
     return round(min(max(time_s, -_TIME_LIMIT_S), _TIME_LIMIT_S) * 1000)

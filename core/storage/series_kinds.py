@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from core.meters.meter_list import MeterList
-from core.records import Change, FlowSample, Reading
+from core.records import Change, FlowSample, Reading, Sample
 from core.storage.series import Appended, SeriesStore, Span
 
 Row = TypeVar("Row", bound=tuple[Any, ...])
@@ -51,4 +51,12 @@ FLOWS = SeriesKind[FlowSample](
     lambda _meters, name: [name],
     cuts_others=True,
 )
-KINDS: tuple[SeriesKind[Any], ...] = (READINGS, FLOWS)
+SAMPLES = SeriesKind[Sample](
+    "samples",
+    Sample._make,
+    lambda row: (row.time_s, row.time_s),
+    lambda series, source, rows, _changes: series.samples.append(rows, source),
+    lambda series, source, names, *span: series.samples.remove(source, names, *span),
+    lambda _meters, _name: [],  # the hourly run follows the samples' own changes
+)
+KINDS: tuple[SeriesKind[Any], ...] = (READINGS, FLOWS, SAMPLES)

@@ -16,6 +16,7 @@ from core.records import Change, FlowSample, Reading
 from core.storage.database import Database
 from core.storage.flow_spans import LONGEST_FLOW_S
 from core.storage.series import EVERYTHING, Appended, MeterKey, SeriesStore
+from core.storage.sqlite_samples import SqliteSamples
 
 SERIES_FILE = "series.db"
 
@@ -90,6 +91,7 @@ class SqliteSeries(SeriesStore):
         self._database = Database(path, "series", read_only=read_only)
         self._identity: str = self._database.rows("SELECT identity FROM store")[0][0]
         self._meters: dict[int, dict[tuple[str, str], int]] = {}  # by source
+        self.samples = SqliteSamples(self, self._database)
 
     def meter_ids(self) -> list[str]:
         return self._column("SELECT DISTINCT meter_id FROM meters ORDER BY 1")

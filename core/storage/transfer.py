@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 from core.errors import StorageError
 from core.localtime import DAY_S, HOUR_S
-from core.records import Change, FlowSample, Reading
+from core.records import PRESSURE_M, Change, FlowSample, Reading, Sample
+from core.storage.row_counts import RowCounts
 from core.storage.series import Appended, SeriesStore
 
 _METERS_AT_ONCE = 250
@@ -14,16 +14,11 @@ _ROWS_AT_ONCE = 50_000
 _LONGEST_STEP_S = 8 * DAY_S
 
 
-class Copied(NamedTuple):
-    readings: int
-    flows: int
-
-
 def copy_series(
     source: SeriesStore,
     target: SeriesStore,
     progress: Callable[[float, float], None] | None = None,
-) -> Copied:
+) -> RowCounts:
     """Read every part back and compare it. An interrupted copy can simply be run again."""
     # Read the extents first, so that they never cover data that arrived too late to be copied.
     extents = [Change(district, *span) for district, span in source.extents().items()]
@@ -49,10 +44,25 @@ def copy_series(
         if len(frame.merge(target.flows(district, -math.inf, math.inf))) != len(frame):
             raise StorageError("the copy does not give back the flows that it was given")
         flows += len(samples)
+    sample_count = sum(_copy_samples(source, target, name) for name in source.samples.sensor_ids())
     if (since_s := source.kept_since_s()) > target.kept_since_s():
         target.keep_since(since_s)
     target.append(changes=extents)
-    return Copied(readings, flows)
+    return RowCounts(readings, flows, sample_count)
+
+
+def _copy_samples(source: SeriesStore, target: SeriesStore, sensor_id: str) -> int:
+    count = 0
+    for part in source.samples.by_source(sensor_id, -math.inf, math.inf):
+        for origin, (time_s, value) in part.items():
+            rows = list(zip(time_s.tolist(), value.tolist(), strict=True))
+            _check(target.samples.append([Sample(sensor_id, PRESSURE_M, *r) for r in rows], origin))
+            copies = target.samples.by_source(sensor_id, time_s[0], time_s[-1] + 1)
+            copied = {row for one in copies for row in zip(*one.get(origin, ()), strict=True)}
+            if not copied.issuperset(rows):
+                raise StorageError("the copy does not give back the samples that it was given")
+            count += len(rows)
+    return count
 
 
 def _in_steps(

@@ -20,6 +20,7 @@ Progress = Callable[[float, float], None]  # the work done, and the work in all
 class ImportSummary:
     readings: int = 0  # whether or not the store had them already
     flows: int = 0
+    pressures: int = 0
     duplicates: int = 0
     refused: Counter[str] = field(default_factory=Counter)
     first_s: float | None = None
@@ -28,6 +29,10 @@ class ImportSummary:
     columns: list[ColumnUse] = field(default_factory=list)  # of a table
     import_id: int | None = None  # None if nothing was stored
     _distinct: DistinctReadings = field(default_factory=DistinctReadings, repr=False, compare=False)
+
+    @property
+    def rows(self) -> int:
+        return self.readings + self.flows + self.pressures
 
     def add(self, screened: ScreenedBatch) -> None:
         for (_, outcome), count in screened.outcomes.items():

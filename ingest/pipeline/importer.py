@@ -50,7 +50,7 @@ def import_file(
         raise
     if run and run.id:
         summary.import_id = run.id
-        intake.journal.imports.complete(run.id, summary.readings + summary.flows)
+        intake.journal.imports.complete(run.id, summary.rows)
     if summary.first_s is not None and summary.first_s < (since_s := intake.series.kept_since_s()):
         summary.notes.append(
             f"{path}: data before {iso_time(since_s, intake.site.zone)} is past retention,"

@@ -14,6 +14,7 @@ UNKNOWN_METER = "unknown_meter"
 OLD_COUNTER = "old_counter"
 STORE_REJECTED = "store_rejected"
 TWO_MAKERS = "two_makers"
+IMPOSSIBLE_PRESSURE = "impossible_pressure"
 
 _EXPLANATIONS: dict[str, str] = {
     OK: N_("The telegram gave a reading."),
@@ -29,6 +30,7 @@ _EXPLANATIONS: dict[str, str] = {
         "InfluxDB rejected the reading. Mend that, then read the stored telegrams again."
     ),
     TWO_MAKERS: N_("Two makers' meters have this id. Put the manufacturer in the meter list."),
+    IMPOSSIBLE_PRESSURE: N_("No main has such a pressure. Check the sensor and its unit."),
     Status.BAD_LENGTH: N_("The frame is cut short, or longer than it says."),
     Status.BAD_CRC: N_("The frame was damaged on its way."),
     Status.NO_KEY: N_(

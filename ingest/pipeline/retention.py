@@ -12,9 +12,10 @@ def apply_retention(intake: Intake) -> None:
     site, now_s = intake.site, intake.clock()
     trim_journal(intake)
     intake.series.tidy()
-    if (days := site.retention.readings_days) and (span := intake.series.span()):
+    if (days := site.retention.readings_days) and (span := intake.series.whole_span()):
         # Counted from the newest data, so that a clock which jumps ahead removes nothing.
-        oldest = local_date(min(now_s, span[1]) - days * DAY_S, site.zone)
+        newest_s = (intake.series.span() or span)[1]
+        oldest = local_date(min(now_s, newest_s) - days * DAY_S, site.zone)
         if (before_s := day_start_s(oldest, site.zone)) > span[0]:
             intake.series.remove_before(before_s)
             intake.journal.imports.remove_before(before_s)

@@ -1,21 +1,30 @@
-"""Store a table of readings or flows."""
+"""Store a table of readings, flows or pressures."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
-from core.records import FlowSample, Reading
+from core.localtime import EARLIEST_S
+from core.records import (
+    HIGHEST_PRESSURE_M,
+    LOWEST_PRESSURE_M,
+    PRESSURE_M,
+    FlowSample,
+    Reading,
+    Sample,
+)
 from core.storage.renames import former_names
-from core.storage.series_kinds import FLOWS
+from core.storage.series_kinds import FLOWS, SAMPLES
 from ingest.pipeline.import_run import ImportRun
 from ingest.pipeline.import_summary import NAMED_AT_MOST, RECEIVER, ImportSummary, Progress
 from ingest.pipeline.intake import RECEPTIONS_PER_ROUND, Intake, in_rounds
-from ingest.pipeline.outcomes import BAD_TIME, OK, STORE_REJECTED
+from ingest.pipeline.outcomes import BAD_TIME, IMPOSSIBLE_PRESSURE, OK, STORE_REJECTED
 from ingest.pipeline.screening import MAX_AHEAD_S, ScreenedBatch, districts_of
-from ingest.tables.batch import FlowSeries
+from ingest.tables.batch import FlowSeries, PressureSeries
 from ingest.tables.options import TableOptions
 from ingest.tables.reader import read_table
 
@@ -33,8 +42,8 @@ def import_table(
     for batch in read_table(path, intake.site.zone, options, lambda share: progress(share, 1)):
         summary.notes += batch.notes
         summary.columns += batch.columns
-        if batch.pressures and (note := f"{path}: pressures were not stored") not in summary.notes:
-            summary.notes.append(note)
+        if batch.pressures:
+            _import_pressures(intake, batch.pressures, summary, run)
         for readings in in_rounds(batch.readings):
             screened = _screen_rows(intake, readings, unlisted)
             if run and screened.readings:
@@ -99,6 +108,30 @@ def _import_flows(
         summary.refused[STORE_REJECTED] += rejected
     if len(series.start_s):
         summary.cover((int(series.start_s[0]), int(series.start_s[-1] + series.duration_s[-1])))
+
+
+def _import_pressures(
+    intake: Intake, series: PressureSeries, summary: ImportSummary, run: ImportRun | None
+) -> None:
+    sensor_id = intake.site.sensor_id(series.sensor_id)
+    in_time = (series.time_s >= EARLIEST_S) & (series.time_s <= intake.clock() + MAX_AHEAD_S)
+    possible = (series.pressure_m >= LOWEST_PRESSURE_M) & (series.pressure_m <= HIGHEST_PRESSURE_M)
+    time_s, pressure_m = series.time_s[in_time & possible], series.pressure_m[in_time & possible]
+    rows = zip(time_s.tolist(), pressure_m.tolist(), strict=True)
+    rejected = 0
+    if run:
+        for samples in in_rounds(Sample(sensor_id, PRESSURE_M, *row) for row in rows):
+            with run.writing() as import_id:
+                rejected += intake.write(import_id, SAMPLES, samples).rejected
+    summary.pressures += len(time_s) - rejected
+    summary.refused += Counter(
+        {
+            BAD_TIME: int((~in_time).sum()),
+            IMPOSSIBLE_PRESSURE: int((in_time & ~possible).sum()),
+            STORE_REJECTED: rejected,
+        }
+    )
+    summary.cover([*time_s[:1].tolist(), *time_s[-1:].tolist()])
 
 
 def _known_name(intake: Intake, district: str) -> str:

@@ -52,7 +52,10 @@ def print_summary(subject: str, summary: "ImportSummary", site: "Site") -> None:
     from ingest.pipeline.outcomes import explain
 
     count, noun = (summary.flows, "flow") if summary.flows else (summary.readings, "reading")
-    line = f"{subject}: {count:,} {noun}{'s' * (count != 1)}"
+    counts = {noun: count} if count or not summary.pressures else {}
+    counts |= {"pressure": summary.pressures} if summary.pressures else {}
+    said = (f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    line = f"{subject}: {' and '.join(said)}"
     if summary.first_s is not None and summary.last_s is not None:
         first, last = (iso_time(end, site.zone) for end in (summary.first_s, summary.last_s))
         line += f", {first} to {last}"

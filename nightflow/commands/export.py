@@ -13,7 +13,7 @@ from nightflow.commands._options import DEFAULT_SITE, SiteOption, day_option
 
 def run(
     what: Annotated[
-        Literal["readings", "balances", "nights", "alarms", "savings", "repairs"],
+        Literal["readings", "pressures", "balances", "nights", "alarms", "savings", "repairs"],
         typer.Argument(help="The table to write."),
     ],
     site_path: SiteOption = DEFAULT_SITE,
@@ -21,7 +21,7 @@ def run(
     last: Annotated[datetime | None, day_option("--to", "The last local day.")] = None,
     district: Annotated[str | None, typer.Option(metavar="NAME", help="One district.")] = None,
 ) -> None:
-    """Write readings or results to standard output, as CSV."""
+    """Write readings, pressures or results to standard output, as CSV."""
     from analytics.store.latest import district_names
     from api import exports
     from core.site import load_site
@@ -37,6 +37,10 @@ def run(
         with open_series(site) as series:
             meter_ids = exports.meters_with_readings(site, series, district)
             write_csv(sys.stdout, *exports.readings_table(site, series, meter_ids, scope))
+        return
+    if what == "pressures":
+        with open_series(site) as series:
+            write_csv(sys.stdout, *exports.pressures_table(site, series, scope))
         return
     with open_state(site.data_dir) as state:
         tables = {

@@ -5,7 +5,7 @@ from nightflow.commands._progress import progress_bar
 
 
 def run(site_path: SiteOption = DEFAULT_SITE) -> None:
-    """Move readings and flows from the embedded store to the InfluxDB named in the site file."""
+    """Move readings, flows and pressures from the embedded store to the site's InfluxDB."""
     from core.errors import InputError
     from core.site import load_site
     from core.storage.locks import lock_data_dir
@@ -27,5 +27,5 @@ def run(site_path: SiteOption = DEFAULT_SITE) -> None:
         ):
             copied = copy_series(source, target, progress)
         moved = embedded.replace(embedded.with_name(f"{SERIES_FILE}.moved"))
-    print(f"{copied.readings:,} readings and {copied.flows:,} flows moved and read back.")
+    print(f"{copied} moved and read back.")
     print(f"{moved} is no longer used, and may be deleted.")

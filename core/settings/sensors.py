@@ -1,0 +1,76 @@
+"""The [sensors.ID] sections: the list of pressure sensors."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from core.settings.base import Section
+from core.tabular.identifiers import parse_key
+from core.tabular.units import pressure_unit_m
+
+LONGEST_SENSOR_ID = 100
+
+SensorRole = Literal["average_zone", "critical_point", "inlet", "other"]
+
+
+def is_sensor_id(text: str) -> bool:
+    return 0 < len(text) <= LONGEST_SENSOR_ID and text.isprintable() and text == text.strip()
+
+
+class SensorSettings(Section):
+    name: str = ""  # for people, such as the street
+    district: str | None = None
+    role: SensorRole = "other"
+    unit: str | None = None  # of a message that names none
+    low_m: float | None = None
+    high_m: float | None = None
+    alarm_after_minutes: float = Field(
+        5.0, ge=0, le=1440
+    )  # assumed; a pump's start is over by then
+    silent_after_hours: float | None = Field(None, gt=0)  # else from the sensor's own intervals
+    node: str | None = None  # of the hydraulic model
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    elevation_m: float | None = None
+    key: SecretStr | None = None  # of a radio sensor
+
+    @property
+    def key_bytes(self) -> bytes | None:
+        return parse_key(self.key.get_secret_value()) if self.key else None
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        if unit is not None and pressure_unit_m(unit) is None:
+            raise ValueError(f"{unit!r} is not a unit of pressure; use bar, m, kPa or psi")
+        return unit
+
+    @field_validator("key")
+    @classmethod
+    def _readable_key(cls, key: SecretStr | None) -> SecretStr | None:
+        if key:
+            parse_key(key.get_secret_value())
+        return key
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.low_m is not None and self.high_m is not None and self.low_m >= self.high_m:
+            raise ValueError("low_m must be below high_m")
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        if self.role != "other" and not self.district:
+            raise ValueError("a sensor with a role needs a district")
+        return self
+
+
+def _distinct_ids(sensors: dict[str, SensorSettings]) -> dict[str, SensorSettings]:
+    seen: dict[str, str] = {}
+    for name in sensors:
+        if not is_sensor_id(name):
+            raise ValueError(f"a sensor's id has 1 to {LONGEST_SENSOR_ID} printable characters")
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            raise ValueError(f"{other!r} and {name!r} differ only in letter case")
+    return sensors
+
+
+Sensors = Annotated[dict[str, SensorSettings], AfterValidator(_distinct_ids)]
