@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ingest.wmbus.telegram import Telegram
     from nightflow._api.flows import read_flows
     from nightflow._api.leaks import LeakResults, detect_leaks
+    from nightflow._api.models import ModelResult
     from nightflow._api.nights import minimum_night_flow
     from nightflow._api.site import SiteReader, open_site
     from nightflow._api.telegrams import decode
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "LeakParameters",
     "LeakResults",
+    "ModelResult",
     "NightflowError",
     "SiteReader",
     "Telegram",
@@ -38,6 +40,7 @@ _MODULES = {
     "InputError": "core.errors",
     "LeakParameters": "analytics.leaks.parameters",
     "LeakResults": "nightflow._api.leaks",
+    "ModelResult": "nightflow._api.models",
     "NightflowError": "core.errors",
     "SiteReader": "nightflow._api.site",
     "Telegram": "ingest.wmbus.telegram",

@@ -2,11 +2,19 @@
 
 import numpy as np
 
-from analytics.hours import Floats
+from analytics.hours import Flags, Floats
 from analytics.hydraulics.engine import Engine, Node, Option, Time
 from core.localtime import HOUR_S
 
 _CONSTANT = "nightflow-constant"
+
+
+def customers(engine: Engine) -> Flags:
+    """The junctions that have a base demand above zero."""
+    is_customer = np.zeros(len(engine.network.nodes), dtype=bool)
+    for node, category in _categories(engine):
+        is_customer[node - 1] |= engine.call("getbasedemand", node, category) > 0
+    return is_customer
 
 
 def hourly_demands_m3h(engine: Engine, hours: int) -> Floats:

@@ -19,7 +19,9 @@ from core.localtime import HOUR_S
 MAX_NODES = 100_000
 _NAMED_AT_MOST = 5
 
-_M3H, _METRES = 8, 2  # the engine's codes for these units
+_LPS, _M3H, _METRES = 5, 8, 2  # the engine's codes for these units
+_METRIC_FLOWS = range(5, 11)
+_KW_PER_HP = 0.7457
 _UNBALANCED, _FIRST_ERROR, _NO_COORDINATES = 1, 100, 254
 _FRESH_FLOWS = 10
 
@@ -52,6 +54,11 @@ class Link(IntEnum):
     STATUS = 11
     SETTING = 12
     PUMP_EFFICIENCY = 17
+    PUMP_POWER = 18
+    EFFICIENCY_CURVE = 20
+    IN_CONTROL = 23
+    LEAK_AREA = 26
+    LEAK_EXPANSION = 27
 
 
 class Time(IntEnum):
@@ -69,6 +76,7 @@ class Option(IntEnum):
     EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
     HEADLOSS_FORMULA = 7
+    PUMP_EFFICIENCY = 8
     DEFAULT_PATTERN = 23
     EMITTER_BACKFLOW = 24
     PRESSURE_UNITS = 25
@@ -91,6 +99,7 @@ class Engine:
             self.call("setreport", "MESSAGES NO")  # warnings would fill the disk in a long search
             self.network = self.read_network()
             self._check_connected()
+            self.duration_s: int = self.call("gettimeparam", Time.DURATION)  # the file's own
         except BaseException:
             self.close()
             raise
@@ -119,10 +128,10 @@ class Engine:
 
     def node_values(self, what: Node) -> Floats:
         # The toolkit's variants that return arrays never free them.
-        return np.array(self.call("getnodevalues", what))
+        return np.fromiter(self.call("getnodevalues", what), float)
 
     def link_values(self, what: Link) -> Floats:
-        return np.array(self.call("getlinkvalues", what))
+        return np.fromiter(self.call("getlinkvalues", what), float)
 
     def set_node(self, node: int, what: Node, value: float) -> None:
         self.call("setnodevalue", int(node) + 1, what, float(value))
@@ -170,6 +179,18 @@ class Engine:
         end_s = hours * HOUR_S or HOUR_S
         return Results(time_s, np.diff(np.minimum(time_s, end_s), append=end_s), *values)
 
+    def saved_text(self) -> str:
+        """The model as EPANET 2.3 saves it in L/s. `inp_writer.model_text` suits other readers."""
+        path = Path(self._folder.name, "saved.inp")
+        self._stop_solver()
+        self.call("settimeparam", Time.DURATION, self.duration_s)
+        self.call("setflowunits", _LPS)
+        try:
+            self.call("saveinpfile", str(path))
+        finally:
+            self.call("setflowunits", _M3H)
+        return path.read_text("utf-8", "ignore")  # the engine may cut a comment within a letter
+
     def read_network(self) -> Network:
         """The model as it is now. `network` is the model as it was opened."""
         nodes, links = (range(1, self.call("getcount", kind) + 1) for kind in (0, 2))
@@ -202,14 +223,22 @@ class Engine:
         model.write_text(text + "\n", encoding="utf-8")
         (code,) = self._library.EN_open(self._project, str(model), str(report), "")
         if code < _FIRST_ERROR:
-            self.call("setflowunits", _M3H)
-            self.call("setoption", Option.PRESSURE_UNITS, _METRES)
+            self._make_metric()
             (code,) = self._library.EN_openH(self._project)  # checks curves, tanks and pumps
             self._library.EN_closeH(self._project)
         if code >= _FIRST_ERROR:
             self._library.EN_close(self._project)  # writes the report out
             found = _input_error(report.read_text("utf-8", "replace"), text)
             raise InputError(f"{self.name}{found or ': ' + self._library.EN_geterror(code)[1]}")
+
+    def _make_metric(self) -> None:
+        if self.call("getflowunits") not in _METRIC_FLOWS:
+            # The engine converts all but a pump's constant power, whose hp it would take for kW.
+            power_hp = self.link_values(Link.PUMP_POWER)
+            for pump in np.flatnonzero(power_hp).tolist():
+                self.set_link(pump, Link.PUMP_POWER, power_hp[pump] * _KW_PER_HP)
+        self.call("setflowunits", _M3H)
+        self.call("setoption", Option.PRESSURE_UNITS, _METRES)
 
     def _check_connected(self) -> None:
         network = self.network

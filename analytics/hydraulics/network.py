@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from analytics.hours import Flags, Floats, Integers
+from core.localtime import HOUR_S
 
 
 class NodeKind(IntEnum):
@@ -104,3 +105,14 @@ class Results(NamedTuple):
     demand_m3h: Floats  # all that leaves a node, leaks included; negative where a source supplies
     leak_m3h: Floats
     flow_m3h: Floats
+
+    def pressure_m(self, network: Network) -> Floats:
+        return self.head_m - network.elevation_m
+
+    def use_m3h(self, network: Network) -> Floats:
+        """What customers take."""
+        return (self.demand_m3h - self.leak_m3h).clip(0) * network.is_junction
+
+    def total(self, per_hour: Floats) -> Floats:
+        """The sum over time of values with a row for each step: m³ from m³/h."""
+        return self.duration_s @ per_hour / HOUR_S

@@ -8,6 +8,7 @@ import typer
 
 if TYPE_CHECKING:
     from analytics.hydraulics.engine import Engine
+    from nightflow._api.models import ModelResult
 
 ModelArgument = Annotated[Path, typer.Argument(metavar="NET.inp", help="An EPANET model.")]
 LogsArgument = Annotated[
@@ -21,14 +22,35 @@ ZoneOption = Annotated[
     str, typer.Option(metavar="ZONE", help="The table's time zone, such as Europe/Rome.")
 ]
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+MinPressureOption = Annotated[
+    float, typer.Option(metavar="M", help="The pressure that every customer needs, in m.")
+]
+HoursOption = Annotated[
+    float, typer.Option(metavar="H", help="The hours to simulate; 0 is one steady solve.")
+]
+LeakShareOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="S",
+        help="Replace the model's leaks by emitters that lose S times the use, such as 0.25.",
+    ),
+]
+ExponentOption = Annotated[
+    float | None,
+    typer.Option(metavar="N1", help="Leakage grows as pressure to this power; 1.1 if not given."),
+]
+
+
+def write_result(result: "ModelResult", out: Path) -> None:
+    result.write(out)
+    print(f"{result} See {out / 'report.html'}")
 
 
 def open_model(path: Path) -> "Engine":
     from analytics.hydraulics.engine import Engine
-    from analytics.hydraulics.inp_text import MAX_MODEL_BYTES
+    from nightflow._api.models import read_model
 
-    with path.open("rb") as file:
-        return Engine(file.read(MAX_MODEL_BYTES + 1), str(path))
+    return Engine(read_model(path), str(path))
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
