@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ingest.wmbus.telegram import Telegram
     from nightflow._api.flows import read_flows
     from nightflow._api.leaks import LeakResults, detect_leaks
+    from nightflow._api.model_audit import audit_model
     from nightflow._api.models import ModelResult
     from nightflow._api.nights import minimum_night_flow
     from nightflow._api.site import SiteReader, open_site
@@ -27,6 +28,7 @@ __all__ = [
     "NightflowError",
     "SiteReader",
     "Telegram",
+    "audit_model",
     "decode",
     "detect_leaks",
     "hourly_volumes",
@@ -44,6 +46,7 @@ _MODULES = {
     "NightflowError": "core.errors",
     "SiteReader": "nightflow._api.site",
     "Telegram": "ingest.wmbus.telegram",
+    "audit_model": "nightflow._api.model_audit",
     "decode": "nightflow._api.telegrams",
     "detect_leaks": "nightflow._api.leaks",
     "hourly_volumes": "nightflow._api.volumes",

@@ -13,7 +13,8 @@ def customers(engine: Engine) -> Flags:
     """The junctions that have a base demand above zero."""
     is_customer = np.zeros(len(engine.network.nodes), dtype=bool)
     for node, category in _categories(engine):
-        is_customer[node - 1] |= engine.call("getbasedemand", node, category) > 0
+        if engine.call("getbasedemand", node, category) > 0:
+            is_customer[node - 1] = True
     return is_customer
 
 

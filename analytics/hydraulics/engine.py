@@ -1,5 +1,6 @@
 """The one adapter to the EPANET 2.3 engine. Whatever a model's units, it works in m and m³/h."""
 
+import ctypes
 import re
 from collections.abc import Iterator
 from enum import IntEnum
@@ -91,6 +92,7 @@ class Engine:
     def __init__(self, content: bytes, name: str = "the model") -> None:
         self.name, text = name, safe_text(content, name)
         self._library = _library()
+        self._c_library = ctypes.PyDLL(self._library.__file__)
         self._folder = TemporaryDirectory(prefix="nightflow-")
         self._project = self._library.EN_createproject()[1]
         self._is_solving = False
@@ -127,11 +129,10 @@ class Engine:
         return values[0] if len(values) == 1 else values
 
     def node_values(self, what: Node) -> Floats:
-        # The toolkit's variants that return arrays never free them.
-        return np.fromiter(self.call("getnodevalues", what), float)
+        return self._values("getnodevalues", what, self.call("getcount", 0))
 
     def link_values(self, what: Link) -> Floats:
-        return np.fromiter(self.call("getlinkvalues", what), float)
+        return self._values("getlinkvalues", what, self.call("getcount", 2))
 
     def set_node(self, node: int, what: Node, value: float) -> None:
         self.call("setnodevalue", int(node) + 1, what, float(value))
@@ -165,12 +166,16 @@ class Engine:
 
     def simulate(self, hours: float) -> Results:
         """Every step of the simulation. With 0 hours, one steady solve that holds for an hour."""
+        leaks = [Node.EMITTER_FLOW] if self.node_values(Node.EMITTER).any() else []
+        if self.link_values(Link.LEAK_AREA).any() or self.link_values(Link.LEAK_EXPANSION).any():
+            leaks.append(Node.PIPE_LEAK_FLOW)
+        none = np.zeros(self.call("getcount", 0))
         rows = [
             (
                 time_s,
                 self.node_values(Node.HEAD),
                 self.node_values(Node.DEMAND),
-                self.node_values(Node.EMITTER_FLOW) + self.node_values(Node.PIPE_LEAK_FLOW),
+                sum(map(self.node_values, leaks), none),
                 self.link_values(Link.FLOW),
             )
             for time_s in self.steps(hours)
@@ -213,6 +218,15 @@ class Engine:
             is_open=self.link_values(Link.INITIAL_STATUS) > 0,
             vertices=tuple(map(self._vertices, links)),
         )
+
+    def _values(self, function: str, what: int, count: int) -> Floats:
+        """The C function fills an array five times as fast as its wrapper builds a list, and the
+        wrappers that return arrays never free them. Windows exports only the wrappers."""
+        values, fill = np.empty(count), getattr(self._c_library, f"EN_{function}", None)
+        project, address = map(ctypes.c_void_p, (self._project, values.ctypes.data))
+        if fill is None or fill(project, int(what), address):
+            return np.array(self.call(function, what))
+        return values
 
     def _vertices(self, link: int) -> Floats:
         numbers = range(1, self.call("getvertexcount", link) + 1)

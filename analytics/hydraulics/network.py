@@ -109,6 +109,11 @@ class Results(NamedTuple):
     def pressure_m(self, network: Network) -> Floats:
         return self.head_m - network.elevation_m
 
+    def head_drop_m(self, network: Network) -> Floats:
+        """Along each link, from its first node to its second."""
+        first, second = network.ends.T
+        return self.head_m.take(first, axis=1) - self.head_m.take(second, axis=1)
+
     def use_m3h(self, network: Network) -> Floats:
         """What customers take."""
         return (self.demand_m3h - self.leak_m3h).clip(0) * network.is_junction

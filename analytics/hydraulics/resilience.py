@@ -13,15 +13,14 @@ def todini_index(network: Network, results: Results, min_pressure_m: float) -> F
     datum. A junction with a negative demand is a source too. Leaks count as outflow.
     """
     drawn = results.demand_m3h.clip(0) * network.is_junction
-    pumps = network.link_kind == LinkKind.PUMP
-    first, second = network.ends[pumps].T
-    lift_m = results.head_m[:, second] - results.head_m[:, first]
-    supplied = np.einsum("tn,tn->t", drawn - results.demand_m3h, results.head_m)
-    supplied += np.einsum("tp,tp->t", results.flow_m3h[:, pumps], lift_m)
-    needed = drawn @ (network.elevation_m + min_pressure_m)
-    arrived = np.einsum("tn,tn->t", drawn, results.head_m)
-    is_defined = (supplied > needed) & drawn.any(axis=1)
-    index: Floats = (arrived - needed) / np.where(is_defined, supplied - needed, np.nan)
+    spare = np.einsum("tn,tn->t", drawn, results.head_m)
+    spare -= drawn @ (network.elevation_m + min_pressure_m)
+    # The sources' spare power is that which arrives and that which is lost on the way. Summed so,
+    # the index is less sensitive to the solver's accuracy.
+    is_passive = network.link_kind != LinkKind.PUMP
+    lost = np.einsum("tl,tl->t", results.flow_m3h * is_passive, results.head_drop_m(network))
+    is_defined = (spare + lost > 0) & drawn.any(axis=1)
+    index: Floats = spare / np.where(is_defined, spare + lost, np.nan)
     return index
 
 

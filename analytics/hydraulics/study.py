@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from analytics.hydraulics.demands import customers
 from analytics.hydraulics.emitters import DEFAULT_EXPONENT, fit_emitters
-from analytics.hydraulics.engine import Engine, Option
+from analytics.hydraulics.engine import Engine, Node, Option
 from core.errors import InputError
 
 Progress = Callable[[float], object]  # is told the share of the work that is done, from 0 to 1
@@ -35,21 +35,22 @@ class Study:
             raise InputError("an exponent needs a leak share; without one, the model's leaks stay")
 
     @contextmanager
-    def open(self) -> Iterator[Engine]:
-        """The model with its emitters fitted."""
+    def open(self, accuracy: float = _ACCURACY) -> Iterator[Engine]:
+        """The model with its emitters fitted, which always takes the full accuracy."""
         with Engine(self.content, self.name) as engine:
-            if not customers(engine).any():
+            if not (engine.node_values(Node.BASE_DEMAND).max() > 0 or customers(engine).any()):
                 raise InputError(f"{self.name}: no junction has a demand")
-            solve_precisely(engine)
+            solve_precisely(engine, _ACCURACY if self.leak_share else accuracy)
             if self.leak_share is not None:
                 fit_emitters(engine, self.leak_share, self.exponent or DEFAULT_EXPONENT, self.hours)
             yield engine
 
 
-def solve_precisely(engine: Engine) -> None:
+def solve_precisely(engine: Engine, accuracy: float = _ACCURACY) -> None:
     trials = max(engine.call("getoption", Option.TRIALS), _TRIALS)
+    own = engine.call("getoption", Option.ACCURACY)
     engine.call("setoption", Option.TRIALS, float(trials))
-    engine.call("setoption", Option.ACCURACY, _ACCURACY)
+    engine.call("setoption", Option.ACCURACY, max(min(accuracy, own), _ACCURACY))
 
 
 def check_leaks(leak_share: float | None, exponent: float | None) -> None:

@@ -4,12 +4,16 @@ import json
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from analytics.hydraulics.inp_text import MAX_MODEL_BYTES
 from api.reports.model.page import Page
+from core.i18n import Translator
 from core.tabular.write import write_csv
+
+ENGLISH = Translator("en", ZoneInfo("UTC"))
 
 
 @dataclass(frozen=True)
