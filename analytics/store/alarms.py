@@ -39,6 +39,7 @@ _STATE_SQL = """CASE
     WHEN assignee IS NOT NULL THEN 'assigned'
     WHEN acknowledged_s IS NULL THEN 'unacknowledged'
     ELSE 'acknowledged' END"""
+_PLACED_SQL = "SELECT alarm_id FROM repair_records WHERE latitude IS NOT NULL"
 _URGENCY_SQL = """closed_s IS NOT NULL, cleared_s IS NOT NULL AND unseen_from IS NULL,
     acknowledged_s IS NOT NULL, unseen_from IS NULL,
     severity != 'high', severity != 'medium', """
@@ -58,6 +59,7 @@ class Selection:
     end_s: float | None = None
     include_withdrawn: bool = False
     with_unseen_report: bool = False
+    with_crew_or_position: bool = False
 
     def sql(self) -> tuple[str, dict[str, object]]:
         terms = {
@@ -70,6 +72,7 @@ class Selection:
             "(cleared_s IS NULL OR cleared_s >= :start_s)": self.start_s is not None,
             "raised_s < :end_s": self.end_s is not None,
             "unseen_from IS NOT NULL": self.with_unseen_report,
+            f"(assignee IS NOT NULL OR id IN ({_PLACED_SQL}))": self.with_crew_or_position,
             "NOT withdrawn": not self.include_withdrawn,
         }
         lists = {"kinds": json.dumps(list(self.kinds)), "states": json.dumps(list(self.states))}

@@ -6,7 +6,7 @@ from dataclasses import asdict, fields, replace
 from analytics.leaks.results import Repair, RepairStatus
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.leaks import repairs
-from core.alarms import Kind
+from core.alarms import Cause, Kind
 from core.localtime import DAY_S
 from core.repair_record import EMPTY_RECORD, LeakKind, RepairRecord
 from core.storage.database import Database
@@ -58,3 +58,17 @@ def all_repairs(
         found.append(repair)
     within = (repair for repair in found if start_s <= repair.repaired_s < end_s)
     return sorted(within, key=lambda repair: (repair.repaired_s, repair.district))
+
+
+def placed_repairs(state: Database, limit: int) -> list[tuple[int, float, RepairRecord]]:
+    """The newest repairs that have a position: the alarm, the time of the repair, and its record.
+
+    An alarm that was closed as a leak counts as repaired then.
+    """
+    rows = state.rows(
+        "SELECT id, coalesce(repaired_s, closed_s) AS time_s FROM repair_records"
+        " JOIN alarms ON id = alarm_id WHERE latitude IS NOT NULL"
+        " AND (job = 'repaired' OR cause IN (?, ?, ?, ?)) ORDER BY time_s DESC LIMIT ?",
+        (Cause.REPAIRED, Cause.MAINS_LEAK, Cause.SERVICE_LEAK, Cause.CUSTOMER_LEAK, limit),
+    )
+    return [(alarm_id, time_s, get_record(state, alarm_id)) for alarm_id, time_s in rows]

@@ -10,7 +10,7 @@ from fastapi import Response
 
 Tone = Literal["bad", "warn", "good", "info", "loss", "muted"]  # colours of the console's theme
 Symbol = Literal["dot", "circle", "square", "triangle", "diamond", "cross", "star"]
-Geometry = dict[str, Any]  # a GeoJSON point, line or polygon, or several of one kind
+Geometry = dict[str, Any] | orjson.Fragment  # a point, line or polygon, or several of one kind
 Feature = dict[str, Any]
 
 
@@ -30,8 +30,7 @@ class Map:
 
     layers: Sequence[Layer] = field(default_factory=list)
     detail: str | None = None  # a route that gives one more layer for the part in view
-    bounds: Sequence[float] | None = None  # to open on, if no layer has the focus: W, S, E, N
-    plain: bool = False
+    plain: bool = False  # like that layer
 
     def json(self) -> str:
         return _dumps(_in_one_system(self)).decode()
@@ -58,6 +57,7 @@ def feature(
 
     `legend` replaces the layer's label for features that look alike. `symbol` is for a point, and
     `width`, in pixels, for a line. A point with a `count` stands for so many, and a click zooms in.
+    An area with a `symbol` is drawn only as that mark, in its middle.
     Lines with no title are drawn together, which is much faster for thousands of them.
     """
     properties = {"tone": tone, "title": title, "details": details, "href": href, "label": label}
@@ -73,7 +73,11 @@ def map_response(drawn: Map, known: Collection[str] = ()) -> Response:
         version = hashlib.sha256(_dumps(layer)).hexdigest()[:12]
         features = () if version in known else layer.features
         layers.append(replace(layer, features=features, version=version))
-    return Response(_dumps(replace(drawn, layers=layers)), media_type="application/json")
+    return json_response(replace(drawn, layers=layers))
+
+
+def json_response(value: Map | Layer) -> Response:
+    return Response(_dumps(value), media_type="application/json")
 
 
 def _in_one_system(drawn: Map) -> Map:
@@ -82,7 +86,7 @@ def _in_one_system(drawn: Map) -> Map:
     if all(layer.plain for layer in layers) and (drawn.plain or not drawn.detail):
         return replace(drawn, layers=layers, plain=drawn.plain or bool(layers))
     real = replace(drawn, layers=[layer for layer in layers if not layer.plain], plain=False)
-    return replace(real, detail=None, bounds=None) if drawn.plain else real
+    return replace(real, detail=None) if drawn.plain else real
 
 
 def _dumps(value: object) -> bytes:

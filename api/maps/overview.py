@@ -2,11 +2,24 @@
 
 from collections.abc import Callable, Sequence
 
+from api.maps.districts import district_layer, site_shapes
+from api.maps.jobs import job_layers, repair_layer
 from api.maps.layers import Layer, Map
+from api.maps.meters import inlet_layers, placed_meters
 from api.rest.context import Context
 
-SOURCES: tuple[Callable[[Context], Sequence[Layer]], ...] = ()
+SOURCES: tuple[Callable[[Context], Sequence[Layer]], ...] = (inlet_layers,)
 
 
 def overview_map(ctx: Context) -> Map:
-    return Map([layer for source in SOURCES for layer in source(ctx)])
+    areas, files = site_shapes(ctx)
+    others = [layer for source in SOURCES for layer in source(ctx)]
+    base = [layer for layer in (district_layer(ctx, areas), *files, *others) if layer.features]
+    work = [repair_layer(ctx), *job_layers(ctx, areas)]
+    # Positions from phones say nothing on a blank sheet, or on a plan in plain coordinates.
+    if all(layer.plain for layer in base) and (base or not ctx.site.map.tiles):
+        work = [layer for layer in work if layer.plain]
+    placed = placed_meters(ctx)
+    if not len(placed.customers):
+        return Map([*base, *work])
+    return Map([*base, *work], "/api/v1/map/meters", placed.plain)

@@ -3,23 +3,20 @@
 import io
 import re
 from datetime import datetime
-from typing import Any, Literal
+from typing import Literal
 
 from fastapi import APIRouter, Request, Response
-from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
-from starlette.datastructures import UploadFile
 
-from api.access.middleware import allow_body
 from api.exports import Table
 from api.rest.context import Administrator, Context
 from api.rest.exports import CSV_FILE, csv_download
+from api.rest.forms import form_body, uploaded
 from api.rest.receivers import read_kept
-from api.rest.shapes import BINARY, Body, Name, Page, Paging
+from api.rest.shapes import Body, Name, Page, Paging
 from api.rest.staging import Content, Stage, Staged, Staging
 from core.errors import InputError
-from core.messages import N_
 from core.meters.edits import Preview
 from core.meters.list_file import read_site_sheet
 from core.meters.meter_list import Meter
@@ -99,11 +96,6 @@ class File(BaseModel):
     data: DataSummary | None
 
 
-_FORM: dict[str, Any] = Choices.model_json_schema() | {"required": ["file", "content"]}
-_FORM["properties"] = {"file": BINARY} | _FORM["properties"]
-_BODY = {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}
-
-
 @router.get("/meter-list", response_class=Response, responses={200: CSV_FILE})
 def export_meter_list(ctx: Administrator) -> Response:
     """The meter list as CSV, to edit and upload again. Its keys are left out, and stay in force."""
@@ -123,19 +115,10 @@ def export_meter_list(ctx: Administrator) -> Response:
     return csv_download(Table(header, rows), "meters")
 
 
-@router.post("/files", status_code=201, openapi_extra={"requestBody": _BODY})
+@router.post("/files", status_code=201, openapi_extra={"requestBody": form_body(Choices)})
 async def upload_file(ctx: Administrator, request: Request) -> File:
     """Check a file of up to 64 MiB and say what it would change. Nothing changes yet."""
-    # The form is read here, not by FastAPI, so that only an administrator can send so much.
-    allow_body(request, _MAX_FILE_BYTES)
-    async with request.form(max_files=1, max_fields=20) as form:
-        fields = dict(form)
-        if not isinstance(file := fields.pop("file", None), UploadFile):
-            raise InputError(N_("The request holds no file."))
-        try:
-            choices = Choices.model_validate(fields)
-        except ValidationError as error:
-            raise RequestValidationError(error.errors()) from None
+    async with uploaded(request, _MAX_FILE_BYTES, Choices) as (file, choices):
         options = TableOptions(
             **choices.model_dump(exclude={"content", "value_column"}),
             value_columns=(choices.value_column,) if choices.value_column else (),

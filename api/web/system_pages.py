@@ -5,7 +5,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Request, Response
 
 from api.access.roles import USER_ROLES, Role
-from api.rest import accounts, contacts, corrections, files, health
+from api.maps.meters import placed_meters
+from api.rest import accounts, contacts, corrections, files, health, maps
 from api.rest.context import Administrator, Viewer
 from api.rest.schema import PROBLEMS, get_schema
 from api.rest.shapes import EVERYTHING, Page
@@ -17,9 +18,14 @@ router = APIRouter()
 
 @router.get("/files")
 def files_page(
-    request: Request, page: Annotated[Page[files.File], Depends(files.list_files)]
+    request: Request,
+    ctx: Administrator,
+    page: Annotated[Page[files.File], Depends(files.list_files)],
 ) -> Response:
-    return render(request, "files.html", files=page.items)
+    placed, map_files = placed_meters(ctx), maps.list_map_files(ctx, EVERYTHING).items
+    return render(
+        request, "files.html", files=page.items, map_files=map_files, unplaced=placed.unplaced
+    )
 
 
 @router.get("/files/{file_id}")

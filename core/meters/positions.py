@@ -33,7 +33,7 @@ class PositionReader:
             if (found := next((name for name in names if name in plain), None))
         }
         marks = MarkSurvey()
-        places = [at for column, at in self.columns.items() if column != "node"]
+        places = [at for column, at in self.columns.items() if column not in (*_PAIRS[0], "node")]
         marks.see((number, cells[at]) for at in places for number, cells in rows)
         self._mark: Mark = marks.likely
         self._faults: list[Fault] = []
@@ -67,14 +67,13 @@ class PositionReader:
     def _value(self, column: str, cell: str) -> str | float | None:
         if column == "node":
             return None if is_blank(cell) else tidy(cell)
-        number: float | None
+        mark = self._mark
+        if column in _PAIRS[0]:  # degrees have no thousands, so either mark is the decimal one
+            cell, mark = cell.replace(",", "."), "."
         try:
-            # Degrees have no thousands, so either mark is the decimal one.
-            is_plain = self._mark == "." or column in _PAIRS[0]
-            text = cell.replace(",", ".") if column in _PAIRS[0] else cell
-            number = float(text) if is_plain else parse_number(cell, ",")
+            number = float(cell) if mark == "." else parse_number(cell, mark)  # float is faster
         except ValueError:
-            number = parse_number(tidy(cell), self._mark)
+            number = parse_number(cell, mark)
         if number is not None and not abs(number) <= _LARGEST[column]:
             raise ValueError(f"{shown(cell)} is not within ±{_LARGEST[column]:,.0f}")
         return number

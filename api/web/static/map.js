@@ -5,7 +5,7 @@
   const MOST_PIXELS_PER_M = 8;
   const LEAST_SPAN_M = 300;
   const DEEPEST_TILE = 19;
-  const CLUSTER_PX = 56;
+  const CLUSTER_PX = 80;
   const DRAG_PX = 5;
   const disc = (r) => `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0z`;
   const SYMBOLS = {
@@ -46,6 +46,9 @@
     }
     return box;
   }
+
+  const size = (box) => (box[2] - box[0]) * (box[3] - box[1]);
+  const largest = (parts) => parts.reduce((a, b) => (size(boundsOf(b[0])) > size(boundsOf(a[0])) ? b : a));
 
   // The middle of the widest stretch across a polygon, which is inside it whatever its shape.
   function inside(rings) {
@@ -101,22 +104,25 @@
       this.isLoading = false;
       if (!map) return;
       const isSame = map.layers.length === had.size && map.layers.every(({ version }) => had.has(version));
-      if (isSame && this.map && `${map.bounds}` === `${this.map.bounds}`) return;
+      if (isSame && this.map && map.detail === this.map.detail) return;
       this.show({ ...map, layers: map.layers.map((layer) => had.get(layer.version) ?? layer) });
     }
 
     show(map) {
-      if (this.map && this.map.plain !== map.plain) views.delete(this.id);
-      Object.assign(this, { map, layers: map.layers, detail: null, origin: null });
-      const isEmpty = !map.layers.length && !map.detail;
+      if (this.map && this.map.plain !== map.plain) {
+        views.delete(this.id);
+        this.detail = null;
+      }
+      Object.assign(this, { map, layers: map.layers, origin: null });
+      if (!map.detail) this.detail = null;
+      const isEmpty = !map.layers.length;
       (this.closest("[data-map-card]") ?? this).hidden = isEmpty;
       if (isEmpty) return;
       this.items = map.layers.flatMap((layer) => this.itemsOf(layer));
       const focused = this.items.filter((item) => item.layer.focus);
       const corners = (items) => items.flatMap(({ box }) => [box.slice(0, 2), box.slice(2)]);
-      const given = map.bounds ? [map.bounds.slice(0, 2), map.bounds.slice(2)].map(this.project) : [];
-      this.whole = boundsOf([...corners(this.items), ...given]);
-      this.home = focused.length ? boundsOf(corners(focused)) : given.length ? boundsOf(given) : this.whole;
+      this.whole = boundsOf(corners(this.items));
+      this.home = focused.length ? boundsOf(corners(focused)) : this.whole;
       // SVG counts in single precision, so shapes are drawn around a point nearby.
       this.origin = this.home.slice(0, 2);
       this.drawShapes();
@@ -141,6 +147,10 @@
         const parts = given.map((part) => part.map((line) => line.map(this.project)));
         const look = { tone: "info", symbol: "circle", width: 2, ...properties };
         const key = look.legend ?? layer.label;
+        if (kind === "area" && properties.symbol) {
+          const place = inside(largest(parts));
+          return { ...look, kind: "mark", key, layer, parts: [[[place]]], box: [...place, ...place], below: 20 };
+        }
         return (kind === "mark" ? parts.map((part) => [part]) : [parts])
           .map((own) => ({ ...look, kind, key, layer, parts: own, box: boundsOf(own.flat(2)) }))
           .filter(({ box }) => Number.isFinite(box[0]));
@@ -172,8 +182,7 @@
       const trace = ({ parts }) =>
         parts.flat().map((line) => `M${line.map(([x, y]) => `${Math.fround(x - x0)} ${Math.fround(y - y0)}`).join(" ")}`).join("");
       const drawn = new DocumentFragment();
-      const size = ({ box }) => (box[2] - box[0]) * (box[3] - box[1]);
-      for (const item of this.shown("area").sort((a, b) => size(b) - size(a))) {
+      for (const item of this.shown("area").sort((a, b) => size(b.box) - size(a.box))) {
         drawn.append(this.telling(this.shape(item, trace(item)), item));
       }
       const together = new Map();
@@ -201,13 +210,13 @@
     }
 
     drawMarks() {
-      this.marks = this.shown("mark").map((item) => [this.telling(this.mark(item), item), item.box]);
+      this.marks = this.shown("mark").map((item) => [this.telling(this.mark(item), item), item]);
       const drawn = new DocumentFragment();
       for (const [mark] of this.marks) drawn.append(mark);
       this.piece("marks").replaceChildren(drawn);
       const urgency = ({ tone }) => ["warn", "loss", "bad"].indexOf(tone);
       this.labels = this.shown().filter((item) => item.label).sort((a, b) => urgency(b) - urgency(a)).map((item) => {
-        const part = item.parts.reduce((a, b) => (b[0].length > a[0].length ? b : a));
+        const part = largest(item.parts);
         const place = item.kind === "area" ? inside(part) : part[0][part[0].length >> 1];
         return [svg("text", { class: `tone-${item.tone}` }, item.label), place, item];
       });
@@ -224,8 +233,12 @@
       this.piece("legend").replaceChildren(...[...kinds].filter(([key]) => key).map(([key, item]) => {
         const sample = item.kind === "mark" ? this.mark({ ...item, count: 0 })
           : this.shape(item, item.kind === "line" ? "M-8 0H8" : "M-8-7H8V7H-8z");
+        // The map's patterns follow its zoom, so the legend has its own hatching.
+        const d = item.kind === "area" && { warn: "M-8-1 0 7M-5-7 8 6", bad: "M-8-1 0 7M-5-7 8 6M8-1 0 7M5-7-8 6" }[item.tone];
+        const hatching = d ? [svg("path", { d, class: `map-line tone-${item.tone}` })] : [];
+        if (d) sample.style.fill = "none";
         const button = html("button", { type: "button", ariaPressed: !this.hiddenKeys.has(key) });
-        button.append(svg("svg", { viewBox: "-10 -10 20 20", "aria-hidden": true }, sample), key);
+        button.append(svg("svg", { viewBox: "-10 -10 20 20", "aria-hidden": true }, sample, ...hatching), key);
         button.onclick = () => {
           if (!this.hiddenKeys.delete(key)) this.hiddenKeys.add(key);
           button.ariaPressed = !this.hiddenKeys.has(key);
@@ -273,15 +286,21 @@
       for (const pattern of this.querySelectorAll("pattern")) {
         pattern.setAttribute("patternTransform", `scale(${1 / scale}) rotate(45)`);
       }
-      for (const [mark, point] of this.marks) mark.setAttribute("transform", `translate(${pixel(point)})`);
+      for (const [mark, { box, below = 0 }] of this.marks) {
+        const [px, py] = pixel(box);
+        mark.setAttribute("transform", `translate(${px} ${py + below})`);
+      }
       const taken = [];
-      for (const [text, point, { kind, label }] of this.labels) {
+      for (const [text, point, { kind, label, tone }] of this.labels) {
         const [px, py] = pixel(point);
-        const own = { x: px, y: py - (kind === "area" ? 0 : 17), half: 3.8 * label.length + 3 };
-        const isFree = px > 0 && py > 0 && px < this.width && py < this.height &&
-          !taken.some((other) => Math.abs(other.x - own.x) < other.half + own.half && Math.abs(other.y - own.y) < 16);
-        text.setAttribute("display", isFree ? "inline" : "none");
-        if (!isFree) continue;
+        const isInView = px > 0 && py > 0 && px < this.width && py < this.height;
+        const half = 3.8 * label.length + 3;
+        const rises = kind !== "area" ? [17] : tone === "bad" ? [0, 17] : [0];
+        const own = isInView && rises
+          .map((rise) => ({ x: clamp(px, half, this.width - half), y: py - rise, half }))
+          .find(({ x, y }) => !taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 16));
+        text.setAttribute("display", own ? "inline" : "none");
+        if (!own) continue;
         taken.push(own);
         text.setAttribute("transform", `translate(${own.x} ${own.y})`);
       }

@@ -33,6 +33,7 @@ ROUTES = {
         DELETE ~/users/{name}, DELETE ~/logins/{name}, GET ~/tokens, POST ~/tokens,
         POST ~/imports/{import_id}/undo, POST ~/district-renames, POST ~/meter-list/confirm,
         POST ~/meter-list/discard,
+        GET ~/map/files, POST ~/map/files, DELETE ~/map/files/{file_id},
         DELETE ~/tokens/{name}, GET ~/meter-list""",
     "operator": """GET ~/assignees, POST ~/alarms/{alarm_id}/acknowledge,
         POST ~/alarms/{alarm_id}/assign, POST ~/alarms/{alarm_id}/shelve,
@@ -63,7 +64,7 @@ ROUTES = {
         GET /step-tests, GET /step-tests/{test_id}, GET ~/step-tests, GET ~/step-tests/{test_id},
         GET /corrections, GET /corrections/invalid, GET /corrections/names, GET ~/imports,
         GET ~/invalid-spans, GET ~/meter-list/status,
-        GET ~/map,
+        GET ~/map, GET ~/map/meters,
         GET ~/health, GET ~/me, PUT ~/me/password, DELETE ~/me/login""",
 }
 NEEDS = {
