@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nightflow._api.models import ModelResult
     from nightflow._api.nights import minimum_night_flow
     from nightflow._api.site import SiteReader, open_site
+    from nightflow._api.surges import simulate_surge
     from nightflow._api.telegrams import decode
     from nightflow._api.volumes import hourly_volumes
 
@@ -35,6 +36,7 @@ __all__ = [
     "minimum_night_flow",
     "open_site",
     "read_flows",
+    "simulate_surge",
 ]
 
 # Each name is imported at its first use, so that `decode` and `gateway` start without pandas.
@@ -53,6 +55,7 @@ _MODULES = {
     "minimum_night_flow": "nightflow._api.nights",
     "open_site": "nightflow._api.site",
     "read_flows": "nightflow._api.flows",
+    "simulate_surge": "nightflow._api.surges",
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for valid

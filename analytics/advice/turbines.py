@@ -18,7 +18,7 @@ YEAR_HOURS = 8760
 # Derakhshan and Nourbakhsh, in powers of flow over best flow.
 _HEAD = (1.0283, -0.5468, 0.5314)
 _POWER = (-0.3092, 2.1472, -0.8865, 0.0452)
-_IDLE_FLOW_RATIO = 0.3  # below it there is no power, though the fit turns positive near zero
+IDLE_FLOW_RATIO = 0.3  # below it there is no power, though the fit turns positive near zero
 
 # The grid of sizes that is searched.
 _FLOW_QUANTILES = (0.02, 0.995)
@@ -44,7 +44,7 @@ def head_ratio(flow_ratio: Floats) -> Floats:
 def power_ratio(flow_ratio: Floats) -> Floats:
     """Of a pump run as a turbine: power over best power. Negative power counts as none."""
     power = np.maximum(np.polyval(_POWER, flow_ratio), 0.0)
-    return np.where(flow_ratio < _IDLE_FLOW_RATIO, 0.0, power)
+    return np.where(flow_ratio < IDLE_FLOW_RATIO, 0.0, power)
 
 
 def pump_yield(flows_m3h: Floats, spare_m: float, best_m3h: float, best_m: float) -> Yield:

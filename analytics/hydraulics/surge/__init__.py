@@ -1,0 +1,1 @@
+"""Pressure surges by the method of characteristics. Inside this package, flows are in m³/s."""
