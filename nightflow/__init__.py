@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from nightflow._api.flows import read_flows
     from nightflow._api.leaks import LeakResults, detect_leaks
     from nightflow._api.model_audit import audit_model
+    from nightflow._api.model_valves import plan_valves
     from nightflow._api.models import ModelResult
     from nightflow._api.nights import minimum_night_flow
     from nightflow._api.site import SiteReader, open_site
@@ -35,6 +36,7 @@ __all__ = [
     "hourly_volumes",
     "minimum_night_flow",
     "open_site",
+    "plan_valves",
     "read_flows",
     "simulate_surge",
 ]
@@ -54,6 +56,7 @@ _MODULES = {
     "hourly_volumes": "nightflow._api.volumes",
     "minimum_night_flow": "nightflow._api.nights",
     "open_site": "nightflow._api.site",
+    "plan_valves": "nightflow._api.model_valves",
     "read_flows": "nightflow._api.flows",
     "simulate_surge": "nightflow._api.surges",
 }

@@ -132,9 +132,16 @@ def audit_energy(
 
 
 def performance(engine: Engine, study: Study, pump_efficiency: float | None = None) -> Performance:
-    """Simulate the model as it is. It must have the nodes and links with which it was opened."""
-    network, is_customer = engine.network, customers(engine)
+    """Simulate the model as it is."""
     results = engine.simulate(study.hours)
+    return performance_of(engine, results, study.min_pressure_m, pump_efficiency)
+
+
+def performance_of(
+    engine: Engine, results: Results, min_pressure_m: float, pump_efficiency: float | None = None
+) -> Performance:
+    """`engine.network` must have the nodes and links of the results."""
+    network, is_customer = engine.network, customers(engine)
     pressure_m, use_m3h = results.pressure_m(network), results.use_m3h(network)
     datum_m = network.elevation_m[network.is_junction].min()
     height_m = results.head_m - datum_m
@@ -153,9 +160,9 @@ def performance(engine: Engine, study: Study, pump_efficiency: float | None = No
     delivered_kwh, leaks_kwh = kwh(use_m3h, height_m), kwh(results.leak_m3h, height_m)
     natural_kwh = (delivered_kwh + leaks_kwh - node_kwh) * ~is_tank
     use_m3, leaks_m3 = results.total(use_m3h), results.total(results.leak_m3h)
-    minimum_kwh = KWH_PER_M3_M * use_m3 @ (network.elevation_m - datum_m + study.min_pressure_m)
-    deficit_kwh = kwh(use_m3h, (study.min_pressure_m - pressure_m).clip(0)).sum()
-    spare_m = (pressure_m[:, is_customer].min(axis=1) - study.min_pressure_m).clip(0)
+    minimum_kwh = KWH_PER_M3_M * use_m3 @ (network.elevation_m - datum_m + min_pressure_m)
+    deficit_kwh = kwh(use_m3h, (min_pressure_m - pressure_m).clip(0)).sum()
+    spare_m = (pressure_m[:, is_customer].min(axis=1) - min_pressure_m).clip(0)
     excess_kwh = kwh(use_m3h.sum(axis=1), spare_m)
     terms = (
         natural_kwh.sum(),
@@ -180,7 +187,7 @@ def performance(engine: Engine, study: Study, pump_efficiency: float | None = No
         _items(network, results, np.where(is_tank, node_kwh, natural_kwh), link_kwh),
         float(use_m3.sum()),
         float(leaks_m3.sum()),
-        lowest_resilience(network, results, study.min_pressure_m),
+        lowest_resilience(network, results, min_pressure_m),
         is_customer,
         lowest_m,
         results.duration_s @ pressure_m / results.duration_s.sum(),
@@ -197,7 +204,7 @@ def _efficiencies(engine: Engine, pumped_m3h: Floats) -> Floats:
         numbers = range(1, engine.call("getcurvelen", curve) + 1)
         flows, values = np.array([engine.call("getcurvevalue", curve, n) for n in numbers]).T
         percent[:, pump] = np.interp(pumped_m3h[:, pump], flows, values)
-    return percent.clip(1, 100) / 100
+    return np.asarray(percent.clip(1, 100) / 100)
 
 
 def _check_balance(engine: Engine, energy: EnergyBalance, lowest_m: Floats) -> None:

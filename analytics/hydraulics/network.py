@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from analytics.hours import Flags, Floats, Integers
-from core.localtime import HOUR_S
+from core.localtime import DAY_S, HOUR_S
 
 
 class NodeKind(IntEnum):
@@ -106,6 +106,10 @@ class Results(NamedTuple):
     leak_m3h: Floats
     flow_m3h: Floats
 
+    @property
+    def days(self) -> float:
+        return float(self.duration_s.sum()) / DAY_S
+
     def pressure_m(self, network: Network) -> Floats:
         return self.head_m - network.elevation_m
 
@@ -116,8 +120,8 @@ class Results(NamedTuple):
 
     def use_m3h(self, network: Network) -> Floats:
         """What customers take."""
-        return (self.demand_m3h - self.leak_m3h).clip(0) * network.is_junction
+        return np.asarray((self.demand_m3h - self.leak_m3h).clip(0) * network.is_junction)
 
     def total(self, per_hour: Floats) -> Floats:
         """The sum over time of values with a row for each step: m³ from m³/h."""
-        return self.duration_s @ per_hour / HOUR_S
+        return np.asarray(self.duration_s @ per_hour / HOUR_S)
