@@ -7,6 +7,9 @@
   const DEEPEST_TILE = 19;
   const CLUSTER_PX = 80;
   const DRAG_PX = 5;
+  const LINE_CELLS = 24;
+  const MANY_AREAS = 30;
+  const SMALL_AREA_PX = 70;
   const disc = (r) => `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0z`;
   const SYMBOLS = {
     dot: disc(3.5),
@@ -123,6 +126,8 @@
       const corners = (items) => items.flatMap(({ box }) => [box.slice(0, 2), box.slice(2)]);
       this.whole = boundsOf(corners(this.items));
       this.home = focused.length ? boundsOf(corners(focused)) : this.whole;
+      const areas = this.items.filter(({ kind }) => kind === "area").map(({ box }) => Math.sqrt(size(box)));
+      this.usualArea = areas.length > MANY_AREAS ? areas.sort((a, b) => a - b)[areas.length >> 1] : Infinity;
       // SVG counts in single precision, so shapes are drawn around a point nearby.
       this.origin = this.home.slice(0, 2);
       this.drawShapes();
@@ -185,16 +190,21 @@
       for (const item of this.shown("area").sort((a, b) => size(b.box) - size(a.box))) {
         drawn.append(this.telling(this.shape(item, trace(item)), item));
       }
+      // Lines of one look share a path for each cell of a grid: a browser skips those out of view.
+      const side = Math.max(this.whole[2] - this.whole[0], this.whole[3] - this.whole[1]) / LINE_CELLS || 1;
       const together = new Map();
       for (const item of this.shown("line")) {
-        const look = item.title ? item : `${item.layer.name} ${item.tone} ${item.width}`;
-        if (!together.has(look)) together.set(look, []);
-        together.get(look).push(item);
+        for (const part of item.parts) {
+          const cell = part[0][0]?.map((value) => Math.floor(value / side));
+          const look = item.title ? item : `${item.layer.name} ${item.tone} ${item.width} ${cell}`;
+          if (!together.has(look)) together.set(look, { ...item, parts: [] });
+          together.get(look).parts.push(part);
+        }
       }
-      for (const items of together.values()) {
-        const d = items.map(trace).join("");
-        drawn.append(this.shape(items[0], d));
-        if (items[0].title) drawn.append(this.telling(svg("path", { d, class: "map-reach" }), items[0]));
+      for (const item of together.values()) {
+        const d = trace(item);
+        drawn.append(this.shape(item, d));
+        if (item.title) drawn.append(this.telling(svg("path", { d, class: "map-reach" }), item));
       }
       this.piece("shapes").replaceChildren(drawn);
     }
@@ -282,6 +292,7 @@
     place() {
       const { x, y, scale } = this.view;
       const pixel = (point) => [(point[0] - x) * scale + this.width / 2, (point[1] - y) * scale + this.height / 2];
+      this.frame.classList.toggle("far", this.usualArea * scale < SMALL_AREA_PX);
       this.piece("shapes").setAttribute("transform", `translate(${pixel(this.origin)}) scale(${scale})`);
       for (const pattern of this.querySelectorAll("pattern")) {
         pattern.setAttribute("patternTransform", `scale(${1 / scale}) rotate(45)`);
@@ -291,12 +302,13 @@
         mark.setAttribute("transform", `translate(${px} ${py + below})`);
       }
       const taken = [];
-      for (const [text, point, { kind, label, tone }] of this.labels) {
+      for (const [text, point, { kind, label, tone, box }] of this.labels) {
         const [px, py] = pixel(point);
         const isInView = px > 0 && py > 0 && px < this.width && py < this.height;
         const half = 3.8 * label.length + 3;
         const rises = kind !== "area" ? [17] : tone === "bad" ? [0, 17] : [0];
-        const own = isInView && rises
+        const fits = kind !== "area" || ["bad", "warn"].includes(tone) || (box[2] - box[0]) * scale > half;
+        const own = isInView && fits && rises
           .map((rise) => ({ x: clamp(px, half, this.width - half), y: py - rise, half }))
           .find(({ x, y }) => !taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 16));
         text.setAttribute("display", own ? "inline" : "none");
