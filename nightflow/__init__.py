@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from nightflow._api.flows import read_flows
     from nightflow._api.leaks import LeakResults, detect_leaks
     from nightflow._api.model_audit import audit_model
+    from nightflow._api.model_districts import design_day_night, design_districts
     from nightflow._api.model_valves import plan_valves
     from nightflow._api.models import ModelResult
     from nightflow._api.nights import minimum_night_flow
@@ -32,6 +33,8 @@ __all__ = [
     "Telegram",
     "audit_model",
     "decode",
+    "design_day_night",
+    "design_districts",
     "detect_leaks",
     "hourly_volumes",
     "minimum_night_flow",
@@ -52,6 +55,8 @@ _MODULES = {
     "Telegram": "ingest.wmbus.telegram",
     "audit_model": "nightflow._api.model_audit",
     "decode": "nightflow._api.telegrams",
+    "design_day_night": "nightflow._api.model_districts",
+    "design_districts": "nightflow._api.model_districts",
     "detect_leaks": "nightflow._api.leaks",
     "hourly_volumes": "nightflow._api.volumes",
     "minimum_night_flow": "nightflow._api.nights",

@@ -2,7 +2,7 @@
 
 import ctypes
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -164,22 +164,20 @@ class Engine:
             if not self.call("nextH"):
                 return
 
+    def state(
+        self, leaks: Sequence[Node] = (Node.EMITTER_FLOW, Node.PIPE_LEAK_FLOW)
+    ) -> tuple[Floats, ...]:
+        """The present heads, demands, leaks and flows: one row of `Results`."""
+        head_m = self.node_values(Node.HEAD)
+        leak_m3h = sum(map(self.node_values, leaks), np.zeros_like(head_m))
+        return head_m, self.node_values(Node.DEMAND), leak_m3h, self.link_values(Link.FLOW)
+
     def simulate(self, hours: float) -> Results:
         """Every step of the simulation. With 0 hours, one steady solve that holds for an hour."""
         leaks = [Node.EMITTER_FLOW] if self.node_values(Node.EMITTER).any() else []
         if self.link_values(Link.LEAK_AREA).any() or self.link_values(Link.LEAK_EXPANSION).any():
             leaks.append(Node.PIPE_LEAK_FLOW)
-        none = np.zeros(self.call("getcount", 0))
-        rows = [
-            (
-                time_s,
-                self.node_values(Node.HEAD),
-                self.node_values(Node.DEMAND),
-                sum(map(self.node_values, leaks), none),
-                self.link_values(Link.FLOW),
-            )
-            for time_s in self.steps(hours)
-        ]
+        rows = [(time_s, *self.state(leaks)) for time_s in self.steps(hours)]
         time_s, *values = (np.array(column, dtype=float) for column in zip(*rows, strict=True))
         end_s = hours * HOUR_S or HOUR_S
         return Results(time_s, np.diff(np.minimum(time_s, end_s), append=end_s), *values)

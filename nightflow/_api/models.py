@@ -34,6 +34,7 @@ class ModelResult:
     tables: dict[str, pd.DataFrame] = field(repr=False)
     models: dict[str, str] = field(repr=False)
     _page: Page = field(repr=False)
+    _files: dict[str, str] = field(default_factory=dict, repr=False)  # further texts, by path
 
     def __str__(self) -> str:
         return self._page.result
@@ -55,6 +56,9 @@ class ModelResult:
                 write_csv(stream, list(table.columns), rows)
         for name, text in self.models.items():
             (folder / f"{name}.inp").write_text(text, encoding="utf-8")
+        for name, text in self._files.items():
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_text(text, encoding="utf-8")
         self._page.write(folder / "report.html")
 
 
