@@ -27,6 +27,7 @@ from api.rest import (
     jobs,
     maps,
     meters,
+    model,
     overview,
     planned_work,
     receivers,
@@ -47,6 +48,7 @@ from api.web import (
     flow_pages,
     login,
     meter_pages,
+    model_pages,
     result_pages,
     system_pages,
 )
@@ -60,8 +62,10 @@ _REST = (
     *(overview, districts, alarms, actions, jobs, planned_work, flows, step_tests, meters),
     *(receivers, savings, reports, exports, files, corrections, accounts, contacts, health),
     maps,
+    model,
 )
 _PAGES = (
+    model_pages,
     *(district_pages, flow_pages, alarm_pages, meter_pages, result_pages, correction_pages),
     *(system_pages, login, assets),
 )

@@ -17,6 +17,7 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
     Kind: {
         Kind.BURST: N_("Burst"),
         Kind.LEAK: N_("Leak"),
+        Kind.PRESSURE_LEAK: N_("Leak seen in the pressures"),
         Kind.RISING_NIGHT_FLOW: N_("Rising night flow"),
         Kind.NO_SUPPLY: N_("No supply"),
         Kind.CUSTOMER_LEAK: N_("Customer leak"),
@@ -77,6 +78,7 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
         Action.SHELVED: N_("Shelved"),
         Action.UNSHELVED: N_("Taken off the shelf"),
         Action.CLOSED: N_("Closed"),
+        Action.LOCATED: N_("Search area found"),
         Action.NOTED: N_("Note"),
         Action.CUSTOMER_TOLD: N_("Customer told"),
         Action.REPORT_SEEN: N_("Crew's report seen"),

@@ -13,6 +13,7 @@ class Kind(StrEnum):
     BURST = "burst"
     LEAK = "leak"
     RISING_NIGHT_FLOW = "rising_night_flow"
+    PRESSURE_LEAK = "pressure_leak"  # seen in the pressures alone, so its size is not counted
     NO_SUPPLY = "no_supply"
     CUSTOMER_LEAK = "customer_leak"
     NIGHT_USER = "night_user"
@@ -29,6 +30,7 @@ class Kind(StrEnum):
 
 NETWORK_LEAKS = (Kind.BURST, Kind.LEAK)
 NETWORK_LOSSES = (*NETWORK_LEAKS, Kind.RISING_NIGHT_FLOW)
+LOCATED_KINDS = (*NETWORK_LEAKS, Kind.PRESSURE_LEAK)
 CUSTOMER_KINDS = (Kind.CUSTOMER_LEAK, Kind.NIGHT_USER)
 
 
@@ -80,6 +82,7 @@ class Action(StrEnum):
 
     RAISED = "raised"
     WORSENED = "worsened"
+    LOCATED = "located"
     CLEARED = "cleared"
     RESUMED = "resumed"
     WITHDRAWN = "withdrawn"
@@ -102,7 +105,13 @@ class Action(StrEnum):
 
 
 # Entries that leave the alarm's state as it is.
-REMARKS = (Action.NOTED, Action.REPORT_SEEN, Action.RECORD_CHANGED, Action.PHOTO_REMOVED)
+REMARKS = (
+    Action.LOCATED,
+    Action.NOTED,
+    Action.REPORT_SEEN,
+    Action.RECORD_CHANGED,
+    Action.PHOTO_REMOVED,
+)
 
 
 class WorkReason(StrEnum):

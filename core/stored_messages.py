@@ -173,6 +173,10 @@ TEMPLATES = {
         "From {start:time}, {flow:.2f} m³/h more was used or passed on than came in. Look for an "
         "open boundary valve, a slow inlet meter or a meter listed in the wrong district."
     ),
+    "pressure_leak": N_(
+        "The pressures show a leak of roughly {flow:.1f} m³/h since about {start:date}. The inflow "
+        "does not show it yet."
+    ),
     "public_report": N_("A member of the public reported a leak on {start:time}."),
     "night_register_coarse": N_(
         "The inlet meter counts in steps of {step:.1f} m³, too coarse for this night flow."

@@ -1,24 +1,30 @@
 """Builds the demo's history: simulated telegrams go through the real pipeline and alarms."""
 
 import math
+import time
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from threading import Event
 
 from analytics.alarms import actions
 from analytics.jobs.compute import compute
+from analytics.jobs.site_model import accept_model
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.model import ask_run
 from core.alarms import NETWORK_LEAKS, Job, State
 from core.localtime import DAY_S, HOUR_S
 from core.meters.meter_list import MeterList
 from core.records import Reception
 from core.site import Site
 from core.storage.database import Database, open_state
+from core.storage.series import SeriesStore
 from core.storage.stores import open_series
 from ingest.pipeline.importer import import_receptions
 from ingest.pipeline.intake import Intake
 from simulators.radio import Radio
+from simulators.streets import EPSG, Streets
 from simulators.town import Leak, Town
 
 OPERATOR, CREW = "operator", "crew-north"
@@ -35,6 +41,7 @@ _STEP_S = DAY_S // 4  # the town starts at midnight, so each day's first step is
 _LOOK_EVERY_S = 6 * HOUR_S
 _CONFIRMING_S = 3 * DAY_S
 _MINUTE_S = 60
+_PRESSURE_DAYS, _LOGGED_EVERY_S, _LIVE_PRESSURE_EVERY_S = 21, 15 * _MINUTE_S, 15
 
 
 def build_history(
@@ -84,6 +91,29 @@ def build_history(
                         break
         advance(end_s)
         actions.pass_time(state, end_s)
+
+
+def add_model(site: Site, streets: Streets, now_s: float) -> None:
+    with open_state(site.data_dir) as state:
+        accept_model(state, "town.inp", streets.model(), EPSG, "admin", now_s)
+        ask_run(state, "loggers", {"count": 3}, "admin", now_s)
+
+
+def add_pressures(site: Site, town: Town, streets: Streets, end_s: float) -> None:
+    """The loggers' last weeks. Demand is even within an hour, so each hour is solved once."""
+    first_s = town.start_s + max((end_s - town.start_s) // DAY_S - _PRESSURE_DAYS, 0) * DAY_S
+    middles_s = range(int(first_s) + HOUR_S // 2, int(end_s) + HOUR_S, HOUR_S)
+    offsets_s = range((_LOGGED_EVERY_S - HOUR_S) // 2, HOUR_S // 2, _LOGGED_EVERY_S)
+    samples = streets.samples(town, middles_s, offsets_s)
+    with open_series(site) as series:
+        series.samples.append([one for one in samples if one.time_s <= end_s])
+
+
+def send_pressures(series: SeriesStore, town: Town, streets: Streets, stop: Event) -> None:
+    while True:
+        series.samples.append(streets.samples(town, [time.time()]))
+        if stop.wait(_LIVE_PRESSURE_EVERY_S):
+            return
 
 
 def _send_crew(state: Database, leak: Leak, now_s: float) -> bool:

@@ -5,6 +5,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from core.localtime import DAY_S, HOUR_S, local_date
+from simulators.streets import Streets
 from simulators.town import ZONE, Leak, Town
 
 STORY_DAYS = 120
@@ -38,15 +39,19 @@ def live_burst(start_s: float, share: float = 1) -> Leak:
     return Leak("M2", 30 * share, start_s, start_s + 2 * HOUR_S)
 
 
-def write_site(town: Town, folder: Path, more_settings: str = "") -> Path:
+def write_site(
+    town: Town, folder: Path, more_settings: str = "", streets: Streets | None = None
+) -> Path:
     """Write site.toml and meters.csv for the town, and return the path of the first."""
+    columns = _METER_COLUMNS + (("latitude", "longitude", "node") if streets else ())
+    more_settings += streets.sensor_settings() if streets else ""
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / "meters.csv").open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
-        table.writerow([*_METER_COLUMNS, "key"])
-        for meter in town.meters:
+        table.writerow([*columns, "key"])
+        for meter in (streets or town).meters:
             key = meter.key.hex().upper() if meter.key else ""
-            table.writerow([*(getattr(meter, column) for column in _METER_COLUMNS), key])
+            table.writerow([*(getattr(meter, column) for column in columns), key])
     first = local_date(town.start_s, ZONE)
     districts = "".join(
         f"\n[districts.{district.name}]\n"

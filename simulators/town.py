@@ -25,10 +25,10 @@ ZONE = ZoneInfo("Europe/Rome")
 MEAN_USE_LH = 12.0  # the Osimo pilot billed 5.52 L/s to 1,650 customers
 _MEAN_DRAW_L = 9.0
 # Use by local hour, relative to the mean.
-_WEEKDAY = (0.45, 0.25, 0.14, 0.10, 0.13, 0.30, 0.85, 1.55, 1.65, 1.55, 1.50, 1.40,
-            1.40, 1.40, 1.20, 1.00, 1.00, 1.10, 1.30, 1.45, 1.40, 1.20, 0.95, 0.73)  # fmt: skip
-_WEEKEND = (0.55, 0.35, 0.18, 0.11, 0.12, 0.20, 0.45, 0.95, 1.50, 1.80, 1.85, 1.70,
-            1.60, 1.50, 1.25, 1.00, 0.95, 1.05, 1.25, 1.35, 1.30, 1.15, 1.00, 0.84)  # fmt: skip
+WEEKDAY_USE = (0.45, 0.25, 0.14, 0.10, 0.13, 0.30, 0.85, 1.55, 1.65, 1.55, 1.50, 1.40,
+               1.40, 1.40, 1.20, 1.00, 1.00, 1.10, 1.30, 1.45, 1.40, 1.20, 0.95, 0.73)  # fmt: skip
+_WEEKEND_USE = (0.55, 0.35, 0.18, 0.11, 0.12, 0.20, 0.45, 0.95, 1.50, 1.80, 1.85, 1.70,
+                1.60, 1.50, 1.25, 1.00, 0.95, 1.05, 1.25, 1.35, 1.30, 1.15, 1.00, 0.84)  # fmt: skip
 _CUSTOMER_FORMATS = (Format.MODE_5,) * 14 + (Format.PRIOS,) * 4 + (Format.MODE_7, Format.REAL_DATA)
 
 
@@ -193,7 +193,7 @@ def pilot(share: float = 1) -> tuple[District, ...]:
 
 def _pattern(hour_s: int) -> float:
     moment = datetime.fromtimestamp(hour_s, ZONE)
-    return (_WEEKEND if moment.weekday() >= 5 else _WEEKDAY)[moment.hour]
+    return (_WEEKEND_USE if moment.weekday() >= 5 else WEEKDAY_USE)[moment.hour]
 
 
 def _install_meters(

@@ -22,7 +22,11 @@ from analytics.store.alarms import (
 )
 from analytics.store.corrections import METERS_LOST, has_lost_meters
 from core.alarms import NETWORK_LEAKS, Action, Alarm, Cause, Finding, Kind
+from core.localtime import DAY_S
 from core.storage.database import Database
+
+# Assumed: how far apart the pressures and the inflow can put the start of one leak.
+SAME_LEAK_S = 7 * DAY_S
 
 
 def reconcile(
@@ -45,6 +49,8 @@ def reconcile(
     with state.transaction():
         stored = list_alarms(state, selection)
         matches = _match(findings, stored)
+        if Kind.LEAK in kinds:
+            _take_over(state, district, findings, matches)
         ids = [
             _revise(state, matches[index], finding, now_s)
             if index in matches
@@ -88,6 +94,20 @@ def _match(findings: Sequence[Finding], stored: Sequence[Alarm]) -> dict[int, Al
     return matches
 
 
+def _take_over(
+    state: Database, district: str, findings: Sequence[Finding], matches: dict[int, Alarm]
+) -> None:
+    """A leak that the pressures showed first keeps its alarm when the inflow shows it too."""
+    new = [n for n, one in enumerate(findings) if one.kind in NETWORK_LEAKS and n not in matches]
+    earlier = Selection(district, [Kind.PRESSURE_LEAK], start_s=math.inf)
+    for alarm in list_alarms(state, earlier) if new else ():
+        for index in new:
+            apart_s = abs(findings[index].started_s - alarm.finding.started_s)
+            if index not in matches and apart_s <= SAME_LEAK_S and alarm.closed_s is None:
+                matches[index] = alarm
+                break
+
+
 def _raise(state: Database, finding: Finding, now_s: float) -> int:
     alarm_id = insert_alarm(state, finding, now_s)
     record(state, alarm_id, Action.RAISED, now_s)
@@ -129,7 +149,7 @@ def _closed_while_active(state: Database, alarm: Alarm) -> bool:
 
 
 def _is_worse(finding: Finding, before: Finding) -> bool:
-    has_burst = finding.kind is Kind.BURST and before.kind is Kind.LEAK
+    has_burst = finding.kind is Kind.BURST and before.kind in (Kind.LEAK, Kind.PRESSURE_LEAK)
     return has_burst or has_jumped(finding, before) or finding.severity.rank > before.severity.rank
 
 

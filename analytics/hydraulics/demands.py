@@ -52,6 +52,21 @@ def set_demands(engine: Engine, demand_m3h: Floats) -> None:
     engine.call("setnodevalues", Node.BASE_DEMAND, demand_m3h.tolist())
 
 
+def set_mean_demands(engine: Engine, mean_m3h: Floats) -> None:
+    """Give each junction this daily mean, in its own pattern. NaN leaves it as it is."""
+    before_m3h = hourly_demands_m3h(engine, 24).mean(axis=0)
+    # A negative demand is a source, which no customer's meter measures.
+    changed = np.isfinite(mean_m3h) & engine.network.is_junction & (before_m3h >= 0)
+    for node in np.flatnonzero(changed & (before_m3h == 0) & (mean_m3h > 0)).tolist():
+        engine.call("adddemand", node + 1, 1.0, "", "")
+    before_m3h = hourly_demands_m3h(engine, 24).mean(axis=0)
+    for node, category in _categories(engine):
+        if changed[node - 1] and before_m3h[node - 1] > 0:
+            factor = float(mean_m3h[node - 1] / before_m3h[node - 1])
+            base_m3h = engine.call("getbasedemand", node, category)
+            engine.call("setbasedemand", node, category, base_m3h * factor)
+
+
 def _categories(engine: Engine) -> list[tuple[int, int]]:
     junctions = (np.flatnonzero(engine.network.is_junction) + 1).tolist()
     return [(n, c) for n in junctions for c in range(1, engine.call("getnumdemands", n) + 1)]

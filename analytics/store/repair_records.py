@@ -12,7 +12,7 @@ from core.repair_record import EMPTY_RECORD, LeakKind, RepairRecord
 from core.storage.database import Database
 
 RECORD_FIELDS = tuple(field.name for field in fields(RepairRecord))
-_UNCHECKED_KINDS = (Kind.PUBLIC_REPORT, Kind.RISING_NIGHT_FLOW)
+_UNCHECKED_KINDS = (Kind.PRESSURE_LEAK, Kind.PUBLIC_REPORT, Kind.RISING_NIGHT_FLOW)
 
 
 def get_record(state: Database, alarm_id: int | None) -> RepairRecord:

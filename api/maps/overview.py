@@ -6,9 +6,15 @@ from api.maps.districts import district_layer, site_shapes
 from api.maps.jobs import job_layers, repair_layer
 from api.maps.layers import Layer, Map
 from api.maps.meters import inlet_layers, placed_meters
+from api.maps.model import pipe_layers
+from api.maps.search_areas import search_layers
 from api.rest.context import Context
 
-SOURCES: tuple[Callable[[Context], Sequence[Layer]], ...] = (inlet_layers,)
+SOURCES: tuple[Callable[[Context], Sequence[Layer]], ...] = (
+    pipe_layers,
+    inlet_layers,
+    search_layers,
+)
 
 
 def overview_map(ctx: Context) -> Map:

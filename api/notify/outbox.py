@@ -21,6 +21,7 @@ class Topic(StrEnum):
 
     RAISED = "raised"
     WORSENED = "worsened"
+    LOCATED = "located"
     RESUMED = "resumed"
     UNSHELVED = "unshelved"
     ESCALATED = "escalated"

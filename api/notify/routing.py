@@ -20,12 +20,13 @@ from core.storage.database import Database
 # The topics that report an active alarm and ask for action.
 CALLS = frozenset(
     {Topic.RAISED, Topic.WORSENED, Topic.RESUMED, Topic.UNSHELVED, Topic.ESCALATED, Topic.REOPENED}
-    | {Topic.OPENED_AGAIN}
+    | {Topic.OPENED_AGAIN, Topic.LOCATED}
 )
 
 _TOPICS = {
     Action.RAISED: Topic.RAISED,
     Action.WORSENED: Topic.WORSENED,
+    Action.LOCATED: Topic.LOCATED,
     Action.RESUMED: Topic.RESUMED,
     Action.UNSHELVED: Topic.UNSHELVED,
     Action.REOPENED: Topic.REOPENED,
@@ -34,6 +35,7 @@ _TOPICS = {
     Action.REPAIR_CONFIRMED: Topic.CONFIRMED,
 }
 _CREW_TOPICS = {
+    Action.LOCATED: Topic.LOCATED,
     Action.WORSENED: Topic.WORSENED,
     Action.REOPENED: Topic.REOPENED,
     Action.REPAIR_CONFIRMED: Topic.CONFIRMED,
@@ -83,6 +85,8 @@ def current_topic(
             is_shelved = (alarm.shelved_until_s or 0) > now_s
             is_over = alarm.finding.cleared_s is not None and not awaits_nights
             holds = knows and is_over and not is_shelved and not _closed_by_people(alarm)
+        case Topic.LOCATED:
+            holds = knows and state in ACTIVE_STATES
         case Topic.ESCALATED:
             holds = state is State.UNACKNOWLEDGED
         case Topic.CREW_REPORT:
@@ -140,7 +144,8 @@ def _topic(state: Database, route: NotifyRoute, alarm: Alarm, entry: HistoryEntr
         return None
     if topic in CALLS and alarm.finding.cleared_s is not None:
         return None
-    return Topic.ESCALATED if route.escalate_after_minutes and topic in CALLS else topic
+    escalates = route.escalate_after_minutes and topic in CALLS and topic is not Topic.LOCATED
+    return Topic.ESCALATED if escalates else topic
 
 
 def _hears_crew(state: Database, route: NotifyRoute, alarm: Alarm) -> bool:

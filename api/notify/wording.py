@@ -9,6 +9,7 @@ from apprise import NotifyType
 from analytics.savings.tariffs import water_cost_per_m3
 from analytics.store.alarms import history, last_assignment, proved_meter_error, unseen_reports
 from analytics.store.corrections import went_with_its_meters
+from analytics.store.leak_locations import get_location
 from analytics.store.leaks import repairs
 from analytics.store.repair_records import get_record
 from api.notify.outbox import Topic
@@ -29,6 +30,7 @@ MAX_LISTED = 15
 _TITLES = {
     Topic.RAISED: "{alarm}",
     Topic.WORSENED: N_("Getting worse: {alarm}"),
+    Topic.LOCATED: N_("Where to search: {alarm}"),
     Topic.RESUMED: N_("Back again: {alarm}"),
     Topic.UNSHELVED: N_("Still open after shelving: {alarm}"),
     Topic.ESCALATED: N_("Not acknowledged: {alarm}"),
@@ -47,6 +49,7 @@ _ADVICE = {
     Kind.NO_SUPPLY: N_(
         "Check pumps, valves and pressure now. If they are in order, check the meter."
     ),
+    Kind.PRESSURE_LEAK: N_("Plan a leak search in the pipes that the alarm names."),
     Kind.NIGHT_USER: N_("Ask the customer whether this night use is intended."),
     Kind.BOUNDARY: N_("Check the boundary valves between the two districts."),
     Kind.UNDER_READING: N_("Have the meters checked; no leak search is needed for this."),
@@ -119,6 +122,8 @@ class Wording:
         lines.append(t.gettext("Where: {place}", place=self._place(alarm)))
         if address := self._address(alarm):
             lines.append(t.gettext("Address: {address}", address=address))
+        if notice.is_call:
+            lines += self._search_area(alarm)
         lines.append(t.gettext("Since: about {start:time}", start=finding.started_s))
         if finding.cleared_s is not None and not alarm.withdrawn:
             lines.append(t.gettext("Ended: {end:time}", end=finding.cleared_s))
@@ -216,6 +221,17 @@ class Wording:
             if record.latitude is not None:
                 parts.append(f"({record.latitude:.6f}, {record.longitude:.6f})")
         return _one_line(" ".join(parts))
+
+    def _search_area(self, alarm: Alarm) -> list[str]:
+        if (found := get_location(self._state, alarm.id)) is None:
+            return []
+        t, text = self._t, _one_line(self._t.say(found.message))
+        if found.doubt:
+            return [f"{t.gettext('Cannot tell where the leak is.')} {text}"]
+        lines = [t.gettext("Search: {area}", area=text)]
+        if found.navigation_url:
+            lines.append(t.gettext("Navigate: {link}", link=found.navigation_url))
+        return lines
 
     def _call(self, alarm: Alarm) -> list[str]:
         """What the caller said, if the public reported the leak."""

@@ -18,6 +18,7 @@ from api.notify.outbox import Topic
 from api.notify.routing import takes
 from api.rest.context import Context, Viewer
 from api.rest.districts import Repair, of_district, repair_view
+from api.rest.location_shapes import Location, location_of
 from api.rest.record_shapes import Record, record_of
 from api.rest.shapes import Dates, Page, Paging
 from core import alarms as core
@@ -91,6 +92,7 @@ class AlarmDetail(Alarm):
     repair: Repair | None
     history: list[Entry]
     record: Record
+    location: Location | None = Field(description="From the model and the pressures.")
     deliveries: list[Delivery]
     routed: bool = Field(description="Whether any route of the site takes this alarm.")
 
@@ -163,6 +165,7 @@ def get_alarm(ctx: Viewer, alarm_id: int) -> AlarmDetail:
         repair=repair_view(ctx, own[-1]) if own else None,
         history=[_entry(ctx, entry) for entry in alarms.history(ctx.state, alarm_id)],
         record=record_of(ctx, alarm_id),
+        location=location_of(ctx, alarm_id),
         deliveries=[
             Delivery(time=ctx.moment(one.time_s), **asdict(one) | hidden)
             for one in deliveries(ctx.state, alarm_id, ctx.now_s)

@@ -11,6 +11,7 @@ from analytics.store.alarms import OPEN_STATES, Selection, newest_call_id
 from api.access.roles import Right, Role
 from api.charts.meter import use_figure
 from api.charts.style import Figure
+from api.maps.search_areas import search_map
 from api.rest import alarms, planned_work
 from api.rest.actions import list_assignees
 from api.rest.context import Context, Crew, Operator, Viewer
@@ -88,7 +89,10 @@ def jobs_page(request: Request, ctx: Crew, window: Paging) -> Response:
     jobs = [alarms.get_alarm(ctx, alarm.id) for alarm in page.items]
     jobs.sort(key=lambda alarm: alarm.job is Job.REPAIRED)
     done = alarms.select_alarms(ctx, Window(limit=5), replace(mine, states=[State.CLOSED]))
-    return render(request, "jobs.html", page=page, jobs=jobs, done=done.items)
+    # The maps are part of the page, so that they open without a signal.
+    located = (job.id for job in jobs if job.location and job.location.pipes)
+    areas = {one: search_map(ctx, one, nearby_only=True) for one in located}
+    return render(request, "jobs.html", page=page, jobs=jobs, areas=areas, done=done.items)
 
 
 @router.get("/planned-work")

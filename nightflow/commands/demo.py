@@ -23,6 +23,7 @@ def run(
     import secrets
     import signal
     import time
+    from concurrent.futures import ThreadPoolExecutor
     from contextlib import nullcontext
     from tempfile import TemporaryDirectory
 
@@ -34,11 +35,21 @@ def run(
     from core.site import load_site
     from core.storage.database import open_state
     from nightflow.commands._progress import progress_bar
-    from nightflow.demo import CREW, LIVE_RADIO, OPERATOR, RECEIVERS, build_history
+    from nightflow.demo import (
+        CREW,
+        LIVE_RADIO,
+        OPERATOR,
+        RECEIVERS,
+        add_model,
+        add_pressures,
+        build_history,
+        send_pressures,
+    )
     from nightflow.service.running import start_logging, stop_on_signal
     from nightflow.service.serve import listen, serving
     from simulators.outputs import send_live
     from simulators.story import STORY_DAYS, live_burst, story, write_site
+    from simulators.streets import Streets
     from simulators.town import ZONE, Town, pilot
 
     if keep and keep.exists() and any(keep.iterdir()):
@@ -47,11 +58,14 @@ def run(
     now_s = time.time()
     start_s = day_start_s(local_date(now_s - STORY_DAYS * DAY_S, ZONE), ZONE)
     town = Town(start_s, pilot(size), story(start_s, size))
+    streets = Streets(town)
     password = secrets.token_urlsafe(9)
     with nullcontext(keep) if keep else TemporaryDirectory(prefix="nightflow-") as folder:
-        site = load_site(write_site(town, Path(folder), RECEIVERS))
+        site = load_site(write_site(town, Path(folder), RECEIVERS, streets))
         with progress_bar(f"Decoding {STORY_DAYS} days of {len(town.meters):,} meters") as progress:
             build_history(site, town, now_s, progress)
+            add_pressures(site, town, streets, now_s)
+            add_model(site, streets, now_s)
         with open_state(site.data_dir) as state:
             users = {"admin": Role.ADMINISTRATOR, OPERATOR: Role.OPERATOR, CREW: Role.CREW}
             for name, role in users.items():
@@ -63,7 +77,7 @@ def run(
                 raise
             listener = listen(HttpSettings(port=0))
         stop = stop_on_signal()
-        with serving(site, listener) as services:
+        with serving(site, listener) as services, ThreadPoolExecutor(1) as loggers:
             burst = live_burst(time.time() + _BURST_AFTER_S, size)
             town = Town(start_s, town.districts, [*town.leaks, burst])
             print(
@@ -75,4 +89,8 @@ def run(
                 flush=True,
             )
             start_logging()
-            send_live(town, LIVE_RADIO, now_s, services.intake.writer.deliver, stop)
+            loggers.submit(send_pressures, services.series, town, streets, stop)
+            try:
+                send_live(town, LIVE_RADIO, now_s, services.intake.writer.deliver, stop)
+            finally:
+                stop.set()

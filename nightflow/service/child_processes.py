@@ -50,7 +50,9 @@ class ChildProcesses:
         self._running: set[BaseProcess] = set()
         self._ended = False
 
-    def run(self, job: ChildJob, site: Site, meters: MeterList) -> None:
+    def run(
+        self, job: ChildJob, site: Site, meters: MeterList, longest_s: float | None = None
+    ) -> None:
         """Waits for the job, and raises its failure as NightflowError."""
         context = multiprocessing.get_context("spawn")  # forking a threaded process is unsafe
         ours, theirs = context.Pipe()
@@ -63,7 +65,11 @@ class ChildProcesses:
                 self._running.add(child)
             try:
                 ours.send((site, meters))
-                failure = ours.recv()
+                if ours.poll(longest_s):
+                    failure = ours.recv()
+                else:
+                    child.kill()
+                    failure = f"it gave no result in {longest_s:,.0f} seconds"
             except (EOFError, ConnectionError):
                 failure = "its process ended early, perhaps for lack of memory"
         child.join()
@@ -101,6 +107,6 @@ def _failure_of(job: ChildJob, site: Site, meters: MeterList) -> str:
     except (NightflowError, OSError) as error:
         return str(error)
     except Exception as error:
-        _log.exception("%s failed", job.__name__)
+        _log.exception("%s failed", getattr(job, "func", job).__name__)
         return f"{type(error).__name__}; the log has the details"
     return ""

@@ -19,6 +19,7 @@ from core.storage.locks import is_importing
 from ingest.pipeline.intake import Intake
 from ingest.pipeline.retention import apply_retention
 from nightflow.service.child_processes import ChildProcesses, compute_results, issue_reports
+from nightflow.service.model_jobs import ModelJobs
 from nightflow.service.receiver_alarms import watch_receivers
 
 _log = logging.getLogger(__name__)
@@ -130,10 +131,12 @@ class Schedule:
             timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
         )
         watching = (intake, self._flows, self._ending)
+        model_jobs = ModelJobs(intake.site, intake.state, intake.meters, self._children)
         self._threads = (
             threading.Thread(target=self._work_when_asked, name="jobs", daemon=True),
             threading.Thread(target=watch_flows, args=watching, name="flows", daemon=True),
             threading.Thread(target=self._follow_clock, name="clock", daemon=True),
+            *model_jobs.threads(self._ending),
         )
 
     def __enter__(self) -> Self:

@@ -15,9 +15,9 @@ from analytics.hydraulics.location.residuals import daily_residuals
 from analytics.hydraulics.location.signatures import Effects, leak_effects
 from analytics.hydraulics.measurements import Measurements
 from analytics.hydraulics.network import Network
+from core.leak_location import SEARCHED_SHARE
 from core.localtime import DAY_S
 
-SEARCHED_SHARE = 0.8  # of the chance, that a crew's search area holds
 _SMOOTHED_PIPES = 200  # the likeliest; the others hold too little to matter
 
 
@@ -88,26 +88,30 @@ class Locator:
         return None if residuals is None else Fit(residuals, self.parameters)
 
     def match(self, fit: Fit, place: int) -> Match:
-        return match_change(fit, place, self._prior, self.effects.size_m3h, self.parameters)
+        return match_change(fit, place, self.prior, self.effects.size_m3h, self.parameters)
 
     def location(self, fit: Fit, place: int, match: Match) -> Location:
+        started_s = fit.residuals.time_s(fit.changes[place].start)
+        return self.spread(match, started_s, fit.residuals.loggers)
+
+    def spread(self, match: Match, started_s: float, loggers: list[int]) -> Location:
         """The model's errors move a match along the mains, so its shares are spread there."""
         p, share = self.parameters, match.share.copy()
         likeliest = np.argsort(-share)[:_SMOOTHED_PIPES]
         likeliest = likeliest[share[likeliest] > 1e-3 * share.max()]
         share[likeliest] = 0
         for pipe in likeliest.tolist():
-            weights = self._prior * np.exp(-self.network.metres_from(pipe) / p.smoothing_m)
+            weights = self.prior * np.exp(-self.network.metres_from(pipe) / p.smoothing_m)
             share += match.share[pipe] * weights / weights.sum()
         near_share = float(share[self.network.metres_from(int(share.argmax())) <= p.near_m].sum())
         return Location(
             share,
             match.flow_m3h,
-            fit.residuals.time_s(fit.changes[place].start),
+            started_s,
             match.signal,
             match.correlation,
             near_share,
-            fit.residuals.loggers,
+            loggers,
             match.faulty_logger,
             can_tell=match.signal >= p.told_from
             and near_share >= p.told_near_share
@@ -115,7 +119,7 @@ class Locator:
         )
 
     @cached_property
-    def _prior(self) -> Floats:
+    def prior(self) -> Floats:
         """A leak is as likely on one metre of main as on another."""
         network = self.network
         searched = network.is_pipe if self.searched is None else network.is_pipe & self.searched

@@ -14,7 +14,7 @@ from core.localtime import DAY_S, HOUR_S
 # These values are assumed.
 _REFITTED_DAYS = 14  # older changes are left as they were fitted
 _REPORTED_DAYS = 30  # after it stops growing, within which a leak can still be reported
-_SAME_LEAK_DAYS = 3  # a change near a report, that began before it plus these, is that leak
+SAME_LEAK_DAYS = 3  # a change near a report, that began before it plus these, is that leak
 
 
 class Report(NamedTuple):
@@ -59,7 +59,7 @@ def search_day(
         metres = locator.network.metres_from(location.pipe)
         is_known = any(
             metres[report.pipe] <= p.near_m
-            and location.started_s < report.raised_s + _SAME_LEAK_DAYS * DAY_S
+            and location.started_s < report.raised_s + SAME_LEAK_DAYS * DAY_S
             for report in search.reports
         )
         is_steady = (metres[search.yesterday] <= p.near_m).any()

@@ -40,19 +40,11 @@ def match_change(
         own = _at_size(signatures, size_m3h, np.abs(flow))
         strength = (own**2 / variance).sum(axis=1) + 1e-30
         flow = np.clip((own * effect / variance).sum(axis=1) / strength, *limits)
-        variance = noise + flow[:, None] ** 2 * (
-            p.error_of_value**2 * own**2
-            + p.error_of_channel**2 * typical
-            + p.error_of_signature**2 * (own**2).mean(axis=1, keepdims=True)
-        )
+        variance = noise + flow[:, None] ** 2 * model_variance(own, typical, p)
     fitted = flow[:, None] * own
-    squares, degrees = (effect - fitted) ** 2 / variance, p.tail_degrees
-    cost = ((degrees + 1) * np.log1p(squares / degrees) + np.log(variance)).sum(axis=1) / 2
-    cost = np.where(prior > 0, cost, np.inf)
-    share = prior * np.exp((cost.min() - cost) / p.temperature)
-    share /= share.sum()
+    share, pipe = shares(effect - fitted, variance, prior, p)
 
-    best = fitted[cost.argmin()]
+    best = fitted[pipe]
     signal = max(float(best @ (effect / noise)), 0) ** 2 / (float(best @ (best / noise)) + 1e-30)
     whole = max(float(effect @ (effect / noise)) - len(effect), signal, 1e-30)
     channels = fit.offsets.shape[1]
@@ -62,9 +54,30 @@ def match_change(
     if fit.changes[place].start > fit.end - 1:
         # A day's mean cannot tell a leak's size from its age, but its last hours can.
         own = best[:channels] / (best[:channels] @ best[:channels] + 1e-30)
-        flow_m3h = float(flow[cost.argmin()] * (fit.last_hours[-_LATEST_HOURS:] @ own).mean())
+        flow_m3h = float(flow[pipe] * (fit.last_hours[-_LATEST_HOURS:] @ own).mean())
     logger = fit.residuals.loggers[int(offsets.argmax())] if is_logger else None
     return Match(share, flow_m3h, signal, (signal / whole) ** 0.5, logger)
+
+
+def model_variance(own: Floats, typical: Floats, p: LocationParameters) -> Floats:
+    """Of signatures by link and channel. `typical` is each channel's median square."""
+    variance: Floats = (
+        p.error_of_value**2 * own**2
+        + p.error_of_channel**2 * typical
+        + p.error_of_signature**2 * (own**2).mean(axis=1, keepdims=True)
+    )
+    return variance
+
+
+def shares(
+    misfit: Floats, variance: Floats, prior: Floats, p: LocationParameters
+) -> tuple[Floats, int]:
+    """Each link's share, and the link that fits best."""
+    squares, degrees = misfit**2 / variance, p.tail_degrees
+    cost = ((degrees + 1) * np.log1p(squares / degrees) + np.log(variance)).sum(axis=1) / 2
+    cost = np.where(prior > 0, cost, np.inf)
+    share = prior * np.exp((cost.min() - cost) / p.temperature)
+    return share / share.sum(), int(cost.argmin())
 
 
 def _at_size(signatures: Floats, size_m3h: Floats, flow_m3h: Floats) -> Floats:

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analytics.hydraulics.location.locate import SEARCHED_SHARE, Location
+from analytics.hydraulics.location.locate import Location
 from analytics.hydraulics.location.logger_sites import LoggerSite
 from analytics.hydraulics.network import Network
 from api.reports.model.page import KeyFigure, Page, Section
 from api.reports.model.picture import PLAIN, Mark, network_picture
 from core.i18n import Translator
+from core.leak_location import SEARCHED_SHARE
 
 _FIRST, _THEN, _LOGGER = "#b02525", "#e69a3c", "#14639e"
 _LISTED = 20
