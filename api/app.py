@@ -34,6 +34,7 @@ from api.rest import (
     reports,
     savings,
     schema,
+    sensors,
     step_tests,
 )
 from api.rest.context import translator
@@ -50,6 +51,7 @@ from api.web import (
     meter_pages,
     model_pages,
     result_pages,
+    sensor_pages,
     system_pages,
 )
 from api.web.render import render_bare
@@ -59,6 +61,7 @@ from core.messages import N_
 _log = logging.getLogger(__name__)
 
 _REST = (
+    sensors,
     *(overview, districts, alarms, actions, jobs, planned_work, flows, step_tests, meters),
     *(receivers, savings, reports, exports, files, corrections, accounts, contacts, health),
     maps,
@@ -66,6 +69,7 @@ _REST = (
 )
 _PAGES = (
     model_pages,
+    sensor_pages,
     *(district_pages, flow_pages, alarm_pages, meter_pages, result_pages, correction_pages),
     *(system_pages, login, assets),
 )

@@ -118,11 +118,13 @@ def readings_table(
     return Table(("meter_id", "time", *values, "flags"), rows())
 
 
-def pressures_table(site: Site, series: SeriesStore, scope: Scope) -> Table:
+def pressures_table(
+    site: Site, series: SeriesStore, scope: Scope, sensor_id: str | None = None
+) -> Table:
     """Samples as they came, by sensor and time."""
-    zone, names = site.zone, series.samples.sensor_ids()
+    zone, names = site.zone, [sensor_id] if sensor_id else series.samples.sensor_ids()
     if scope.district is not None:
-        own = {name for name, one in site.sensors.items() if one.district == scope.district}
+        own = set(site.sensors_of(scope.district))
         own |= {meter.meter_id for meter in load_meters(site).of_district(scope.district)}
         if not own:
             raise NotFoundError(f"no sensor is listed for a district {scope.district!r}")

@@ -15,6 +15,8 @@ class Kind(StrEnum):
     RISING_NIGHT_FLOW = "rising_night_flow"
     PRESSURE_LEAK = "pressure_leak"  # seen in the pressures alone, so its size is not counted
     NO_SUPPLY = "no_supply"
+    LOW_PRESSURE = "low_pressure"
+    HIGH_PRESSURE = "high_pressure"
     CUSTOMER_LEAK = "customer_leak"
     NIGHT_USER = "night_user"
     BOUNDARY = "boundary"
@@ -24,6 +26,7 @@ class Kind(StrEnum):
     CUSTOMER_METER_FAULT = "customer_meter_fault"
     STRAY_DATES = "stray_dates"
     INLET_SILENT = "inlet_silent"
+    SENSOR_FAULT = "sensor_fault"
     RECEIVER_SILENT = "receiver_silent"
     PUBLIC_REPORT = "public_report"  # recorded by an operator, not by a detector
 
@@ -31,6 +34,8 @@ class Kind(StrEnum):
 NETWORK_LEAKS = (Kind.BURST, Kind.LEAK)
 NETWORK_LOSSES = (*NETWORK_LEAKS, Kind.RISING_NIGHT_FLOW)
 LOCATED_KINDS = (*NETWORK_LEAKS, Kind.PRESSURE_LEAK)
+PRESSURE_LIMITS = (Kind.LOW_PRESSURE, Kind.HIGH_PRESSURE)
+SENSOR_KINDS = (*PRESSURE_LIMITS, Kind.SENSOR_FAULT)
 CUSTOMER_KINDS = (Kind.CUSTOMER_LEAK, Kind.NIGHT_USER)
 
 

@@ -18,7 +18,7 @@ from core.settings.notify import ContactSettings, NotifyRoute, ScadaSettings
 from core.settings.receivers import Receivers, UplinkSettings
 from core.settings.reports import ReportSettings
 from core.settings.savings import AdviceSettings, AuditSettings, DistrictAudit, SavingsSettings
-from core.settings.sensors import Sensors
+from core.settings.sensors import Sensors, SensorSettings
 from core.settings.storage import InfluxSettings, RetentionSettings
 from core.tabular.units import FlowUnit, named_flow_unit
 
@@ -85,6 +85,10 @@ class Site(Section):
 
     def district(self, name: str) -> DistrictSettings:
         return self.districts.get(name) or DistrictSettings()
+
+    def sensors_of(self, district: str) -> dict[str, SensorSettings]:
+        """For "", those that are in no district."""
+        return {name: one for name, one in self.sensors.items() if (one.district or "") == district}
 
     def sensor_id(self, name: str) -> str:
         """The sensor list's spelling of a name, such as "P1" for "p1"."""

@@ -188,6 +188,24 @@ TEMPLATES = {
     "night_no_inflow": N_(
         "No water entered all night: the supply was shut or its meter stood still."
     ),
+    "low_pressure": N_(
+        "The pressure at sensor {sensor} fell to {pressure:.1f} m. It was below its limit of "
+        "{limit:.1f} m from {start:time}."
+    ),
+    "high_pressure": N_(
+        "The pressure at sensor {sensor} rose to {pressure:.1f} m. It was above its limit of "
+        "{limit:.1f} m from {start:time}."
+    ),
+    "sensor_silent": N_("Sensor {sensor} has given no pressure since about {start:time}."),
+    "sensor_frozen": N_(
+        "Sensor {sensor} has given exactly {metres:.2f} m since {start:time}, although it usually "
+        "varies."
+    ),
+    "sensor_drifting": N_(
+        "By {start:date}, the night pressure at sensor {sensor} had moved by {metres:.1f} m "
+        "against the district's other sensors. The sensor is drifting, unless a valve or a leak "
+        "near it is the cause."
+    ),
     "receiver_problem": N_(
         "Receiver {receiver} has delivered nothing since {since:time}: {problem}"
     ),

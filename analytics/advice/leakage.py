@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from analytics.advice.investment import appraise
 from analytics.advice.records import SEASONAL, Advice, Facts, Measure
+from analytics.pressure.measured import measurement_notes
 from analytics.savings.pressure import district_n1, leakage_ratio
 from analytics.savings.tariffs import product
 from core.alarms import Finding
@@ -153,7 +154,9 @@ def pressure_advice(facts: Facts, reduction_m: float | None) -> Advice | None:
     now_m, target_m = facts.settings.mean_pressure_m, facts.settings.target_pressure_m
     if now_m is not None and reduction_m is not None:
         target_m = now_m - reduction_m
-    if now_m is None or target_m is None or target_m <= 0 or facts.trend.leakage_m3h is None:
+    if now_m is None or target_m is None or facts.trend.leakage_m3h is None:
+        return None
+    if not 0 < target_m < now_m:  # a measured pressure may have reached its target
         return None
     # What a repair or survey would recover is counted there.
     leakage_m3h = max(facts.trend.leakage_m3h - facts.excess_m3h, 0.0)
@@ -181,6 +184,7 @@ def pressure_advice(facts: Facts, reduction_m: float | None) -> Advice | None:
         findings=(facts.say(finding, now=now_m, target=target_m, share=share),),
         assumptions=(
             facts.say(basis, flow=leakage_m3h, n1=n1),
+            *measurement_notes(facts.settings),
             facts.say(cost, cost=costs.valve_cost, upkeep=costs.upkeep_share),
             facts.water_price_assumption(),
         ),

@@ -6,6 +6,7 @@ from datetime import date
 
 from analytics.audit import indicators
 from analytics.audit.water_balance import Measured, Source, Volumes
+from analytics.pressure.measured import measurement_notes
 from analytics.savings.tariffs import Worth, product, sum_of_all, worth_of_days
 from core.messages import N_, Message
 from core.settings.savings import DistrictAudit, SavingsSettings
@@ -74,6 +75,7 @@ class AuditedArea:
     background_m3: float | None
     worth: Worth
     miscounted_days: int
+    pressure_notes: tuple[Message, ...] = ()
 
     @property
     def days(self) -> int:
@@ -128,8 +130,9 @@ def audited_area(
     real_m3 = measured.volumes.real_m3
     daily_m3 = {} if real_m3 is None else dict.fromkeys(days, real_m3 / len(days))
     worth = worth_of_days(savings, daily_m3)
+    notes = tuple(note for member in members for note in measurement_notes(member))
     return AuditedArea(
-        measured, km, connections, pressure_m, uarl_m3, background_m3, worth, miscounted_days
+        measured, km, connections, pressure_m, uarl_m3, background_m3, worth, miscounted_days, notes
     )
 
 
@@ -186,7 +189,7 @@ def _notes(area: AuditedArea, length: int) -> list[Message]:
         notes.append(Message(N_("Losses are rough: customers' night use is a rule of thumb.")))
     if (area.measured.volumes.real_m3 or 0) < 0:
         notes.append(Message(N_("Losses come out below zero: check the meters and the boundary.")))
-    return notes
+    return [*notes, *area.pressure_notes]
 
 
 def _leak_energy_kwh(area: AuditedArea) -> float | None:

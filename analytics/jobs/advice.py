@@ -7,6 +7,7 @@ from analytics.advice.leakage import leakage_advice
 from analytics.advice.monitoring import monitoring_advice
 from analytics.advice.night_trend import recent_trend
 from analytics.advice.records import Advice, Facts, rank
+from analytics.jobs.pressures import measured_district
 from analytics.jobs.savings import period_savings
 from analytics.leaks.trends import YEAR_DAYS
 from analytics.savings.exclusions import is_miscounted
@@ -51,7 +52,8 @@ def _for_district(
     found = recent_trend(name, day, measured_nights(state, name, day - _YEAR, day), wrong)
     if found is None:
         return []
-    facts = Facts(name, day, site.district(name), site.savings, site.advice, *found)
+    settings = measured_district(site, state, name, None, day)
+    facts = Facts(name, day, settings, site.savings, site.advice, *found)
     start_s, end_s = span_s(day - _YEAR, day, site.zone)
     advice = leakage_advice(
         facts,

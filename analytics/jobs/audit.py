@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from analytics.audit.period import SiteAudit, audited_area, site_audit
 from analytics.audit.water_balance import balance_from_nights, balance_from_use
+from analytics.jobs.pressures import measured_district
 from analytics.joined import unions
 from analytics.savings.exclusions import Miscount, is_miscounted
 from analytics.savings.pressure import district_night_day_factor
@@ -35,7 +36,10 @@ def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAu
     )
     areas = {}
     for area in sorted(billed):
-        members = {name: site.district(name) for name in joined.get(area, (area,))}
+        members = {
+            name: measured_district(site, state, name, first, last)
+            for name in joined.get(area, (area,))
+        }
         wrong = [one for name in {area, *members} for one in miscounts(state, name, site.zone)]
         all_days = measured_days(site, state, area, first, last)
         days = _while_meters_agreed(all_days, wrong)
@@ -46,7 +50,7 @@ def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAu
             factors = (district_night_day_factor(site.savings, one) for one in members.values())
             measured = balance_from_nights(days, zip(nights, factors, strict=True))
         left_out = len(all_days) - len(days)
-        connections = sum_of_all(one.connections for one in members.values())
+        connections = sum_of_all(site.district(name).connections for name in members)
         areas[area] = audited_area(
             measured, [*members.values()], connections, left_out, site.savings
         )

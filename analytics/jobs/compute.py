@@ -15,6 +15,7 @@ from analytics.jobs.hourly_volumes import hourly_volumes
 from analytics.jobs.lost_districts import note_lost_hours, note_lost_meters
 from analytics.jobs.nights import NewNights, new_nights
 from analytics.jobs.plan import District, Plan, plan_run
+from analytics.jobs.pressures import update_exponents, update_pressures
 from analytics.jobs.rename import finish_rename, with_new_names
 from analytics.jobs.stray_dates import report_strays
 from analytics.jobs.undo_import import finish_undoing
@@ -77,9 +78,11 @@ def compute(
                 _find_faults(site, state, plan, district, math.inf)
             runs.finish(state, plan.cursor, plan.listened_s, plan.gone, now_s)
 
+        update_pressures(site, state, series, plan.horizon_s, now_s)
         # Leak detection compares neighbouring districts, so it waits until all are stored.
         changed = runs.changed_hours(state)
         detect_leaks(site, state, changed, now_s)
+        update_exponents(site, state)
         if mirror := open_mirror(site):
             with closing(mirror):
                 mirror.push(state, changed)

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from analytics.alarms.actions import settle_repair
 from analytics.alarms.reconcile import reconcile
 from analytics.jobs.flow_events import with_stored_bursts
+from analytics.jobs.pressures import pressure_record
 from analytics.jobs.version import METHODS_VERSION
 from analytics.joined import unions
 from analytics.leaks.boundary_flow import Boundaries, both_ways, network_findings
@@ -18,6 +19,7 @@ from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.repairs import find_repairs
 from analytics.leaks.results import KINDS, RepairStatus
 from analytics.leaks.trends import district_trend
+from analytics.pressure.changes import PressureRecord
 from analytics.store import leak_inputs as load
 from analytics.store import leaks as store
 from analytics.store.balances import layout_changes
@@ -63,19 +65,31 @@ def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_
             )
             for district in group
         ]
+        pressures = {district: pressure_record(site, state, district) for district in group}
         with state.transaction():
             for result in results:
                 store.save_detection(state, result, digest(result.district), zone)
             findings = network_findings(results, boundaries, load.other_causes(state, results))
             for result in results:
                 own = [finding for finding in findings if finding.district == result.district]
+                if pressure := pressures[result.district]:
+                    own = [finding for finding in own if not pressure.explains_rise(finding)]
                 own = with_stored_bursts(state, result.district, own, result.final_until_s)
                 reconcile(state, result.district, KINDS, own, result.final_until_s, now_s)
             for district in group:
                 since_s = due[district]
                 # Most hourly runs change no night, and so no repair or trend.
                 if district in reviews or since_s < load.nights_end_s(state, district, night, zone):
-                    _update_repairs(state, district, since_s, zone, parameters, boundaries, now_s)
+                    _update_repairs(
+                        state,
+                        district,
+                        since_s,
+                        zone,
+                        parameters,
+                        boundaries,
+                        pressures[district],
+                        now_s,
+                    )
                     _update_trend(state, district, zone, parameters)
     finish_reviews(state, last_review)
 
@@ -87,6 +101,7 @@ def _update_repairs(
     zone: ZoneInfo,
     parameters: LeakParameters,
     boundaries: Boundaries,
+    pressure: PressureRecord | None,
     now_s: float,
 ) -> None:
     """Work out again every repair whose status the nights from `since_s` on can change."""
@@ -105,6 +120,8 @@ def _update_repairs(
         layout_changes=layout_changes(state, district),
         boundaries=boundaries,
     )
+    if pressure:
+        repairs = [repair for repair in repairs if not pressure.explains_fall(repair)]
     store.save_repairs(state, district, repairs, start_s)
     reported = {repair.alarm_id: repair.status for repair in repairs if repair.reported}
     for alarm in leaks:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import date, timedelta
 
+from analytics.jobs.pressures import measured_district
 from analytics.joined import unions
 from analytics.leaks.results import Repair
 from analytics.savings.avoided import LONG_OUTAGE_DAYS
@@ -67,13 +68,14 @@ def _savings(
     before = DailyResults(nights, measured_days(site, state, name, *baseline), wrong)
     # The period's hours are slow to read, and of no use without a baseline of losses.
     days = measured_days(site, state, name, *around) if before.losses_m3h() else {}
+    settings = measured_district(site, state, name, start, end)
     savings = district_savings(
         name,
         before,
         DailyResults(measured_nights(state, name, *around), days, wrong),
         (start, end),
         weeks_from=first,
-        night_day_factor=district_night_day_factor(site.savings, site.district(name)),
+        night_day_factor=district_night_day_factor(site.savings, settings),
         settings=site.savings,
     )
     return replace(savings, reason=reason) if reason else savings
@@ -100,7 +102,8 @@ def repair_credits(site: Site, state: Database, first: date, last: date) -> list
         until_s = end_s
         if measured := measured_span(state, [name]):
             until_s = min(end_s, day_start_s(measured[1] + timedelta(days=1), site.zone))
-        factor = district_night_day_factor(site.savings, site.district(name))
+        settings = measured_district(site, state, name, first, last)
+        factor = district_night_day_factor(site.savings, settings)
         credits += district_credits(
             made, first, until_s, night_day_factor=factor, settings=site.savings, zone=site.zone
         )

@@ -17,7 +17,7 @@ from api.notify.routing import CALLS
 from api.notify.targets import Letter
 from api.words import word
 from core.alarm_text import advice
-from core.alarms import NETWORK_LOSSES, Action, Alarm, Job, Kind, Severity
+from core.alarms import NETWORK_LOSSES, SENSOR_KINDS, Action, Alarm, Job, Kind, Severity
 from core.i18n import Translator
 from core.localtime import local_date
 from core.messages import N_
@@ -50,6 +50,9 @@ _ADVICE = {
         "Check pumps, valves and pressure now. If they are in order, check the meter."
     ),
     Kind.PRESSURE_LEAK: N_("Plan a leak search in the pipes that the alarm names."),
+    Kind.LOW_PRESSURE: N_("Check pumps and valves, and look for a burst near the sensor."),
+    Kind.HIGH_PRESSURE: N_("Check the reducing valve, the pumps and the boundary valves."),
+    Kind.SENSOR_FAULT: N_("Check the sensor's battery and tapping, and compare it with a gauge."),
     Kind.NIGHT_USER: N_("Ask the customer whether this night use is intended."),
     Kind.BOUNDARY: N_("Check the boundary valves between the two districts."),
     Kind.UNDER_READING: N_("Have the meters checked; no leak search is needed for this."),
@@ -200,6 +203,9 @@ class Wording:
         district, subject = _one_line(finding.district), _one_line(finding.subject)
         if finding.kind is Kind.RECEIVER_SILENT:
             return self._t.gettext("receiver {name}", name=subject)
+        if finding.kind in SENSOR_KINDS:
+            template = N_("district {district}, sensor {name}") if district else N_("sensor {name}")
+            return self._t.gettext(template, district=district, name=subject)
         if not district:
             return self._t.gettext("district not known")
         if finding.kind is Kind.BOUNDARY and subject:

@@ -14,6 +14,7 @@ from analytics.advice.records import Advice
 from analytics.audit.period import SiteAudit
 from analytics.jobs.advice import advise
 from analytics.jobs.audit import audit_period
+from analytics.jobs.pressures import measured_district
 from analytics.jobs.savings import baseline_of, period_savings, repair_credits
 from analytics.savings.avoided import MIN_BASELINE_DAYS
 from analytics.savings.daily import Night
@@ -181,6 +182,7 @@ def _district(
     )
     since_s = day_start_s(baseline[0], site.zone) if baseline else end_s
     enough = len(before) >= MIN_BASELINE_DAYS
+    measured = measured_district(site, state, name, first, last)
     return DistrictFigures(
         name=name,
         month=month,
@@ -197,12 +199,12 @@ def _district(
         coverage=Coverage(hours, len(flows_m3h), customers),
         inputs=Inputs(
             baseline=baseline,
-            night_day_factor=district_night_day_factor(site.savings, settings),
-            n1=district_n1(site.savings, settings),
+            night_day_factor=district_night_day_factor(site.savings, measured),
+            n1=district_n1(site.savings, measured),
             mains_km=settings.mains_km,
             connections=settings.connections,
             service_pipes_km=settings.service_pipes_km,
-            pressure_m=settings.mean_pressure_m,
+            pressure_m=measured.mean_pressure_m,
         ),
     )
 

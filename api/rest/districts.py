@@ -10,6 +10,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
+from analytics.jobs.pressures import measured_district
 from analytics.joined import unions
 from analytics.leaks import results
 from analytics.leaks.results import RepairStatus, Rise, Watch
@@ -236,9 +237,9 @@ def district_days(ctx: Context, district: str, dates: DateRange, days: int) -> t
 
 def daily_leakage_m3(ctx: Context, district: str, leakage_m3h: float) -> float:
     """Leakage below zero is an error of the night use, not water gained."""
-    return max(leakage_m3h, 0) * district_night_day_factor(
-        ctx.site.savings, ctx.site.district(district)
-    )
+    day = newest_day(ctx) if ctx.site.sensors_of(district) else ctx.today
+    settings = measured_district(ctx.site, ctx.state, district, None, day)
+    return max(leakage_m3h, 0) * district_night_day_factor(ctx.site.savings, settings)
 
 
 def _last_day(ctx: Context, end_s: float | None) -> date:

@@ -20,16 +20,22 @@ CSV_FILE = {"content": {"text/csv": {"schema": {"type": "string"}}}}
 @router.get("/exports/{table}", responses={200: CSV_FILE})
 def export(
     ctx: Viewer,
-    table: Literal["balances", "nights", "alarms", "repairs", "savings"],
+    table: Literal["balances", "nights", "alarms", "repairs", "savings", "pressures"],
     dates: Dates,
     district: str | None = None,
+    sensor: str | None = None,
 ) -> Response:
-    """A table as CSV, with the columns of `nightflow export`. Balances need a district."""
-    if table == "balances" and district is None:
+    """A table as CSV, with the columns of `nightflow export`. Balances need a district.
+
+    Pressures need a district or a sensor.
+    """
+    if district is None and (table == "balances" or (table == "pressures" and not sensor)):
         raise InputError(N_("Choose a district."))
     scope = exports.Scope(dates.first, dates.last, district)
     if table == "alarms":
         rows = exports.alarms_table(ctx.site, ctx.state, scope, ctx.now_s)
+    elif table == "pressures":
+        rows = exports.pressures_table(ctx.site, ctx.services.series, scope, sensor)
     else:
         rows = {
             "balances": exports.balances_table,
@@ -37,7 +43,7 @@ def export(
             "repairs": exports.repairs_table,
             "savings": exports.savings_table,
         }[table](ctx.site, ctx.state, scope)
-    return csv_download(rows, table, district, dates.first, dates.last)
+    return csv_download(rows, table, sensor or district, dates.first, dates.last)
 
 
 def csv_download(table: exports.Table, *name_parts: object) -> Response:

@@ -77,6 +77,7 @@ class Column(BaseModel):
 class DataSummary(BaseModel):
     readings: int
     flows: int
+    pressures: int
     duplicates: int
     refused: dict[str, int] = Field(description="Telegrams, by the reason in words.")
     first: datetime | None
@@ -206,6 +207,7 @@ def _summary(ctx: Context, summary: ImportSummary) -> DataSummary:
     return DataSummary(
         readings=summary.readings,
         flows=summary.flows,
+        pressures=summary.pressures,
         duplicates=summary.duplicates,
         refused={ctx.t.gettext(explain(why)): n for why, n in summary.refused.most_common()},
         first=ctx.moment(summary.first_s),

@@ -21,6 +21,7 @@ from api.rest.overview import Overview, get_overview
 from api.rest.shapes import Dates, Paging, Window
 from api.web.drawings import lay_out
 from api.web.render import render
+from api.web.sensor_pages import district_part
 from api.words import word
 from core.alarms import NETWORK_LEAKS, Kind
 from core.localtime import span_s
@@ -90,6 +91,7 @@ def district_page(request: Request, ctx: Viewer, district: str, dates: Dates) ->
         unusable=_unusable_nights(ctx, district, first, last),
         alarms=select_alarms(ctx, _LISTED, Selection(district, start_s=start_s, end_s=end_s)),
         repairs=districts.list_repairs(ctx, _LISTED, district),
+        **district_part(ctx, district, *hourly),
         **_network(ctx, feeds[:_MOST_NEIGHBOURS]),
     )
 

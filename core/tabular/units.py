@@ -32,13 +32,13 @@ _TIMES_H = {
     "h|hr|hour|ora|hora|heure|std|stunde|u|uur|godz|t|tim|time": 1.0,
     "d|day|g|giorno|d[ií]a|j|jour|tag|dag|dob[aę]|d[oø]gn|dygn|vrk": 24.0,
 }
-_BAR_M = 1e5 / 9806.65  # the conventional metre of water (ISO 80000-4)
+BAR_M = 1e5 / 9806.65  # the conventional metre of water (ISO 80000-4)
 _PRESSURES_M = {
-    "bar[gü]?": _BAR_M,
-    "mbar|hpa": _BAR_M / 1000,
-    "kpa": _BAR_M / 100,
-    "mpa": _BAR_M * 10,
-    "psig?": _BAR_M * 0.06894757,
+    "bar[gü]?": BAR_M,
+    "mbar|hpa": BAR_M / 1000,
+    "kpa": BAR_M / 100,
+    "mpa": BAR_M * 10,
+    "psig?": BAR_M * 0.06894757,
     "kgf?/cm2": 10.0,
     "m|met(?:re|er)s?|mh|mhead|mh2o|mca|mcda|mce|mws|mwk|mwc|mvs|mvp|msw": 1.0,
 }

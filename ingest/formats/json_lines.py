@@ -1,4 +1,4 @@
-"""Telegrams as JSON: Nightflow's gateway, ESPHome, rtl_433, Lobaro and wmbusmeters."""
+"""Telegrams as JSON: Nightflow's gateway, ESPHome, rtl_433, Lobaro, wmbusmeters, and pressures."""
 
 import base64
 import json
@@ -8,6 +8,7 @@ from typing import Any
 
 from core.records import Content, Reception
 from ingest.formats.parsed_telegram import ParsedTelegram, dbm
+from ingest.formats.pressure_json import pressure_message
 from ingest.formats.text_lines import frame_from_hex
 from ingest.formats.times import parse_stamp
 
@@ -27,8 +28,9 @@ def parse_json(text: str) -> list[ParsedTelegram]:
             return [_rtl_433(message)] if message["model"] == "Wireless-MBus" else []
         if "d" in message and ("q" in message or "i" in message):
             return _lobaro(message["d"])
-        if "id" in message and ("meter" in message or "total_m3" in message):
-            stamp = parse_stamp(message.get("timestamp"))
+        is_meter = "id" in message and ("meter" in message or "total_m3" in message)
+        if is_meter or pressure_message(message):
+            stamp = parse_stamp(message.get("timestamp", None if is_meter else message.get("time")))
             return [
                 ParsedTelegram(
                     text.encode(), dbm(message.get("rssi_dbm")), stamp, Content.DECODED_JSON

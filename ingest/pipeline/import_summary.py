@@ -43,6 +43,8 @@ class ImportSummary:
             elif outcome != PRESSURE:
                 self.refused[outcome] += count
                 self.readings -= count if outcome == STORE_REJECTED else 0
+        self.pressures += len(screened.samples)
+        self.cover(sample.time_s for sample in screened.samples)
         self._distinct.add(screened.readings)
         self.cover(time_s for span in screened.spans.values() for time_s in span)
 

@@ -90,7 +90,7 @@ def import_receptions(
     Without `run` they are not listed as an import.
     """
     summary = ImportSummary()
-    reception_filter = ReceptionFilter(intake.meters)
+    reception_filter = ReceptionFilter(intake.meters, sensors=intake.sensors)
     with importing(intake.site.data_dir):
         for part in in_rounds(receptions):
             batch = Batch(0, intake.clock(), False, part)

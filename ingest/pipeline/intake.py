@@ -12,12 +12,13 @@ from core.errors import StorageError
 from core.localtime import Clock
 from core.meters.meter_list import MeterList
 from core.records import Change
+from core.settings.sensors import Sensors
 from core.site import Site
 from core.storage.database import Database
 from core.storage.import_log import UNLISTED
 from core.storage.journal import Backlog, Journal
 from core.storage.series import Appended, SeriesStore
-from core.storage.series_kinds import READINGS, Row, SeriesKind
+from core.storage.series_kinds import READINGS, SAMPLES, Row, SeriesKind
 from ingest.pipeline import reception_status, worker_status
 from ingest.pipeline.journal_writer import JournalWriter
 from ingest.pipeline.outcomes import STORE_REJECTED
@@ -60,7 +61,7 @@ class Intake:
         self.store_problem: str | None = None  # why the journal cannot be drained
         self._worker = worker
         self._filter = ReceptionFilter(
-            meters, lambda *meter: reception_status.highest_counter(state, *meter)
+            meters, lambda *meter: reception_status.highest_counter(state, *meter), self.sensors
         )
         self._draining = threading.Lock()
 
@@ -69,6 +70,9 @@ class Intake:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def sensors(self) -> Sensors:
+        return self.site.sensors
 
     def backlog(self) -> Backlog:
         return self.journal.backlog(self.drained_id())
@@ -110,13 +114,17 @@ class Intake:
                 self._share_status()
 
     def store(self, screened: ScreenedBatch, import_id: int = UNLISTED) -> None:
-        """Store the readings, and count rejected ones. Their frames stay in the journal."""
+        """Store the readings and samples, and count rejected readings. The journal keeps all."""
         if import_id == UNLISTED:
             rejected, reason = self.series.append(screened.readings, changes=screened.changes())
+            samples = self.series.samples.append(screened.samples)
         else:
             rejected, reason = self.write(
                 import_id, READINGS, screened.readings, screened.changes()
             )
+            samples = self.write(import_id, SAMPLES, screened.samples)
+        if samples.rejected:
+            _log.warning("The store rejected %d pressures: %s", *samples)
         if rejected:
             _log.warning("The store rejected %d readings: %s", rejected, reason)
             screened.outcomes["", STORE_REJECTED] += rejected

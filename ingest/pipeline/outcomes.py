@@ -15,6 +15,8 @@ OLD_COUNTER = "old_counter"
 STORE_REJECTED = "store_rejected"
 TWO_MAKERS = "two_makers"
 IMPOSSIBLE_PRESSURE = "impossible_pressure"
+NO_PRESSURE_UNIT = "no_pressure_unit"
+UNKNOWN_SENSOR = "unknown_sensor"
 
 _EXPLANATIONS: dict[str, str] = {
     OK: N_("The telegram gave a reading."),
@@ -31,6 +33,12 @@ _EXPLANATIONS: dict[str, str] = {
     ),
     TWO_MAKERS: N_("Two makers' meters have this id. Put the manufacturer in the meter list."),
     IMPOSSIBLE_PRESSURE: N_("No main has such a pressure. Check the sensor and its unit."),
+    NO_PRESSURE_UNIT: N_(
+        "The pressure has no known unit. Give the sensor one, then read the stored telegrams again."
+    ),
+    UNKNOWN_SENSOR: N_(
+        "Too many sensors are not listed. List this one, then read the stored telegrams again."
+    ),
     Status.BAD_LENGTH: N_("The frame is cut short, or longer than it says."),
     Status.BAD_CRC: N_("The frame was damaged on its way."),
     Status.NO_KEY: N_(

@@ -21,7 +21,7 @@ def replay(
     """Store readings that were missed. Existing readings and the refusal counts do not change."""
     summary = ImportSummary()
     # Message counters are checked in order of arrival, not against the highest one saved.
-    reception_filter = ReceptionFilter(intake.meters)
+    reception_filter = ReceptionFilter(intake.meters, sensors=intake.sensors)
     decrypting = {
         one.name for one in intake.site.receivers if getattr(one, "trust_plaintext", False)
     }
@@ -42,7 +42,7 @@ def replay(
             count(screened, batches)
         # Each import is decoded by itself, so that no other reading is lost when it is taken back.
         for import_id, group in groupby(intake.journal.imported(since_s), key=itemgetter(0)):
-            reception_filter = ReceptionFilter(intake.meters)
+            reception_filter = ReceptionFilter(intake.meters, sensors=intake.sensors)
             for _, batch, is_first in group:
                 screened = reception_filter.screen([batch])
                 with no_correction(intake.site.data_dir):

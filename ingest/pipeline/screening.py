@@ -4,21 +4,33 @@ import hashlib
 import math
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from core.localtime import DAY_S, EARLIEST_S
 from core.meters.meter_list import Meter, MeterList
-from core.records import Change, Content, Reading
+from core.records import (
+    HIGHEST_PRESSURE_M,
+    LOWEST_PRESSURE_M,
+    PRESSURE_M,
+    Change,
+    Content,
+    Reading,
+    Sample,
+)
+from core.settings.sensors import SensorSettings
 from core.storage.database import Database
 from core.storage.duplicates import COPY_WINDOW_MS
 from core.storage.journal import Batch
 from core.storage.series import Span
+from core.tabular.units import BAR_M, pressure_unit_m
 from ingest.formats.decoded_json import parse_decoded
+from ingest.formats.pressure_json import PressureMessage, parse_pressure
 from ingest.pipeline import reception_status
 from ingest.pipeline.outcomes import BAD_TIME, DUPLICATE, OK, OLD_COUNTER, UNKNOWN_METER, UNREADABLE
 from ingest.pipeline.receiver_clocks import ON_TIME_S, ReceiverClocks
 from ingest.pipeline.reception_status import HighestCounter
+from ingest.pipeline.sensor_screening import SensorFilter
 from ingest.wmbus.decoder import Decoder
 from ingest.wmbus.telegram import Status, Telegram
 
@@ -28,8 +40,8 @@ _MAX_AGE_S = DAY_S  # the oldest total accepted, where a telegram gives its tota
 _WINDOW_S = COPY_WINDOW_MS / 1000
 _RECENT_TELEGRAMS = 100_000
 _NO_SIGNAL_DBM = -999  # ranks an unknown signal below every real one
-_FRAME, _OK = Content.FRAME, Status.OK
-_WHETHER_LISTED_OR_NOT = (Status.NOT_WATER, Status.PRESSURE, Status.BAD_LENGTH, Status.BAD_CRC)
+_FRAME, _OK, _PRESSURE = Content.FRAME, Status.OK, Status.PRESSURE
+_WHETHER_LISTED_OR_NOT = (Status.NOT_WATER, Status.BAD_LENGTH, Status.BAD_CRC)
 _NOT_DECODED = {Content.BAD_CRC: Status.BAD_CRC.value, Content.UNREADABLE: UNREADABLE}
 _make = tuple.__new__  # several times faster than calling a NamedTuple
 
@@ -37,6 +49,7 @@ _make = tuple.__new__  # several times faster than calling a NamedTuple
 @dataclass
 class ScreenedBatch:
     readings: list[Reading] = field(default_factory=list)
+    samples: list[Sample] = field(default_factory=list)
     spans: dict[tuple[str, ...], Span] = field(default_factory=dict)  # by the districts they enter
     # Receptions by receiver and outcome.
     outcomes: dict[tuple[str, str], int] = field(default_factory=lambda: defaultdict(int))
@@ -89,7 +102,10 @@ class ReceptionFilter:
         self,
         meters: Callable[[], MeterList],
         saved_counter: Callable[[str, str], HighestCounter | None] = lambda _id, _maker: None,
+        sensors: Callable[[], Mapping[str, SensorSettings]] = dict,
     ) -> None:
+        self._sensor_list = sensors
+        self._sensors = SensorFilter({})
         self.clocks = ReceiverClocks()
         self._source = meters
         self._saved_counter = saved_counter
@@ -104,9 +120,11 @@ class ReceptionFilter:
     def forget(self) -> None:
         """Call this if a result could not be stored, before its batches are screened again."""
         self._listed, self._recent, self._older = {}, {}, {}
+        self._sensors = SensorFilter(self._sensor_list())
 
     def screen(self, batches: Iterable[Batch]) -> ScreenedBatch:
-        if (meters := self._source()) is not self._meters:
+        meters = self._source()
+        if meters is not self._meters or self._sensor_list() != self._sensors.sensors:
             self._meters = meters
             self.forget()
         if len(self._recent) > _RECENT_TELEGRAMS:
@@ -142,14 +160,17 @@ class ReceptionFilter:
                 continue
             if content is _FRAME:
                 telegram = self._decode(frame, plaintext_allowed)
+            elif b'"total_m3"' not in frame and (message := parse_pressure(frame)):
+                outcomes[
+                    receiver, self._pressure(message, time_s, plaintext_allowed, screened)
+                ] += 1
+                continue
             else:
                 telegram = self._from_json(frame, plaintext_allowed)
             name = telegram.meter_id, telegram.manufacturer
             meter = self._listed.get(name) or self._look_up(name)
-            if meter is None:
-                outcome = _why_not_listed(telegram)
-            elif telegram.status is not _OK:
-                outcome = telegram.status.value
+            if meter is None or telegram.status is not _OK:
+                outcome = self._without_reading(meter, telegram, time_s, screened)
             else:
                 outcome, is_stored = self._check_duplicate(
                     meter, telegram, time_s, receiver, batch, screened
@@ -164,6 +185,21 @@ class ReceptionFilter:
                     heard[name] = before[0], before[1], receiver, rssi_dbm
             elif before is None or time_s >= before[0]:
                 heard[name] = time_s, outcome, receiver, rssi_dbm
+
+    def _without_reading(
+        self, meter: _ListedMeter | None, telegram: Telegram, time_s: float, screened: ScreenedBatch
+    ) -> str:
+        is_sensor = meter is None and self._sensors.is_listed(telegram.meter_id)
+        if is_sensor or telegram.status is _PRESSURE:
+            return self._sensors.telegram(telegram, time_s, screened.samples)
+        return _why_not_listed(telegram) if meter is None else telegram.status.value
+
+    def _pressure(
+        self, message: PressureMessage, time_s: float, is_trusted: bool, screened: ScreenedBatch
+    ) -> str:
+        if not is_trusted and self._key(message.sensor_id, ""):
+            return Status.PLAINTEXT_REFUSED.value
+        return self._sensors.message(message, time_s, screened.samples)
 
     def _check_duplicate(
         self,
@@ -239,6 +275,11 @@ class ReceptionFilter:
         for meter, telegrams in read.items():
             readings = [_reading(time_s, telegram) for time_s, telegram in telegrams]
             screened.readings += readings
+            screened.samples += [
+                Sample(self._sensors.name(one.meter_id), PRESSURE_M, at_s, one.pressure_bar * BAR_M)
+                for at_s, one in telegrams
+                if one.pressure_bar is not None
+            ]
             times = [reading.time_s for reading in readings]
             last_s = max(times)
             screened.extend(meter.districts, min(times), last_s)
@@ -247,7 +288,10 @@ class ReceptionFilter:
             last_read[meter.name] = last_s, last.volume_m3, int(last.flags), *battery
         nothing = (None,) * 6
         screened.meters = [
-            (*name, *how, *last_read.get(name, nothing)) for name, how in heard.items() if name[0]
+            (*name, *how, *last_read.get(name, nothing))
+            for name, how in heard.items()
+            # A listed sensor is no unknown meter.
+            if name in self._listed or (name[0] and not self._sensors.is_listed(name[0]))
         ]
 
     def _look_up(self, name: tuple[str, str]) -> _ListedMeter | None:
@@ -261,7 +305,7 @@ class ReceptionFilter:
     def _key(self, meter_id: str, manufacturer: str) -> bytes | None:
         name = meter_id, manufacturer
         meter = self._listed.get(name) or self._look_up(name)
-        return meter.key if meter else None
+        return (meter.key if meter else None) or self._sensors.key(meter_id)
 
     def _decode(self, frame: bytes, plaintext_allowed: bool) -> Telegram:
         """Cache good frames, as most arrive several times. A refused one may succeed later."""
@@ -281,7 +325,23 @@ class ReceptionFilter:
             return Telegram(Status.NO_VOLUME, meter_id)
         # Each program adds its own time and signal, so duplicates are found by the values alone.
         fingerprint = zlib.crc32(repr(decoded).encode())
-        return Telegram(_OK, meter_id, fingerprint=fingerprint, flags=flags, volume_m3=volume_m3)
+        return Telegram(
+            _OK,
+            meter_id,
+            fingerprint=fingerprint,
+            flags=flags,
+            volume_m3=volume_m3,
+            pressure_bar=_pressure_bar(payload) if b'"pressure_' in payload else None,
+        )
+
+
+def _pressure_bar(payload: bytes) -> float | None:
+    """The pressure beside a meter's total, if it is a possible one."""
+    if (message := parse_pressure(payload)) and message.value is not None:
+        pressure_m = message.value * (pressure_unit_m(message.unit) or math.nan)
+        if LOWEST_PRESSURE_M <= pressure_m <= HIGHEST_PRESSURE_M:
+            return pressure_m / BAR_M
+    return None
 
 
 def _why_not_listed(telegram: Telegram) -> str:

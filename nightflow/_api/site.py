@@ -98,6 +98,15 @@ class SiteReader:
             meter_ids = exports.meters_with_readings(self._site, series, district)
             return self._frame(exports.readings_table(self._site, series, meter_ids, scope), "time")
 
+    @checked
+    def pressures(
+        self, district: str | None = None, first: date | None = None, last: date | None = None
+    ) -> pd.DataFrame:
+        """Sensors' pressures in m as they were received, indexed by time."""
+        scope = exports.Scope(first, last, district)
+        with open_series(self._site, read_only=True) as series:
+            return self._frame(exports.pressures_table(self._site, series, scope), "time")
+
     def _frame(self, table: exports.Table, index: str | None) -> pd.DataFrame:
         return table_frame(table, self._site.zone, index)
 

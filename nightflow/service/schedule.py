@@ -13,6 +13,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from analytics.alarms.actions import pass_time
 from analytics.jobs.newest_flows import FlowWatch
+from analytics.jobs.pressure_alarms import PressureWatch
 from core.errors import NightflowError
 from core.localtime import DAY_S, HOUR_S, Clock
 from core.storage.locks import is_importing
@@ -98,11 +99,17 @@ def catch_up_with_clock(scheduler: BackgroundScheduler) -> None:
 
 
 def watch_flows(intake: Intake, record: JobRecord, ending: threading.Event) -> None:
-    """Judge the newest boundary flows every few seconds."""
+    """Judge the newest boundary flows and pressures every few seconds."""
     watch, pause_s = FlowWatch(intake.state, intake.series), 0.0
+    pressures = PressureWatch(intake.state, intake.series)
+
+    def step() -> None:
+        watch.step(intake.site, intake.meters(), time.time())
+        pressures.step(intake.site, time.time())
+
     while not ending.wait(pause_s):
         before_s = time.thread_time()
-        record.run(lambda: watch.step(intake.site, intake.meters(), time.time()))
+        record.run(step)
         pause_s = _FLOWS_PAUSE_TIMES * (time.thread_time() - before_s)
         pause_s = min(max(pause_s, _FLOWS_PAUSE_S[0]), _FLOWS_PAUSE_S[1])
 

@@ -7,6 +7,7 @@ from fastapi.routing import iter_route_contexts
 
 from analytics.alarms.actions import assign
 from analytics.store.step_tests import start_test
+from core.records import PRESSURE_M, Sample
 from tests.support.console import INLET, LEAK_ALARM
 
 VIEWERS = {"viewer", "crew", "operator", "administrator"}
@@ -69,6 +70,8 @@ ROUTES = {
         GET /corrections, GET /corrections/invalid, GET /corrections/names, GET ~/imports,
         GET ~/invalid-spans, GET ~/meter-list/status,
         GET ~/map, GET ~/map/meters,
+        GET /sensors, GET /sensors/{sensor_id}, GET ~/sensors, GET ~/sensors/{sensor_id},
+        GET ~/pressures/{sensor_id}, GET ~/district-pressures/{district},
         GET ~/health, GET ~/me, PUT ~/me/password, DELETE ~/me/login""",
 }
 NEEDS = {
@@ -78,6 +81,7 @@ NEEDS = {
 }
 VALUES = {"district": "North", "alarm_id": LEAK_ALARM, "meter_id": INLET, "table": "nights"}
 VALUES["test_id"] = 1
+VALUES["sensor_id"] = "P1"
 
 
 def test_the_table_lists_every_route(console):
@@ -97,6 +101,7 @@ def test_the_table_lists_every_route(console):
 def test_every_route_admits_exactly_its_roles(console, role, by):
     client = console.stranger() if by == "nothing" else getattr(console, by)(role)
     start_test(console.state, "North", "crew", console.now_s)
+    console.series.samples.append([Sample("P1", PRESSURE_M, console.now_s, 40)])
     crew = "crew token" if by == "token" else "crew"
     assign(console.state, LEAK_ALARM, crew, "operator", console.now_s)
     wrong = {}

@@ -1,0 +1,1 @@
+"""Measured pressure: limits, faults of sensors, and what a change does to leakage."""
