@@ -176,8 +176,14 @@ def test_computing_on_from_the_old_checkpoints_equals_a_fresh_computation(releas
                 assert _number(new[name]) == pytest.approx(_number(old[name]), abs=1e-5)
     (repaired,) = [alarm for alarm in resumed if alarm["assignee"] == "squadra"]
     assert (repaired["district"], repaired["cause"]) == ("Centro", "repaired")
-    kinds = {alarm["kind"] for alarm in expected(released, "alarms.csv")}
-    assert kinds <= {alarm["kind"] for alarm in resumed}
+    assert _events(expected(released, "alarms.csv")) <= _events(resumed)
+
+
+def _events(alarms):
+    """A small sudden leak was graded as a burst, and is now a leak. It is still the same event."""
+    return {
+        (one["district"], one["kind"].replace("burst", "leak"), one["raised_at"]) for one in alarms
+    }
 
 
 def _results(table, site):
