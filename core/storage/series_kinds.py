@@ -1,12 +1,16 @@
 """The kinds of series that an import can write and take back. A new kind needs one entry here."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from core.meters.meter_list import MeterList
 from core.records import Change, FlowSample, Reading, Sample
-from core.storage.series import Appended, SeriesStore, Span
+
+if TYPE_CHECKING:  # a gateway opens the journal, and must not load pandas
+    from core.storage.series import Appended, SeriesStore, Span
 
 Row = TypeVar("Row", bound=tuple[Any, ...])
 

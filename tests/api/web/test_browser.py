@@ -124,7 +124,7 @@ def test_every_page_fits_a_phone_in_italian_and_draws_its_charts(console, url, s
             drawn += 1
         assert page.evaluate("document.documentElement.scrollWidth") == 390, path
         assert page.locator("main img").count() == 0, path
-    assert drawn == 6
+    assert drawn == 7
 
 
 def test_try_it_puts_a_districts_name_into_the_path(console, url, sign_in):

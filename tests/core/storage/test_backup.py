@@ -96,7 +96,7 @@ def test_a_backup_counts_what_it_holds_after_retention(tmp_path, influx):
         site = filled_site(tmp_path / name, settings)
         with open_series(site) as series:
             series.remove_before(T + DAY)
-        assert back_up(site, tmp_path / name / "site.toml", tmp_path / f"{name}.zip") == (69, 2)
+        assert back_up(site, tmp_path / name / "site.toml", tmp_path / f"{name}.zip") == (69, 2, 0)
 
 
 def test_a_backup_that_lacks_rows_fails_and_leaves_nothing(tmp_path, influx, monkeypatch):
@@ -116,7 +116,7 @@ def test_readings_that_arrive_meanwhile_do_not_fail_a_backup(tmp_path, monkeypat
         return count_file(path)
 
     monkeypatch.setattr(backup, "count_file", count_while_serving)
-    assert back_up(site, tmp_path / "site/site.toml", tmp_path / "a.zip") == (70, 3)
+    assert back_up(site, tmp_path / "site/site.toml", tmp_path / "a.zip") == (70, 3, 0)
 
 
 class Killed(BaseException):
