@@ -4,21 +4,23 @@ from functools import cache, lru_cache
 
 from core.tabular.cells import plain_name
 
-# Each group is loaded only if those before it do not know the word. Czech and Croatian are left
-# out, because they use Polish names for other months.
+# Each group is loaded only if those before it do not know the word. Croatian is left out, because
+# it uses Polish and Czech names for other months.
 _LANGUAGES = (
     ("en", "it"),
     ("de", "de_AT", "fr", "es", "pt", "ca", "nl", "pl", "sv", "da", "nb", "fi", "ro", "hu", "tr"),
+    ("cs",),
 )
-_WINDOWS_MONTHS = {"mrz": 3}  # not in the CLDR
+# "Mrz" is not in the CLDR. "Srp" is August in Czech, but July in Croatian.
+_EXCEPTIONS = {"mrz": 3, "srp": None}
 
 
 @lru_cache(maxsize=2**10)
 def month_number(word: str) -> int | None:
     """The month with this name, or the only one whose name begins so."""
     plain = plain_name(word)
-    if len(plain) < 3 or plain in _WINDOWS_MONTHS:
-        return _WINDOWS_MONTHS.get(plain)
+    if len(plain) < 3 or plain in _EXCEPTIONS:
+        return _EXCEPTIONS.get(plain)
     for languages in _LANGUAGES:
         names = _names(languages, "months")
         months = {month for name, month in names if name == plain}

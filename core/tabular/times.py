@@ -40,7 +40,7 @@ _CLOCK = re.compile(
     r"(?: ?(?:h|uhr|uur|u))? ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>[a-z]{1,4})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?"
 )
-_COUNT = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:[.,]\d+)?|1\d{12}")
+_COUNT = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:[.,]\d+)?|1\d{12}(?:\d{3}){0,2}")
 
 
 class Stamp(NamedTuple):
@@ -53,7 +53,7 @@ class AmbiguousDateError(ValueError):
 
 
 def parse_stamp(cell: str, order: DateOrder | None) -> Stamp:
-    """A date with or without a time, Unix seconds or milliseconds, or a spreadsheet's day count."""
+    """A date with or without a time, Unix seconds to nanoseconds, or a spreadsheet's day count."""
     if cell[10:11] in " T" and _is_full_date(cell[:10]):  # the usual forms, from the caches
         try:
             clock_s, offset_s = _clock(cell[11:].lower() or "0")
@@ -110,7 +110,8 @@ def _counted(count: float) -> Stamp:
     if count < 100_000:
         stamp = Stamp(round((count - _SERIAL_EPOCH_DAYS) * DAY_S), None)
     else:
-        stamp = Stamp(count / 1000 if count >= 1e12 else count, 0)
+        per_second = next((10**power for power in (9, 6, 3) if count >= 10 ** (9 + power)), 1)
+        stamp = Stamp(count / per_second, 0)
     if wall_date(stamp.wall_s).year not in _YEARS:
         raise ValueError
     return stamp

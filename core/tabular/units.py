@@ -27,10 +27,10 @@ _VOLUMES_M3 = {
     "acre-?f(?:ee|oo)?t|ac-?ft": 43_560 * _CUBIC_FOOT_M3,
 }
 _TIMES_H = {
-    "s|sec|second|secondo|seconde|seg|segundo|sek|sekunde": 1 / 3600,
-    "min|minute|minuto": 1 / 60,
-    "h|hr|hour|ora|hora|heure|std|stunde|u|uur|godz|t|tim|time": 1.0,
-    "d|day|g|giorno|d[ií]a|j|jour|tag|dag|dob[aę]|d[oø]gn|dygn|vrk": 24.0,
+    "s|sec|second|secondo|seconde|seg|segundo|sek|sekunde|sn": 1 / 3600,
+    "min|minute|minuto|dk|perc": 1 / 60,
+    "h|hr|hour|ora|hora|heure|std|stunde|u|uur|godz|t|tim|time|hod|óra|oră|sa|saat": 1.0,
+    "d|day|g|giorno|d[ií]a|j|jour|tag|dag|dob[aę]|d[oø]gn|dygn|vrk|de[nň]|nap|zi|gün": 24.0,
 }
 BAR_M = 1e5 / 9806.65  # the conventional metre of water (ISO 80000-4)
 _PRESSURES_M = {
@@ -40,7 +40,7 @@ _PRESSURES_M = {
     "mpa": BAR_M * 10,
     "psig?": BAR_M * 0.06894757,
     "kgf?/cm2": 10.0,
-    "m|met(?:re|er)s?|mh|mhead|mh2o|mca|mcda|mce|mws|mwk|mwc|mvs|mvp|msw": 1.0,
+    "m|met(?:re|er)s?|mh|mhead|mh2o|mca|mcda|mce|mws|mwk|mwc|mvs|mvp|msw|mss|msłw": 1.0,
 }
 _OTHER_UNITS = re.compile(
     r"[°ºo]?[cf]|deg[cf]?|k|%.*|[mk]?v|vdc|volts?|m?a|[km]?wh?|dbm?|hz|rpm|[cmk]m(?:/h)?|m/s|ft|in"
@@ -91,6 +91,8 @@ def parse_unit(text: str) -> Unit | None:
         for time, time_h in _TIMES_H.items():
             if re.fullmatch(f"(?:{volume})(?:/|per|al|all')?(?:{time})", plain):
                 return Unit(volume_m3 / time_h, is_flow=True)
+            if per := re.fullmatch(rf"(?:{volume})/([1-9]\d?)(?:{time})", plain):  # m³/15 min
+                return Unit(volume_m3 / (int(per[1]) * time_h), is_flow=True)
     return None
 
 

@@ -137,7 +137,7 @@ class ChunkReader:
         self, block: Block, numbers: list[int], cells: list[list[str]]
     ) -> tuple[list[int], list[list[str]]]:
         """Where each series has its own times, the shorter ones end in empty cells."""
-        times = cells[block.time.columns[0]]
+        times = cells[block.time.columns[-1]]
         if len(self._times) == 1 or not any(map(is_blank, set(times))):
             return numbers, cells
         own = zip(times, *(cells[value.column.index] for value in block.values), strict=True)

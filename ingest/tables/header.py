@@ -20,7 +20,7 @@ from ingest.tables.vocabulary import Word, says_only
 TIME_NAME = re.compile(
     r"(read(ing)?|local|utc|start)?(date|time|data|ora|hour|day|giorno|zeit|datum|fecha).*|readat|ts"
 )
-_UNIX_TIME = re.compile(r"1\d{9}(\d{3})?")
+_TIME_IN_DIGITS = re.compile(r"1\d{9}(\d{3}){0,3}|20\d{6}(\d{4}|\d{6})?")  # Unix, or 20240513
 _MOST_FURTHER_ROWS = 3  # of a header
 
 
@@ -106,7 +106,7 @@ def _first_row(head: list[list[str]]) -> int | None:
     """Of a table with no header: from there on, nearly every row has a time and a number."""
     is_data = [
         any(map(is_number, cells[1:]))
-        and (any(map(is_written_time, cells)) or bool(_UNIX_TIME.fullmatch(cells[0])))
+        and any(is_written_time(cell) or is_time_in_digits(cell) for cell in cells)
         for cells in head
     ]
     first = is_data.index(True) if sum(is_data) > 2 else None
@@ -137,6 +137,11 @@ def is_time_name(title: str) -> bool:
     return bool(TIME_NAME.fullmatch(plain_name(title))) or says_only(
         title, Word.DAY, Word.HOUR, Word.TIME
     )
+
+
+def is_time_in_digits(cell: str) -> bool:
+    """It may as well be an id or a register, so that it counts only if nothing else is a time."""
+    return bool(_TIME_IN_DIGITS.fullmatch(cell)) and is_stamp(cell)
 
 
 def is_written_time(cell: str) -> bool:

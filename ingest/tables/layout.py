@@ -24,15 +24,9 @@ from ingest.tables.labels import (
     separates_series,
 )
 from ingest.tables.options import TableOptions
-from ingest.tables.quality import Quality, as_quality
-from ingest.tables.time_columns import (
-    TimeSource,
-    day_intervals,
-    find_time,
-    has_clock,
-    holds_dates,
-    is_time_part,
-)
+from ingest.tables.pairing import Group, groups, whole
+from ingest.tables.quality import Quality, as_quality, frozen_marks
+from ingest.tables.time_columns import TimeSource, day_intervals, find_time, has_clock
 from ingest.tables.vocabulary import Word, place_words, says, says_only
 
 _REGISTER_NAMES = (
@@ -86,14 +80,14 @@ def find_layout(table: Table, options: TableOptions, *, every_number: bool = Fal
     if not meter and not district and not every_number:
         meter = _meter_column(columns, options, chosen)
     if meter:
-        return _of_readings(columns, meter, _time(columns, columns.all, time), chosen)
+        return _of_readings(columns, meter, _time(columns, whole(columns.all, time)), chosen)
     if "_value" in table.header:  # InfluxDB numbers its results
         columns.first_named(["table"], Role.OTHER)
     blocks: list[Block] = []
-    for group in [columns.all] if time else _groups(columns.all):
+    for group in groups(columns.all, time):
         inherited = blocks[0].labels if blocks else ()
         finder = _BlockFinder(columns, group, options, chosen, every_number)
-        blocks += finder.blocks(time, district, inherited)
+        blocks += finder.blocks(district, inherited)
     for column in columns.free:
         column.role = Role.OTHER
     if not blocks:
@@ -104,39 +98,10 @@ def find_layout(table: Table, options: TableOptions, *, every_number: bool = Fal
     return Layout(columns.table, columns.all, blocks)
 
 
-def _time(columns: Columns, group: list[Column], chosen: Column | None) -> TimeSource:
-    if source := find_time(group, chosen):
-        return source
-    raise columns.error("no column holds times; name it with --time-column")
-
-
-def _groups(columns: list[Column]) -> list[list[Column]]:
-    """The columns, cut wherever another time with its own values begins."""
-    dates = [one for one in columns if holds_dates(one)]
-    values = [
-        one
-        for one in columns
-        if (one.holds_numbers or one.has_unit)
-        and not (one in dates or named_kind(one) is not None or is_time_part(one))
-    ]
-    if len(dates) < 2 or not values:
-        return [columns]
-    if len(dates) == len(values) and all(
-        date.index == value.index + 1 for date, value in zip(dates, values, strict=True)
-    ):
-        return [columns[value.index : value.index + 2] for value in values]
-    cuts = [0]
-    for date in dates[1:]:
-        since = max(cuts[-1], dates[0].index)
-        before = [one.index for one in values if since < one.index < date.index]
-        if before and values[-1].index > date.index:
-            labels = [one for one in columns[before[-1] + 1 : date.index] if _is_site(one)]
-            cuts.append((labels or [date])[0].index)
-    return [columns[start:end] for start, end in zip(cuts, [*cuts[1:], None], strict=True)]
-
-
-def _is_site(column: Column) -> bool:
-    return named_kind(column) is not None
+def _time(columns: Columns, group: Group) -> TimeSource:
+    if not group.date:
+        raise columns.error("no column holds times; name it with --time-column")
+    return find_time(group.columns, group.date)
 
 
 class _BlockFinder:
@@ -145,13 +110,13 @@ class _BlockFinder:
     def __init__(
         self,
         columns: Columns,
-        group: list[Column],
+        group: Group,
         options: TableOptions,
         chosen: list[Column],
         every_number: bool,
     ) -> None:
         self._columns = columns
-        self._group = group
+        self._group, self._date = group
         self._options = options
         self._chosen = chosen
         self._every_number = every_number
@@ -160,13 +125,11 @@ class _BlockFinder:
     def _free(self) -> list[Column]:
         return [column for column in self._group if column.role is None]
 
-    def blocks(
-        self, chosen_time: Column | None, district: Column | None, inherited: tuple[Label, ...]
-    ) -> list[Block]:
+    def blocks(self, district: Column | None, inherited: tuple[Label, ...]) -> list[Block]:
         days = [one for one in self._group if is_written_time(one.title)]
         if len(days) > 1:
             return self._by_day(days)
-        time = _time(self._columns, self._group, chosen_time)
+        time = _time(self._columns, Group(self._group, self._date))
         has_dates_only = time.clock is None and not has_clock(self._columns.all[time.date[0]])
         intervals, by_ends = day_intervals(
             self._free if has_dates_only and not self._chosen else []
@@ -195,6 +158,8 @@ class _BlockFinder:
         for column in numbers:
             column.role = Role.FLOW  # for now: its series are judged when they have been read
         values = _values(numbers, qualities, units, self._group, is_chosen=bool(self._chosen))
+        texts = [one for one in self._free if one.distinct and not one.holds_numbers]
+        values = tuple(_with_marks(value, texts[:_MOST_UNNAMED_LABELS]) for value in values)
         return [Block(time, values, labels)] if values else []
 
     def _by_day(self, days: list[Column]) -> list[Block]:
@@ -253,6 +218,15 @@ class _BlockFinder:
             return False
         is_expected = self._options.unit is not None or says_only(column.name, Word.VALUE)
         return column.holds_numbers or (is_expected and not column.distinct)
+
+
+def _with_marks(value: Value, texts: list[Column]) -> Value:
+    """A value without a column of qualities may have one under a name that is not known."""
+    for column in () if value.quality else texts:
+        if quality := frozen_marks(column, value.column):
+            column.role = Role.QUALITY
+            return replace(value, quality=quality)
+    return value
 
 
 def _unit_columns(free: list[Column]) -> list[Column]:

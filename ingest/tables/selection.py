@@ -32,6 +32,7 @@ def select(series: list[Series], options: TableOptions) -> None:
         one.role = _first_role(one, options)
     _drop_summary_sheets(_water(series))
     _drop_extremes(_water(series))
+    _drop_unnamed_extremes(_water(series))
     _drop_uses(_water(series))
     for group in grouped(_water(series), _sheet):
         _settle_untold(group, options)
@@ -137,6 +138,35 @@ def _drop_extremes(series: list[Series]) -> None:
             _ask_for_inflow(first)
 
 
+def _drop_unnamed_extremes(series: list[Series]) -> None:
+    """Two columns beside a mean, named like it but for a word, of which one is below and one above.
+
+    "Low" and "high" are its extremes. Other words may as well name the upper and lower town.
+    """
+    for group in _by_labels(series).values():
+        for at, mean in enumerate(group):
+            if not says(mean.name, Word.MEAN) or says(mean.name, Word.DISTRICT):
+                continue
+            alike = [
+                one
+                for one in group[max(at - 2, 0) : at + 3]
+                if place_words(mean.name) < place_words(one.name)
+                and one.unit == mean.unit
+                and not (says(one.name, Word.MEAN) or _is_forced(one))
+            ]
+            levels = sorted(one.profile.mean for one in alike)
+            if not alike or not levels[0] < mean.profile.mean < levels[-1]:
+                continue
+            if known := [one for one in alike if says(one.name, Word.HIGH_OR_LOW)]:
+                _drop(known, Role.EXTREME)
+            else:
+                ask(
+                    mean,
+                    f"{shown(alike[0].name)} may be a district, or an extreme of"
+                    f" {shown(mean.name)}; name each column of flows with --value-column",
+                )
+
+
 def _drop_uses(series: list[Series]) -> None:
     """A table with a row for each district may hold its billed use, losses or night flow."""
     for group in _by_labels(list(filter(_has_district, series))).values():
@@ -170,12 +200,16 @@ def _settle_untold(series: list[Series], options: TableOptions) -> None:
     by_quantity = {
         one.place for one in told if one.role is not Role.REGISTER and not place_words(one.name)
     }
+    # Without a header, a number that never changes beside one that does is a logger's code.
+    has_codes = not series[0].layout.table.has_header
+    changing = {one.place for one in untold if one.places and one.profile.falls}
     lacks_unit = bool(told) and options.unit is None
     _drop(
         one
         for one in untold
         if one.place in by_quantity
         or one.profile.counts_rows
+        or (has_codes and one.profile.rises == one.profile.falls == 0 and one.place in changing)
         or (lacks_unit and one.profile.night_share > _NO_DIP)
     )
     flows = [one for one in series if one.role in (Role.FLOW, Role.VOLUME)]
@@ -184,12 +218,17 @@ def _settle_untold(series: list[Series], options: TableOptions) -> None:
     if len(flows) < 2 or is_one_quantity or options.unit is None:
         return
     any_dips = any(one.profile.night_share < _CLEAR_DIP for one in flows)
-    is_mixed = any(one.quantity.factor is None for one in told) or any(
+    has_named_flow = any(one.quantity.factor is None for one in told)
+    has_others = any(
         column.quantity.role in (Role.OTHER, Role.PRESSURE) for column in series[0].layout.columns
     )
+    is_mixed = has_named_flow or has_others
+    # Warmth and sunshine fall at night too, so that a dip proves nothing among named quantities.
+    is_by_quantity = has_others and any(one.quantity == (Role.FLOW, None) for one in told)
     for one in filter(set(untold).__contains__, flows):
         share = one.profile.night_share
         is_doubtful = not share < _CLEAR_DIP if is_mixed else any_dips and share > _NO_DIP
+        is_doubtful |= is_by_quantity or (is_mixed and one.profile.is_mostly_zero)
         if is_doubtful and not says(one.text, Word.DISTRICT):
             remedy = "name each column of flows with --value-column"
             if one.places or one.name != one.value.name:

@@ -1,6 +1,7 @@
 """Which columns hold the time, and how its parts are joined."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -8,20 +9,22 @@ from itertools import pairwise
 from core.localtime import DAY_S, HOUR_S
 from core.tabular.calendar_names import month_number
 from core.tabular.cells import plain_name, tidy
-from core.tabular.times import is_clock, is_stamp
+from core.tabular.times import is_clock, is_stamp, parse_stamp
 from ingest.tables.batch import Role
 from ingest.tables.columns import Column
-from ingest.tables.header import is_time_name, is_written_time
+from ingest.tables.header import is_time_in_digits, is_time_name, is_written_time
 from ingest.tables.vocabulary import Word, meanings, says, says_only
 
 _PERIODS_A_DAY = (24, 48, 96)
 _FEWEST_INTERVALS = 4
+_RUN_HOURS = 2  # a run time within an hour starts with 00 or 01
 _HAS_CLOCK = re.compile(r"[\sT_]\d\d?[:.hu]\d\d(?![./]\d{4})|\d{12}|^\d{5}[.,]\d|^\d{9,10}$")
 _MIDNIGHT = re.compile(r"[\sT]0?0[:.]00(?:[:.]00)?(?:\.0+)?$")
 _RANGE_END = re.compile(
     r"(?<=\d[:.h]\d\d)h?\s*[-–]\s*\d[\d\s:./h-]*$|(?:(?<=^\d)|(?<=^\d\d))h?\s*[-–]\s*\d\d?\s*h?$"
 )
-_MINUTE_NAME = re.compile(r"min(ut(e|es|o|os|a|en|ti|t)?|uut|uutti)?|mm|mi")
+_COMPACT_CLOCK = re.compile(r"[012]\d[0-5]\d")
+_MINUTE_NAME = re.compile(r"min(ut(e|es|o|os|a|en|ti|t)?|uut|uutti)?|mm|mi|dakika|perc")
 _IN_TITLE = re.compile(r"(\D*?)(\d\d?)(?:[:.hu]?(\d\d)(?::00)?)?(?:h?\s*[-–]\s*[\d:.h]+)?(\D*)")
 _TIME_WORDS = (Word.YEAR, Word.MONTH, Word.DAY, Word.HOUR, Word.TIME, Word.START, Word.END)
 
@@ -129,21 +132,51 @@ def _periods(column: Column) -> int | None:
     return None
 
 
-def find_time(columns: list[Column], chosen: Column | None) -> TimeSource | None:
-    """Gives the role of time to those that are used, and takes the other parts out of use."""
+def date_columns(columns: list[Column]) -> list[Column]:
+    """One of dates or full times; or the year, month and day; or none."""
     free = [one for one in columns if one.role is None]
-    dates = [chosen] if chosen else [one for one in free if holds_dates(one)]
-    used: list[Column] = []
-    if dates:
+    if dates := list(filter(holds_dates, free)):
         # Of a date and a full time, the fuller; of a start and an end, the start.
-        used = [max(dates, key=_merit)]
-    else:
-        for word in (Word.YEAR, Word.MONTH, Word.DAY):
-            used += [one for one in free if says_only(one.name, word)][:1]
-        if len(used) < 3:
-            return None
+        return [max(dates, key=_merit)]
+    parts: list[Column] = []
+    for word in (Word.YEAR, Word.MONTH, Word.DAY):
+        parts += [one for one in free if says_only(one.name, word)][:1]
+    if len(parts) == 3:
+        return parts
+    return list(filter(_holds_times_in_digits, free))[:1]
+
+
+def _holds_times_in_digits(column: Column) -> bool:
+    """A logger's times have a usual step. Ids and registers of as many digits do not."""
+    if len(column.distinct) < 2 or not all(map(is_time_in_digits, column.distinct)):
+        return False
+    times_s = sorted(parse_stamp(cell, None).wall_s for cell in column.distinct)
+    steps_s = Counter(round((b - a) / 60) * 60 for a, b in pairwise(times_s))
+    step_s, count = steps_s.most_common(1)[0]
+    return 0 < step_s <= DAY_S and 2 * count >= steps_s.total()
+
+
+def series_clocks(columns: list[Column], date: list[Column]) -> list[Column]:
+    """Those that can give a series its times of day, unlike "Time of maximum" or "Run time"."""
+    if not date or (len(date) == 1 and has_clock(date[0])):
+        return []
+    return [
+        one
+        for one in columns
+        if one.role is None
+        and one not in date
+        and _may_be_clock(one, date[-1])
+        and not says(one.name, Word.END, Word.EXTREME)
+        and (is_time_name(one.title) or len({cell[:2] for cell in one.distinct}) > _RUN_HOURS)
+    ]
+
+
+def find_time(columns: list[Column], used: list[Column]) -> TimeSource:
+    """Gives the role of time to the date in `used` and its clock; other parts go out of use."""
     source = TimeSource(tuple(one.index for one in used))
-    rest = [one for one in free if one not in dates and one not in used]
+    free = [one for one in columns if one.role is None and one not in used]
+    dates = list(filter(holds_dates, free))
+    rest = [one for one in free if one not in dates]
     if len(used) == 1 and has_clock(used[0]):
         source = replace(source, is_range=_is_range(used[0]))
     elif clocks := [one for one in rest if _may_be_clock(one, used[-1])]:
@@ -171,7 +204,9 @@ def _may_be_clock(column: Column, dates: Column) -> bool:
     if is_named and not re.search(r"\d", column.name):
         return is_clock(_RANGE_END.sub("", column.distinct[0]))
     dates_repeat = len(set(dates.sample)) < len(dates.sample) / 2
-    return _holds_clocks(column) or (dates_repeat and bool(_periods(column)))
+    is_compact = "0000" in column.distinct and all(map(_COMPACT_CLOCK.fullmatch, column.distinct))
+    is_compact &= len(column.distinct) > 2
+    return _holds_clocks(column) or (dates_repeat and (is_compact or bool(_periods(column))))
 
 
 def _with_clock(source: TimeSource, clocks: list[Column], rest: list[Column]) -> TimeSource:

@@ -47,6 +47,7 @@ class Profile:
     change_share: float  # of the usual value, from one to the next
     growth_per_h: float
     counts_rows: bool  # 1, 2, 3 and so on
+    is_mostly_zero: bool  # as rain is
     night_share: float  # the mean at night over that by day; NaN without a day of values
 
     @property
@@ -114,6 +115,7 @@ def _profile(records: Records) -> Profile:
         growth_per_h=float(steps.sum()) * HOUR_S / span_s if span_s else np.nan,
         counts_rows=len(steps) > 2
         and bool((np.abs(steps) == 1).all() and abs(steps.sum()) == len(steps)),
+        is_mostly_zero=2 * int(np.count_nonzero(values)) < len(values),
         night_share=float(night.mean() / day.mean()) if has_day else np.nan,
     )
 

@@ -16,6 +16,7 @@ class Word(Enum):
     REMARK = auto()
     EXTREME = auto()
     MEAN = auto()
+    HIGH_OR_LOW = auto()  # an extreme, or a part of town
     PRESSURE = auto()
     OTHER = auto()  # a quantity that is neither water passed nor its pressure
     REGISTER = auto()
@@ -50,22 +51,25 @@ _PATTERNS = {
     "|grootheid|suure",
     Word.UNIT: "units?|uom|unita|unite|unidade?s?|(mass)?einheit|eenheid|jednostka|enhe[td]"
     "|yksikko",
-    Word.QUALITY: ".*status|.*[kq][uvw]alit(y|e|a|at|aet|eit|et)(s?code)?|calidad|qualidade"
-    "|jako...?|laatu|tila|valid(ity|ita|ite|ez|ade|e|o)?(code)?|gultig(keit)?|geldig(heid)?|state"
-    "|stato|estado|statut|etat|zustand|gute|flags?|opc"
-    "|errors?|errore|erreur|erro|fault|fehler|fout|invalid|bad|qualification",
+    Word.QUALITY: ".*status|.*[kq][uvw]alit(y|e|a|at|aet|eit|et)(s?[ck]ode?)?|calidad|qualidade"
+    "|jako...?|laatu|tila|valid(ity|ita|ite|ez|ade|e|o|ated|a[dt][oa])?(code)?|gultig(keit)?"
+    "|geldig(heid)?|state|stato|estado|statut|etat|zustand|gute|flags?|opc"
+    "|errors?|errore|erreur|erro|fault|fehler|fout|invalid|bad|qualification|b[l3][a1]d"
+    "|plausibil.*|betrouwbaarheid|fiabili.*|affidabilita",
     Word.REMARK: "not[ea]s?|.*[ck]omm?ent.*|remarks?|remarques?|.*merk(ung|ing|nad|ning).*"
     "|observa.*|uwagi|huom.*|events?|alarms?|alarme|weekday|wochentag|week|woche|semaine|semana",
     Word.EXTREME: "q?(min|max|maks)(imum|imal.*|imo|ima|imi|i|ymaln.|alne|wert)?|.*(min|max)imum"
-    "|peak|lowest|highest|massim[ao]|stddev|stdev|laagste|hoogste|lagsta|hogsta"
+    "|peak|lowest|highest|massim[ao]|stddev|stdev|laagste|hoogste|lagsta?|hogsta?"
     "|(min|max|maks)(i|imi|imum)?(flow|flode|durchfluss|debiet|virtaama|va?erdi|varde|waarde)"
-    "|(min|max)imaal|mindest.*|hochst.*|spitze.*|lavest.*|ho[jy]est.*",
+    "|(min|max)imaal|mindest.*|hochst.*|spitze.*|lavest.*|ho[jy]est.*|(kleinst|grosst)wert"
+    "|pienin|suurin|naj(ni|wy).sz[ya]",
+    Word.HIGH_OR_LOW: "high|low|hi|lo|yuksek|du[sþ]uk",
     Word.MEAN: "q?(mean|avg|ave|average|med|medi[ao]|moy|moyen(ne)?|mittel(wert)?|gem|sr)|promedio"
     "|mittlerer?|durchschnitt.*|gemiddeld.?|.redni.?|medel.*|middel.*|gj?ennom?snitt?|gennemsnit"
     "|snitt|gns|keskiarvo|mw",
     Word.PRESSURE: "press(ure|ion|ione|ao)?|pres|presion|.*druck|.*druk|ci..?nienie|.*tryc?kk?"
     "|.*paine",
-    Word.OTHER: "temp|.*temperat.*|lampo(tila)?|humid.*|h?umid.*|humedad|.*feucht.*|.*vocht.*"
+    Word.OTHER: ".*temp|.*temperat.*|lampo(tila)?|humid.*|h?umid.*|humedad|.*feucht.*|.*vocht.*"
     "|wilgotn.*|.*fu[gk]t.*|.*kosteus|rain(fall)?|precip.*|pioggia|lluvia|pluie|pluvio.*|chuva"
     "|regen|niederschlag|neerslag|opady?|nederbord|nedbor|regn|sade(maara)?|wind(speed)?|vento?"
     "|viento|weather|solar|batt?|batt?er[iy].*|akku|accu|pile|paristo|volt(age|aje|s)?|tension[e]?"
@@ -75,14 +79,18 @@ _PATTERNS = {
     "|ph|conductiv.*|conducib.*|condutiv.*|leitfahig.*|velocit.*|speed|vitesse|power"
     "|energ(y|ie|ia)|rpm|cost|price|lat(itude)?|lon(gitude)?|samples|air|atmos.*|baro.*"
     "|regen(menge|hohe)|(niederschlag|neerslag|nederbord|nedbor).*|regnma?e?ngde?"
-    "|direction|richtung|setpoint|sollwert|consign[ae]|forecast|position|opening",
+    "|direction|richtung|setpoint|sollwert|consign[ae]|forecast|position|opening"
+    "|sun(shine)?|sonnen(stunden|schein.*)|zon(uren|neschijn)|ensoleillement|(ir)?radia[ctz].*"
+    "|.*stra+h?l(n?ing|ung)|[hi]y?grometri.|oborin[ae]",
     Word.REGISTER: "(meter)?reading|register|totali[sz].*|lettura|lectura|leitura|releve|index"
     "|.*(zahler|zaehler|meter|teller|maler|maaler)stand|stand|.*stallning|summenzahler|odczyt"
     "|wskazanie|stan|.*lukema|a?c+umul.*|kumul.*|counter",
-    Word.TOTAL: "tot|tota+l[est]?|sum(me|ma|a)?|som(me|ma|a)?|gesamt.*|razem|yhteensa|ialt",
+    Word.TOTAL: "tot|tota+l[est]?|sum(me|ma|a)?|som(me|ma|a)?|gesamt.*|razem|yhteensa|ialt"
+    "|ensemble|samlet|overall|complessiv[oa]|insgesamt|ogo.em|.acznie",
     Word.USE: "billed|fattur.*|consum.*|loss(es)?|leak.*|perdit.|mnf|night.*|nottur.*",
     Word.FLOW: "(net)?(in)?flow(rate)?|q|portata|.*debie?t|caudal|cabal|vazao|.*(durch|zu)fluss.*"
-    "|volumenstrom|zulauf|einspeisung|przep.yw|.*flode|.*vann?d?foring|.*virtaama|virtaus|prutok",
+    "|volumenstrom|zulauf|einspeisung|przep.yw|.*flode|.*vann?d?foring|.*virtaama|virtaus|prutok"
+    "|doorstroming|afluencia|protok|pretok",
     Word.VOLUME: "volum(e|en|i)?|volym|.*menge|obj.to...?|hoeveelheid|ma?engde|.*verbrauch"
     "|verbruik|consommation|zu.ycie|forbru[gk](ning)?|kulutus",
     Word.VALUE: "values?|val|valor[ei]?|valeur|(mess)?wert|(meet)?waarde|warto...?|v[a]rde|va?erdi"
@@ -99,12 +107,48 @@ _PATTERNS = {
     Word.START: "from|start|begin.*|von|ab|van|desde|inicio|inizio|dalle|debut|od|fra|fran|alku",
     Word.END: "to|until|ende?|ending|stop|bis|eind.*|hasta|ate|fine?|fim|alle|till?|slut+|loppu",
     Word.FILLER: "name|nom|nome|nombre|naam|nazwa|navn|namn|nimi|id|no|nr|number|code|codice"
-    "|codigo|of|de|del|di|do|du|der|in|rate|net|water|instant.*|momentan.*|type|tipo|typ",
+    "|codigo|of|de|del|di|do|du|der|in|rate|net|water|instant.*|momentan.*|type|tipo|typ|en",
 }
-_MEANINGS = [(re.compile(pattern), word) for word, pattern in _PATTERNS.items()]
+# Czech and Slovak, Hungarian, Romanian and Turkish; extremes and means in Cyrillic and Greek too.
+# Brackets hold what a letter becomes in a file that is not UTF-8.
+_EASTERN_PATTERNS = {
+    Word.DISTRICT: "pasmo|oblast|okrsek|korzet|ovezet|bolge(si)?",
+    Word.SITE: "m[ie]sto|stanic[ea]|objekt|lokalita|allomas|merohely|statie|[iy]stasyon|nokta",
+    Word.CHANNEL: "veli[ce]ina|csatorna|marime",
+    Word.UNIT: "jednotka|(mertek)?egyseg|unitate|birim",
+    Word.QUALITY: "platnost|chyba|porucha|minoseg|allapot|ervenyes(seg)?|hiba|calitate|stare"
+    "|eroare|kalite|durumu?|gecerli(lik)?|hata|ar[iy]za",
+    Word.REMARK: "poznamk[ay]|megjegyzes|ac[iy]klama",
+    Word.EXTREME: "nej(ni|vy|men|vet)[zs]?si|legkisebb|legnagyobb|(min|max)im|asgari|azami"
+    "|мин(им.*)?|макс(им.*)?|ελαχιστ.|μεγιστ.",
+    Word.MEAN: "q?prum(er.*|ir.*)?|priemer.*|atlag(os)?|medi[eu]|ortalama|средн.*|μεση",
+    Word.PRESSURE: "tlak|.*nyomas|presiune|bas[iy]nc[iy]?",
+    Word.OTHER: "teplota|vlhkost|[sz]razky|hladina|nap[ei]ti|zakal|.*homerseklet|paratartalom"
+    "|csapadek|.*szint|feszultseg|s[iy]cakl[iy]k|nem|ya[gð][iy][sþ]|seviye(si)?|pil|aku|gerilim"
+    "|bulan[iy]kl[iy]k",
+    Word.REGISTER: "stav|ode[ce]et|.*oraallas|meroallas|endeks|okuma",
+    Word.TOTAL: "celk[eo]m|sou[ce]et|spolu|osszes(en)?|toplam",
+    Word.FLOW: "prietok|natok|p[ro]itok|terfogataram|.*vizhozam|.*aramlas|debi(si)?",
+    Word.VOLUME: "objem|mnozstv[io]|spot[ro]eba|terfogat|mennyiseg|hacim|tuketim",
+    Word.VALUE: "hodnota|ertek|valoare|de[gð]er",
+    Word.METER: "vodom[ei]ru?|vizmero|contor|sayac",
+    Word.YEAR: "ev|anul|y[iy]l",
+    Word.MONTH: "m[ei]sic|mesiac|honap|luna|ay",
+    Word.DAY: "den|nap|zi(ua)?|gun|tarih",
+    Word.HOUR: "hod(ina)?|saat",
+    Word.TIME: "[ce]as|ido(pont)?|timp|zaman",
+    Word.START: "zacatek|kezdet|ba[sþ]lang[iy]c",
+    Word.END: "konec|vege|biti[sþ]",
+    Word.FILLER: "nazev|okamzit[ya]|anl[iy]k",
+}
+_MEANINGS = [
+    (re.compile(pattern), word)
+    for patterns in (_PATTERNS, _EASTERN_PATTERNS)
+    for word, pattern in patterns.items()
+]
 _TOKEN = re.compile(r"[A-Z]+(?![^\W\d_])|[A-Z]+(?=[A-Z][a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
 _CAPITALS = re.compile(r"[^\W\d_]+|\d+")
-_UNACCENTED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae"})
+_UNACCENTED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ı": "i"})
 _LONGEST = 200
 
 # What is left of a name without these says where it was measured.

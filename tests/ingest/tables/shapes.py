@@ -1,4 +1,4 @@
-"""Two days of known flows, and the words of ten languages to write them in."""
+"""Two days of known flows, and the words of many languages to write them in."""
 
 import math
 import random
@@ -51,6 +51,13 @@ _WORDS = {
     "fi": "Aikaleima,Päivämäärä,Tunti,Vuosi,Kuukausi,Päivä,Alku,Loppu,Virtaama,Paine,Lämpötila,"
     "Kosteus,Akku,Yhteensä,Mittarilukema,Kohde,Suure,Arvo,Yksikkö,Laatu,Hyvä,Huono,min,keskiarvo,"
     "maks,Ei yhteyttä",
+    "cs": "Čas,Datum,Hodina,Rok,Měsíc,Den,Od,Do,Průtok,Tlak,Teplota,Vlhkost,Baterie,Celkem,"
+    "Stav vodoměru,Místo,Veličina,Hodnota,Jednotka,Platnost,platná,neplatná,min,průměr,max,Porucha",
+    "tr": "Zaman,Tarih,Saat,Yıl,Ay,Gün,Başlangıç,Bitiş,Debi,Basınç,Sıcaklık,Nem,Pil,Toplam,Endeks,"
+    "İstasyon,Kanal,Değer,Birim,Durum,İyi,Kötü,en düşük,ortalama,en yüksek,Veri yok",
+    "hu": "Időpont,Dátum,Óra,Év,Hónap,Nap,Kezdet,Vége,Térfogatáram,Nyomás,Hőmérséklet,Páratartalom,"
+    "Akku,Összesen,Mérőállás,Mérőhely,Csatorna,Érték,Egység,Állapot,érvényes,hibás,min,átlag,max,"
+    "Nincs adat",
 }
 LANGUAGES = {
     code: SimpleNamespace(**dict(zip(_FIELDS.split(), words.split(","), strict=True)))

@@ -116,10 +116,10 @@ def test_a_label_that_first_changes_far_down(tmp_path):
 
 
 def test_a_column_that_cannot_be_told_is_asked_about(tmp_path):
-    path = table(tmp_path, {"Idő": HOURS, "Áramlás": NORTH, "Nyomás": noise(4)})
-    with pytest.raises(InputError, match=r"'Nyomás' cannot be told.*--value-column"):
+    path = table(tmp_path, {"Aeg": HOURS, "Vooluhulk": NORTH, "Rõhk": noise(4)})
+    with pytest.raises(InputError, match=r"'Rõhk' cannot be told.*--value-column"):
         read(path, unit="m3/h")
-    assert hourly(path, unit="m3/h", value_columns=("Áramlás",)) == {"Áramlás": NORTH}
+    assert hourly(path, unit="m3/h", value_columns=("Vooluhulk",)) == {"Vooluhulk": NORTH}
 
 
 def test_tags_that_say_where_and_what(tmp_path):
