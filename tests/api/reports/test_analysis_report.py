@@ -5,6 +5,7 @@ import re
 import numpy as np
 from pytest import approx
 
+from analytics.bursts.flows import table_flows
 from analytics.district_analysis import analyse_district
 from analytics.leaks.parameters import LeakParameters
 from api.reports.analysis.report import Report
@@ -12,7 +13,11 @@ from tests.support.leak_districts import ZONE, Flows, at
 
 
 def _written(flows, tmp_path):
-    analysis = analyse_district("A", flows.hours(), ZONE, LeakParameters())
+    hours = flows.hours()
+    means = np.array((hours.hour_s, np.full(len(hours.hour_s), 3600), hours.inflow_m3))
+    analysis = analyse_district(
+        "A", table_flows(*means[:, ~np.isnan(means[2])]), hours, ZONE, LeakParameters()
+    )
     report, path = Report(ZONE), tmp_path / "report.html"
     report.add(analysis)
     report.write("flows.csv", [], path)

@@ -107,7 +107,7 @@ def test_the_choice_of_italian_lasts_and_changes_numbers_and_dates(console):
     assert "1.50 m³/h" in client.get("/alarms").text
     client.get("/?lang=it")
     page = client.get("/alarms").text
-    assert all(text in page for text in ("Allarmi", "1,50 m³/h", "2 nov 2025, 09:00"))
+    assert all(text in page for text in ("Allarmi", "1,50 m³/h", "1 nov 2025, 09:00"))
     assert client.get("/api/v1/districts/Sud").json() == {"detail": "Questo distretto non esiste."}
 
 
@@ -143,7 +143,9 @@ def test_a_withdrawn_job_says_so_and_stays_among_all_alarms(console):
 
 def test_the_overview_shows_the_net_saving_beside_the_gross(console):
     client = console.user("viewer")
-    [net] = re.findall(r"Net \S+ ± \S+ m³", client.get("/savings").text)
+    [net] = re.findall(
+        r"Net water saved</dt>(<dd><b>[\d,-]+</b> .*?± \S+ m³)", client.get("/savings").text
+    )
     wait_for(lambda: net in client.get("/").text)
 
 
@@ -165,6 +167,7 @@ def test_a_city_is_ranked_in_pages_and_can_be_searched(console):
         f"meter_id,district,role,from_district\n62000000,Main,inlet,\n{rows}"
     )
     console.meters.reload()
+    assert console.user("administrator").post("/api/v1/meter-list/confirm").is_success
     client = console.user("viewer")
     first = client.get("/districts").text
     assert 'role="search"' in first
