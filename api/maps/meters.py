@@ -4,18 +4,23 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 import numpy as np
 from numpy.typing import NDArray
 
 from api.maps.layers import Feature, Geometry, Layer, feature, point
+from api.maps.model import site_model
 from api.rest.context import Context
 from core.geo.coordinates import to_longitude_latitude
 from core.geo.outlines import outline
 from core.i18n import Translator
 from core.localtime import HOUR_S
 from core.meters.meter_list import Meter, MeterList, Role
+
+if TYPE_CHECKING:
+    from analytics.jobs.site_model import SiteModel
 
 _MOST_MARKS = 400  # with more places in view, meters are counted
 _MOST_LISTED = 12  # of the meters at one place
@@ -26,20 +31,26 @@ _PLAIN_MARGIN = 0.01  # of the site's extent, where the unit is unknown
 class PlacedMeters:
     """The meters that have a position. It is plain only if none has a longitude and latitude."""
 
-    def __init__(self, meters: Sequence[Meter], epsg: int | None) -> None:
+    def __init__(
+        self, meters: Sequence[Meter], epsg: int | None, model: "SiteModel | None" = None
+    ) -> None:
         given = np.array([(m.longitude, m.latitude, m.x, m.y) for m in meters], dtype=float)
         degrees, grid = np.hsplit(given.reshape(-1, 4).copy(), 2)
         if epsg:
             lacking = np.isnan(degrees[:, 0]) & ~np.isnan(grid[:, 0])
             x, y = grid[lacking].T
             degrees[lacking] = np.column_stack(to_longitude_latitude(x, y, epsg))
+        if model and (model.stored.epsg or not epsg):
+            own = degrees if model.stored.epsg else grid
+            for at in np.flatnonzero(np.isnan(own[:, 0])).tolist():
+                own[at] = _in_model(meters[at], model)
         self.plain = not epsg and bool(np.isnan(degrees).all())
-        places = grid if self.plain else degrees.round(6)
+        places = (grid if self.plain else degrees).round(6)
         known = np.flatnonzero(~np.isnan(places[:, 0]))
         self.meters = [meters[at] for at in known.tolist()]
         self.places: NDArray[np.float64] = places[known]
         # Zero for a list that gives no positions at all.
-        self.unplaced = 0 if np.isnan(given).all() else len(meters) - len(known)
+        self.unplaced = 0 if np.isnan(given).all() and not len(known) else len(meters) - len(known)
         is_customer = np.array([meter.role is Role.CUSTOMER for meter in self.meters], dtype=bool)
         self.customers, self.boundary = np.flatnonzero(is_customer), np.flatnonzero(~is_customer)
 
@@ -84,12 +95,24 @@ class PlacedMeters:
 
 def placed_meters(ctx: Context) -> PlacedMeters:
     hour_end_s = (ctx.now_s // HOUR_S + 1) * HOUR_S
-    return _placed(ctx.services.meters(), ctx.site.map.epsg, hour_end_s)
+    return _placed(ctx.services.meters(), ctx.site.map.epsg, site_model(ctx), hour_end_s)
 
 
 @lru_cache(maxsize=1)
-def _placed(meters: MeterList, epsg: int | None, time_s: float) -> PlacedMeters:
-    return PlacedMeters([meter for meter in meters if meter.in_service(time_s)], epsg)
+def _placed(
+    meters: MeterList, epsg: int | None, model: "SiteModel | None", time_s: float
+) -> PlacedMeters:
+    return PlacedMeters([meter for meter in meters if meter.in_service(time_s)], epsg, model)
+
+
+def _in_model(meter: Meter, model: "SiteModel") -> NDArray[np.float64] | float:
+    """The place of a customer's node, or the middle of a boundary meter's link; else NaN."""
+    network = model.network
+    if meter.role is Role.CUSTOMER:
+        node = network.node_index.get(meter.node)
+        return math.nan if node is None else model.places[node]
+    link = network.link_index.get(meter.node or meter.point)
+    return math.nan if link is None else model.places[network.ends[link]].mean(axis=0)
 
 
 def inlet_layers(ctx: Context) -> list[Layer]:

@@ -121,3 +121,41 @@ def test_many_meters_are_counted_without_losing_one(new_console):
     assert counts(13, 43, 13.0015, 43.0015) == [3, 1, 1, 1]
     assert counts(-1e9, -1e9, 1e9, 1e9) == [3002]
     assert counts(14, 44, 13, 43) == []
+
+
+MODEL = b"""[JUNCTIONS]
+a 0 1
+b 0 1
+[RESERVOIRS]
+R 50
+[PIPES]
+in R a 100 100 100
+ab a b 200 100 100
+[COORDINATES]
+R 13.0 43.0
+a 13.002 43.0
+b 13.002 43.001
+"""
+
+
+@pytest.mark.parametrize("fields", [{"epsg": 4326}, {}])
+def test_the_model_places_meters_and_sensors_that_name_its_nodes(console, fields):
+    add_columns(console, ["node"], lambda number, _: [{0: "in", 2: "b"}.get(number, "")])
+    with (console.folder / "site.toml").open("a") as file:
+        file.write('[sensors.P1]\nnode = "a"\n[sensors.P2]\nlatitude = 43.5\nlongitude = 13.5\n')
+    with Console(console.folder) as restarted:
+        client = restarted.user("administrator")
+        client.post(
+            "/api/v1/model", files={"file": ("a.inp", MODEL)}, data=fields
+        ).raise_for_status()
+        drawn = layers(client) | {"meters": client.get(f"{MAP}/meters").json()["features"]}
+
+    def places(name):
+        return sorted(feature["geometry"]["coordinates"] for feature in drawn[name])
+
+    assert [one["properties"]["title"] for one in drawn["districts"]] == ["North"]
+    assert places("inlets") == [[13.001, 43]]
+    assert places("meters") == [[13.002, 43.001]]
+    # A plan has no place for a longitude and latitude.
+    sensors = places("sensors") if fields else places("plan-sensors")
+    assert sensors == [[13.002, 43], [13.5, 43.5]][: 2 if fields else 1]
