@@ -79,6 +79,9 @@ def design_day_night(
             turbine_kw = {site: peak_kw[site] for site in _turbines(sites, option.layout)}
             return priced(boundary, links, option, before, turbine_kw)
 
+        def income(option: Option) -> float:
+            return plan(boundary.links, option).money.annual_net_income
+
         def gained_kwh(outcome: Outcome) -> float:
             return outcome.recovered_kwh - max(outcome.pumps_kwh - before.pumps_kwh, 0)
 
@@ -114,6 +117,13 @@ def design_day_night(
             tuned = _tune(
                 workers, tuned, night_score if before.leak_m3 else gained_kwh, at_night=True
             )
+            for at in range(len(sites)):  # a turbine that does not pay is left out
+                bare = _moved(tuned.layout, at, -_HIGHEST_KM, at_night=False)
+                bare = _moved(bare, at, -_HIGHEST_KM, at_night=True)
+                if sites[at] not in bare.shut:
+                    without = Option(bare, *workers.simulate([bare]))
+                    if without.outcome.is_allowed and income(without) > income(tuned):
+                        tuned = without
 
     # The proposed model has only the turbines that are built.
     built = _turbines(sites, tuned.layout)

@@ -22,7 +22,7 @@ MOST_RESILIENCE_LOST = 0.3  # Giudicianni et al. (2019)
 TANK_TOLERANCE = 0.05  # of a tank's depth; a pump that switches a little later moves its level
 TURBINE_EFFICIENCY = turbines.PUMP_EFFICIENCY  # the paper states none
 _PUMP_EFFICIENCY = 0.75  # assumed, as in Cabrera et al. (2010)
-_HEAD_TOLERANCE_M = 0.01
+_EMPTY_M = 0.01  # above a tank's lowest level
 _LEAST_USE = 0.999  # of the open network's, for models whose demand depends on pressure
 
 
@@ -60,9 +60,8 @@ class Trials:
             engine.node_values(level)[self._tanks] for level in (Node.MIN_LEVEL, Node.MAX_LEVEL)
         )
         floor_m = np.zeros(len(network.nodes))
-        floor_m[self._tanks] = empty_m + _HEAD_TOLERANCE_M
-        lowest_m = pressure_m.min(axis=0)
-        self._floor_m = np.where(lowest_m > floor_m, floor_m, lowest_m - _HEAD_TOLERANCE_M)
+        floor_m[self._tanks] = empty_m + _EMPTY_M
+        self._floor_m = np.where(pressure_m.min(axis=0) > floor_m, floor_m, -math.inf)
         self._floor_m[network.node_kind == NodeKind.RESERVOIR] = -math.inf
         self._floor_m[self.is_customer] = study.min_pressure_m
         tolerance_m = TANK_TOLERANCE * (full_m - empty_m)

@@ -96,7 +96,7 @@ def day_night_page(t: Translator, study: Study, request: Request, both: DayNight
             "Turbines",
             "Each takes a head of Km × v² ÷ 2g, where v is the speed in its pipe."
             if turbines
-            else "No meter of the day has head to spare for a turbine.",
+            else "No meter of the day has enough spare head to pay for a turbine.",
             header=(
                 *("Link", "Km by day", "Km by night", "Peak flow, m³/h", "Head then, m"),
                 *("Peak, kW", "kWh a day", "With real curves"),

@@ -157,6 +157,17 @@ def test_the_pressure_that_is_required_keeps_more_meters(town, tmp_path):
     assert run_in_wntr(tmp_path / "proposed.inp", tmp_path)[2].min(axis=None) >= required_m - 0.01
 
 
+def test_a_junction_that_is_under_suction_already_stops_no_valve():
+    """Net3's junction 10 is, while the pump at the lake is off."""
+    assert nf.design_districts(SHIPPED / "Net3.inp", 5, leak_share=0.25).summary["valves"] > 0
+
+
+def test_a_turbine_that_does_not_pay_is_left_out(town):
+    result = nf.design_day_night(town, 3, day_count=2, energy_price=0)
+    assert result.tables["turbines"].empty
+    assert "turbine" not in result.models["proposed"]
+
+
 def test_links_kept_open_and_two_inlets(town):
     link = min(links_with(nf.design_districts(town, 3, hours=0), "valve"))
     assert link in links_with(nf.design_districts(town, 3, hours=0, keep_open=[link]), "meter")
