@@ -191,6 +191,7 @@ def _figures(found: Design, plan: Plan) -> dict[str, float]:
         "mean_pressure_m": plan.outcome.mean_pressure_m,
         "max_pressure_m": plan.outcome.max_pressure_m,
         "saved_m3_day": found.open.leak_m3 - plan.outcome.leak_m3,
+        "more_pumped_kwh_day": plan.outcome.pumps_kwh - found.open.pumps_kwh,
         **plan.money._asdict(),
     }
 

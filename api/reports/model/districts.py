@@ -211,10 +211,13 @@ def _options(
         for plan in plans
     ]
     header = (
-        *("Meters", "Resilience", "Resilience lost", "Lowest pressure, m", "Mean, m", "Highest, m"),
-        *("Saved, m³ a day", "Investment", "Net income a year"),
+        *("Meters", "Resilience", "Lost", "Lowest pressure, m", "Mean, m", "Highest, m"),
+        *("Saved, m³ a day", "Investment", "Net a year"),
     )
-    text = "Each row is the best layout that was found with that number of meters."
+    text = (
+        "Each row is the best layout that was found with that number of meters. The net income "
+        "also counts any extra pumping that the shut valves cause."
+    )
     return Section(title, text, header=header, rows=rows)
 
 

@@ -159,7 +159,7 @@ def test_the_pressure_that_is_required_keeps_more_meters(town, tmp_path):
 
 def test_a_junction_that_is_under_suction_already_stops_no_valve():
     """Net3's junction 10 is, while the pump at the lake is off."""
-    assert nf.design_districts(SHIPPED / "Net3.inp", 5, leak_share=0.25).summary["valves"] > 0
+    assert len(nf.design_districts(SHIPPED / "Net3.inp", 5, leak_share=0.25).tables["options"]) > 1
 
 
 def test_a_turbine_that_does_not_pay_is_left_out(town):
