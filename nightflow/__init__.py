@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from nightflow._api.flows import read_flows
     from nightflow._api.leaks import LeakResults, detect_leaks
     from nightflow._api.model_audit import audit_model
+    from nightflow._api.model_calibrate import calibrate_model
     from nightflow._api.model_districts import design_day_night, design_districts
     from nightflow._api.model_valves import plan_valves
     from nightflow._api.models import ModelResult
@@ -32,6 +33,7 @@ __all__ = [
     "SiteReader",
     "Telegram",
     "audit_model",
+    "calibrate_model",
     "decode",
     "design_day_night",
     "design_districts",
@@ -54,6 +56,7 @@ _MODULES = {
     "SiteReader": "nightflow._api.site",
     "Telegram": "ingest.wmbus.telegram",
     "audit_model": "nightflow._api.model_audit",
+    "calibrate_model": "nightflow._api.model_calibrate",
     "decode": "nightflow._api.telegrams",
     "design_day_night": "nightflow._api.model_districts",
     "design_districts": "nightflow._api.model_districts",

@@ -12,7 +12,7 @@ _CONSTANT = "nightflow-constant"
 def customers(engine: Engine) -> Flags:
     """The junctions that have a base demand above zero."""
     is_customer = np.zeros(len(engine.network.nodes), dtype=bool)
-    for node, category in _categories(engine):
+    for node, category in categories(engine):
         if engine.call("getbasedemand", node, category) > 0:
             is_customer[node - 1] = True
     return is_customer
@@ -20,28 +20,37 @@ def customers(engine: Engine) -> Flags:
 
 def hourly_demands_m3h(engine: Engine, hours: int) -> Floats:
     """The mean demand by hour and node from the model's start, by its patterns alone."""
+    default = int(engine.call("getoption", Option.DEFAULT_PATTERN))
+    factors = {0: np.ones(hours)}
+    demands = np.zeros((hours, len(engine.network.nodes)))
+    for node, category in categories(engine):
+        pattern = engine.call("getdemandpattern", node, category) or default
+        if pattern not in factors:
+            factors[pattern] = hourly_factors(engine, pattern, hours)
+        demands[:, node - 1] += engine.call("getbasedemand", node, category) * factors[pattern]
+    return demands * float(engine.call("getoption", Option.DEMAND_MULTIPLIER))
+
+
+def pattern_factors(engine: Engine, pattern: int) -> Floats:
+    numbers = range(1, engine.call("getpatternlen", pattern) + 1)
+    return np.array([engine.call("getpatternvalue", pattern, n) for n in numbers])
+
+
+def hourly_factors(engine: Engine, pattern: int, hours: int) -> Floats:
+    """A pattern's mean in each hour from the model's start."""
     step_s, start_s = (
         engine.call("gettimeparam", t) for t in (Time.PATTERN_STEP, Time.PATTERN_START)
     )
     periods = (start_s + np.arange(0, hours * HOUR_S, 60)) // step_s
-    default = int(engine.call("getoption", Option.DEFAULT_PATTERN))
-    factors = {0: np.ones(hours)}
-    demands = np.zeros((hours, len(engine.network.nodes)))
-    for node, category in _categories(engine):
-        pattern = engine.call("getdemandpattern", node, category) or default
-        if pattern not in factors:
-            numbers = range(1, engine.call("getpatternlen", pattern) + 1)
-            values = np.array([engine.call("getpatternvalue", pattern, n) for n in numbers])
-            factors[pattern] = values[periods % len(values)].reshape(hours, -1).mean(axis=1)
-        demands[:, node - 1] += engine.call("getbasedemand", node, category) * factors[pattern]
-    return demands * float(engine.call("getoption", Option.DEMAND_MULTIPLIER))
+    values = pattern_factors(engine, pattern)
+    return np.asarray(values[periods % len(values)].reshape(hours, -1).mean(axis=1))
 
 
 def remove_demand_patterns(engine: Engine) -> None:
     """Leave each junction one constant demand of zero, for `set_demands` to fill."""
     engine.add_pattern(_CONSTANT, np.ones(1))
     engine.call("setoption", Option.DEMAND_MULTIPLIER, 1.0)
-    for node, category in reversed(_categories(engine)):
+    for node, category in reversed(categories(engine)):
         engine.call("deletedemand", node, category)
     for junction in np.flatnonzero(engine.network.is_junction).tolist():
         engine.call("adddemand", junction + 1, 0.0, _CONSTANT, "")
@@ -60,13 +69,13 @@ def set_mean_demands(engine: Engine, mean_m3h: Floats) -> None:
     for node in np.flatnonzero(changed & (before_m3h == 0) & (mean_m3h > 0)).tolist():
         engine.call("adddemand", node + 1, 1.0, "", "")
     before_m3h = hourly_demands_m3h(engine, 24).mean(axis=0)
-    for node, category in _categories(engine):
+    for node, category in categories(engine):
         if changed[node - 1] and before_m3h[node - 1] > 0:
             factor = float(mean_m3h[node - 1] / before_m3h[node - 1])
             base_m3h = engine.call("getbasedemand", node, category)
             engine.call("setbasedemand", node, category, base_m3h * factor)
 
 
-def _categories(engine: Engine) -> list[tuple[int, int]]:
+def categories(engine: Engine) -> list[tuple[int, int]]:
     junctions = (np.flatnonzero(engine.network.is_junction) + 1).tolist()
     return [(n, c) for n in junctions for c in range(1, engine.call("getnumdemands", n) + 1)]

@@ -138,6 +138,8 @@ class Engine:
         self.call("setnodevalue", int(node) + 1, what, float(value))
 
     def set_link(self, link: int, what: Link, value: float) -> None:
+        if what == Link.ROUGHNESS:
+            self._stop_solver()  # while it is solving, the engine does not keep the change
         self.call("setlinkvalue", int(link) + 1, what, float(value))
 
     def add_pattern(self, name: str, factors: Floats) -> None:

@@ -116,7 +116,7 @@ class Results(NamedTuple):
     def head_drop_m(self, network: Network) -> Floats:
         """Along each link, from its first node to its second."""
         first, second = network.ends.T
-        return self.head_m.take(first, axis=1) - self.head_m.take(second, axis=1)
+        return np.asarray(self.head_m.take(first, axis=1) - self.head_m.take(second, axis=1))
 
     def use_m3h(self, network: Network) -> Floats:
         """What customers take."""

@@ -119,9 +119,8 @@ def plan_of(
 
 def _proposal(scenarios: Scenarios, end: Outcome, valve: Valve, steps: list[Step]) -> Proposal:
     own = [step for step in steps if valve.link in step.links]
-    cost, saved, pumping, income = sum(
-        np.array(step[1:]) / len(step.links) for step in own
-    ).tolist()
+    parts = [np.array(step[1:]) / len(step.links) for step in own]
+    cost, saved, pumping, income = np.sum(parts, axis=0).tolist()
     link, number = scenarios.network.link_index[valve.link], end.valve_of.get(valve.link)
     action = "close" if number is None else "new setting" if number == link else "new valve"
     return Proposal(

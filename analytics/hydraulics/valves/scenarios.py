@@ -208,4 +208,4 @@ def _lowest_m(engine: Engine, hours: float) -> Floats:
     head_m = np.full(len(engine.network.nodes), np.inf)
     for _ in engine.steps(hours):
         np.minimum(head_m, engine.node_values(Node.HEAD), out=head_m)
-    return head_m - engine.network.elevation_m
+    return np.asarray(head_m - engine.network.elevation_m)
