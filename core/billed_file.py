@@ -59,7 +59,7 @@ def read_billed(path: Path) -> list[Billed]:
             if complaint := table.overflow(cells):
                 raise ValueError(complaint)
             district = names.parse(cells[columns["district"]])
-            first, last = _span([cells[at] for at in places], order)
+            first, last = period_days([cells[at] for at in places], order)
             if (amount := parse_number(cells[volume], marks.likely)) is not None:
                 if amount < 0:
                     raise ValueError("the volume is negative")
@@ -85,7 +85,8 @@ def _volume_column(table: Table) -> tuple[int, float]:
     return found[0][:2]
 
 
-def _span(cells: list[str], order: DateOrder | None) -> tuple[date, date]:
+def period_days(cells: list[str], order: DateOrder | None) -> tuple[date, date]:
+    """The first and last day, from two cells with dates or one with a period."""
     if len(cells) == 2:
         first, last = (wall_date(parse_stamp(cell, order).wall_s) for cell in cells)
         if last < first:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from analytics.leaks.parameters import LeakParameters
     from core.errors import InputError, NightflowError
     from ingest.wmbus.telegram import Telegram
+    from nightflow._api.energy_studies import choose_turbine, diagnose_energy, flow_from_bills
     from nightflow._api.flows import read_flows
     from nightflow._api.leaks import LeakResults, detect_leaks
     from nightflow._api.model_audit import audit_model
@@ -34,10 +35,13 @@ __all__ = [
     "Telegram",
     "audit_model",
     "calibrate_model",
+    "choose_turbine",
     "decode",
     "design_day_night",
     "design_districts",
     "detect_leaks",
+    "diagnose_energy",
+    "flow_from_bills",
     "hourly_volumes",
     "minimum_night_flow",
     "open_site",
@@ -57,10 +61,13 @@ _MODULES = {
     "Telegram": "ingest.wmbus.telegram",
     "audit_model": "nightflow._api.model_audit",
     "calibrate_model": "nightflow._api.model_calibrate",
+    "choose_turbine": "nightflow._api.energy_studies",
     "decode": "nightflow._api.telegrams",
     "design_day_night": "nightflow._api.model_districts",
     "design_districts": "nightflow._api.model_districts",
     "detect_leaks": "nightflow._api.leaks",
+    "diagnose_energy": "nightflow._api.energy_studies",
+    "flow_from_bills": "nightflow._api.energy_studies",
     "hourly_volumes": "nightflow._api.volumes",
     "minimum_night_flow": "nightflow._api.nights",
     "open_site": "nightflow._api.site",

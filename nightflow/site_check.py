@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from analytics.energy.tables import read_diagnoses
 from analytics.store.latest import DISTRICT_NAMES_SQL
 from core.billed_file import read_billed
 from core.errors import InputError, StorageError
@@ -45,7 +46,7 @@ def check_site(path: Path) -> CheckReport:
         *(at(*remark) for remark in _missing_files(site, ())),
         *sheet.errors,
         *key_errors,
-        *_billed_errors(site),
+        *_audit_table_errors(site),
         *_restore_errors(site),
     ]
     remarks = [*_unknown_districts(site, meters), *_unknown_crews(site), *_other_warnings(site)]
@@ -92,10 +93,12 @@ def _missing_files(section: BaseModel, place: Place) -> Iterator[_Remark]:
                     yield from _missing_files(item, (*place, name, index))
 
 
-def _billed_errors(site: Site) -> list[str]:
+def _audit_table_errors(site: Site) -> list[str]:
     try:
         if site.audit.billed:
             read_billed(site.audit.billed)
+        if energy := site.audit.energy:
+            read_diagnoses(energy.table, energy)
     except InputError as error:
         return str(error).splitlines()
     return []

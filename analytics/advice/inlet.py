@@ -48,8 +48,7 @@ def _turbine(
 ) -> Advice:
     costs, price = facts.costs, facts.tariff.electricity_price
     money = product(size.yearly_kwh, price)
-    investment = size.peak_kw * costs.turbine_cost_per_kw * (1 + costs.civil_works_share)
-    investment += costs.turbine_site_cost
+    investment = turbines.installed_cost(size.peak_kw, costs)
     appraisal = facts.appraise(investment, money, investment * costs.upkeep_share)
     recommended = best and size.peak_kw >= _LEAST_KW and (appraisal is None or appraisal.npv > 0)
     finding = N_(

@@ -7,6 +7,7 @@ import numpy as np
 
 from analytics.audit.indicators import hydraulic_kwh
 from analytics.hours import Floats
+from core.settings.savings import AdviceSettings
 
 # Assumed planning values.
 PUMP_EFFICIENCY = 0.65  # water to wire, at the best point
@@ -36,6 +37,11 @@ class Yield:
     bypassed_share: float  # of the volume
 
 
+def installed_cost(peak_kw: float, costs: AdviceSettings) -> float:
+    machine = peak_kw * costs.turbine_cost_per_kw
+    return machine * (1 + costs.civil_works_share) + costs.turbine_site_cost
+
+
 def head_ratio(flow_ratio: Floats) -> Floats:
     """Of a pump run as a turbine: head over best head."""
     return np.asarray(np.polyval(_HEAD, flow_ratio), dtype=float)
@@ -50,7 +56,8 @@ def power_ratio(flow_ratio: Floats) -> Floats:
 def pump_yield(flows_m3h: Floats, spare_m: float, best_m3h: float, best_m: float) -> Yield:
     """Flow that would need more head than is spare goes through the bypass."""
     a, b, c = _HEAD
-    most = (-b + math.sqrt(b * b - 4 * a * (c - spare_m / best_m))) / (2 * a)
+    # With less head than the lowest point of the curve, this gives a flow at which it is idle.
+    most = (-b + math.sqrt(max(b * b - 4 * a * (c - spare_m / best_m), 0))) / (2 * a)
     through_m3h = np.minimum(flows_m3h, most * best_m3h)
     kw = PUMP_EFFICIENCY * hydraulic_kwh(best_m3h, best_m) * power_ratio(through_m3h / best_m3h)
     return _yield(flows_m3h, through_m3h, kw, best_m3h, best_m)

@@ -89,6 +89,8 @@ def _rows(figures: Figures) -> Iterator[tuple[object, ...]]:
     for advice in figures.advice:
         gains = (advice.water_m3_per_year, advice.energy_kwh_per_year, advice.money_per_year)
         yield advice.district, *gains, advice.appraisal and advice.appraisal.npv
+    if d := figures.diagnosis:
+        yield d.minimum_kwh, d.topographic_kwh, d.excess_kwh, d.supplied_kwh, d.target_kwh
     change = figures.comparison
     yield *change.input_m3_per_day, *change.leaks_m3_per_day, *change.net_m3_per_day
     yield *change.leak_alarms, *change.repairs

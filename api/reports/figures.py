@@ -12,6 +12,8 @@ from statistics import fmean
 
 from analytics.advice.records import Advice
 from analytics.audit.period import SiteAudit
+from analytics.energy.diagnosis import Diagnosis
+from analytics.energy.tables import latest_diagnosis
 from analytics.jobs.advice import advise
 from analytics.jobs.audit import audit_period
 from analytics.jobs.pressures import measured_district
@@ -104,6 +106,7 @@ class Figures:
     night_hours: tuple[int, int]
     repair_credit_days: int
     comparison: Comparison
+    diagnosis: Diagnosis | None
 
 
 def month_days(month: str) -> tuple[date, date]:
@@ -139,10 +142,11 @@ def month_figures(site: Site, state: Database, month: str, now_s: float) -> Figu
         credits=tuple(repair_credits(site, state, first, last)),
         advice=tuple(advise(site, state, max(first, min(last, today)))),
         tariffs=tuple(tariff_spans(site.savings, new_year, last)),
-        audit_shares=site.audit.model_copy(update={"billed": None}),
+        audit_shares=site.audit.model_copy(update={"billed": None, "energy": None}),
         night_hours=(site.night.start_hour, site.night.end_hour),
         repair_credit_days=site.savings.repair_credit_days,
         comparison=compare(_results(site, state, before.replace(day=1), before, before), results),
+        diagnosis=latest_diagnosis(site.audit.energy, last),
     )
 
 

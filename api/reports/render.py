@@ -15,6 +15,7 @@ from api.reports.figures import Figures
 from api.reports.pages.advice import advice
 from api.reports.pages.audit import audit
 from api.reports.pages.districts import districts
+from api.reports.pages.energy import energy
 from api.reports.pages.methods import methods
 from api.reports.pages.savings import savings
 from api.reports.pages.summary import summary
@@ -34,6 +35,7 @@ def render(figures: Figures, t: Translator, edition: Message) -> dict[str, bytes
         *summary(figures, w),
         *savings(figures, w),
         *audit(figures.audit, w),
+        *energy(figures.diagnosis, w),
         *advice(figures, w),
         *districts(figures, w),
         *methods(figures, w),

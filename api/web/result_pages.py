@@ -7,12 +7,14 @@ from fastapi import APIRouter, Depends, Request, Response
 
 from analytics.advice.records import SCREENING
 from analytics.audit.indicators import ili_in_tenths
+from analytics.energy.tables import latest_diagnosis
 from analytics.jobs.audit import AUDIT_DAYS
 from analytics.jobs.savings import baseline_of, period_savings
 from analytics.savings.period import running_net_m3
 from analytics.store import daily
 from api.charts.savings import savings_figure
 from api.reports.pages.audit import BALANCE_LINES, M1_EXPLAINED
+from api.reports.pages.energy import worded_diagnosis
 from api.reports.words import Wording
 from api.rest import reports, savings
 from api.rest.context import Viewer
@@ -55,10 +57,12 @@ def advice_page(
 def audit_page(request: Request, ctx: Viewer, dates: Dates, window: Paging) -> Response:
     days = dates.or_latest(AUDIT_DAYS, daily.newest_day(ctx.site, ctx.state) or ctx.today)
     view = savings.get_audit(ctx, DateRange(*days), window)
+    diagnosis = latest_diagnosis(ctx.site.audit.energy, view.last)
     return render(
         request,
         "audit.html",
         view=view,
+        diagnosis=diagnosis and worded_diagnosis(diagnosis, Wording(ctx.t, "")),
         lines=BALANCE_LINES,
         in_tenths=ili_in_tenths,
         m1_explained=M1_EXPLAINED,

@@ -76,11 +76,25 @@ class SavingsSettings(Tariff):
         return self
 
 
+class EnergyTargets(Section):
+    """What customers need, and the assumed losses of a well-run network."""
+
+    required_pressure_m: float = Field(20.0, ge=1, le=200)
+    water_efficiency: float = Field(0.9, ge=0.1, le=1)  # the share of the water that is billed
+    pump_efficiency: float = Field(0.75, ge=0.1, le=1)
+    friction_m_per_km: float = Field(2.0, ge=0, le=100)
+
+
+class EnergySettings(EnergyTargets):
+    table: SitePath  # elevations and bills, for the energy diagnosis
+
+
 class AuditSettings(Section):
     billed: SitePath | None = None  # a table of billed volumes by district and period
     unbilled_share: Share | None = None  # authorised but not billed, of system input
     unauthorised_share: Share | None = None  # theft, of billed use
     meter_error_share: Share | None = None  # missed by customers' meters, of billed use
+    energy: EnergySettings | None = None
 
 
 class MonitoringCosts(Section):

@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from analytics.hydraulics.inp_text import MAX_MODEL_BYTES
 from api.reports.model.page import Page
 from core.i18n import Translator
 from core.tabular.write import write_csv
@@ -18,7 +17,7 @@ ENGLISH = Translator("en", ZoneInfo("UTC"))
 
 @dataclass(frozen=True)
 class ModelResult:
-    """The result of a method on a network model. Printing it gives the result in words.
+    """The result of a planning method. Printing it gives the result in words.
 
     Attributes
     ----------
@@ -64,6 +63,9 @@ class ModelResult:
 
 def read_model(path: str | Path) -> bytes:
     """Enough of a file that is too large for the engine to refuse it."""
+    # Imported here, because methods without a model return a `ModelResult` too.
+    from analytics.hydraulics.inp_text import MAX_MODEL_BYTES
+
     with Path(path).open("rb") as file:
         return file.read(MAX_MODEL_BYTES + 1)
 

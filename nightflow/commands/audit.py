@@ -21,10 +21,12 @@ def run(
     ] = False,
 ) -> None:
     """Audit water and energy: the IWA balance and loss indicators, by district and for the site."""
+    from analytics.energy.tables import latest_diagnosis
     from analytics.jobs.audit import AUDIT_DAYS, audit_period
     from analytics.store.daily import newest_day
     from api.exports import audit_table
     from api.reports.pages.audit import audit
+    from api.reports.pages.energy import energy
     from api.reports.terminal import print_blocks
     from api.reports.words import Wording
     from core.errors import InputError
@@ -51,3 +53,4 @@ def run(
     else:
         print(f"{site.name}, {w.days((start, end))}")
         print_blocks(audit(whole, w, listed=len(whole.districts)))
+        print_blocks(energy(latest_diagnosis(site.audit.energy, end), w))
