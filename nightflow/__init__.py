@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from nightflow._api.model_valves import plan_valves
     from nightflow._api.models import ModelResult
     from nightflow._api.nights import minimum_night_flow
+    from nightflow._api.private_tanks import simulate_private_tanks
     from nightflow._api.site import SiteReader, open_site
     from nightflow._api.surges import simulate_surge
     from nightflow._api.telegrams import decode
@@ -47,6 +48,7 @@ __all__ = [
     "open_site",
     "plan_valves",
     "read_flows",
+    "simulate_private_tanks",
     "simulate_surge",
 ]
 
@@ -73,6 +75,7 @@ _MODULES = {
     "open_site": "nightflow._api.site",
     "plan_valves": "nightflow._api.model_valves",
     "read_flows": "nightflow._api.flows",
+    "simulate_private_tanks": "nightflow._api.private_tanks",
     "simulate_surge": "nightflow._api.surges",
 }
 
