@@ -53,6 +53,7 @@ class LeakLocation:
     pipes: tuple[Candidate, ...] = ()  # of the search area, the likeliest first
     in_degrees: bool = False  # the lines are longitude and latitude, not the model's own x and y
     sensors: tuple[str, ...] = ()  # whose pressures were used
+    tried_s: float = 0  # when a later ranking last failed, or lacked data
 
     @property
     def message(self) -> Message:

@@ -79,7 +79,8 @@ class Streets:
 
     def degrees(self, node: str) -> tuple[float, float]:
         """Longitude and latitude."""
-        longitude, latitude = to_longitude_latitude(*self._xy[self.nodes.index(node)], EPSG)
+        x, y = self._xy[self.nodes.index(node)]
+        longitude, latitude = to_longitude_latitude(x, y, EPSG)
         return round(float(longitude[0]), 6), round(float(latitude[0]), 6)
 
     @staticmethod
@@ -174,7 +175,8 @@ class Streets:
             unbalanced_m = (slope * flow_m3h) @ loops
             flow_m3h -= np.linalg.solve(stiffness, unbalanced_m[..., None])[..., 0] @ loops.T
         losses_m = resistance * flow_m3h * np.abs(flow_m3h) ** 0.852
-        return np.insert(_SOURCE_HEAD_M - losses_m @ inverse, 0, _SOURCE_HEAD_M, axis=1)
+        heads_m: Floats = _SOURCE_HEAD_M - np.insert(losses_m @ inverse, 0, 0, axis=1)
+        return heads_m
 
 
 def _junction(district: str, column: int, row: int) -> str:

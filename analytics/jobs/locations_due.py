@@ -1,5 +1,7 @@
 """Which alarms need a new ranking, and whether the daily search is due. It loads no hydraulics."""
 
+import math
+
 from analytics.store import model as store
 from analytics.store.alarms import OPEN_STATES, Selection, list_alarms
 from analytics.store.leak_locations import get_location
@@ -24,9 +26,9 @@ def alarms_due(site: Site, state: Database, now_s: float) -> list[Alarm]:
         last = get_location(state, alarm.id)
         if last is None or last.model_id != model.id:
             due.append(alarm)
-        elif finding.cleared_s is None or last.ranked_s < finding.cleared_s:
-            wait_s = _RENEWED_AFTER * (last.ranked_s - finding.started_s)
-            if abs(now_s - last.ranked_s) >= min(max(wait_s, _SOONEST_S), _LATEST_S):
+        elif (last_s := max(last.ranked_s, last.tried_s)) < (finding.cleared_s or math.inf):
+            wait_s = _RENEWED_AFTER * (last_s - finding.started_s)
+            if abs(now_s - last_s) >= min(max(wait_s, _SOONEST_S), _LATEST_S):
                 due.append(alarm)
     return due
 

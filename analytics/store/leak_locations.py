@@ -1,7 +1,7 @@
 """Reading and writing the ranking of each alarm's pipes."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from analytics.store.alarms import record
 from core.alarms import Action
@@ -21,8 +21,15 @@ def get_location(state: Database, alarm_id: int) -> LeakLocation | None:
 
 
 def store_location(state: Database, alarm_id: int, location: LeakLocation) -> None:
-    """An alarm's first search area enters its history, from where people are told."""
+    """An alarm's first search area enters its history, from where people are told.
+
+    A crew keeps its search area when a later ranking fails or lacks data.
+    """
     with state.transaction() as connection:
+        last = get_location(state, alarm_id)
+        is_blank = location.doubt in (Doubt.FAILED, Doubt.FEW_LOGS)
+        if is_blank and last and last.pipes and last.model_id == location.model_id:
+            location = replace(last, tried_s=location.ranked_s)
         sql = "REPLACE INTO leak_locations VALUES (?, ?)"
         connection.execute(sql, (alarm_id, json.dumps(asdict(location))))
         sql = "SELECT 1 FROM alarm_history WHERE alarm_id = ? AND action = ?"

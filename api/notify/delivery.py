@@ -91,7 +91,10 @@ class Sender:
             if topic := current_topic(item.topic, alarm, told, self.target.route, now_s):
                 about = alarm.id, topic is Topic.CREW_REPORT  # no other notice replaces a report
                 earlier = newest.get(about)
-                if not earlier or earlier[1].topic is not Topic.JOB:  # a job's notice has it all
+                # A job's notice has it all, and every notice has the search area.
+                if not earlier or (
+                    earlier[1].topic is not Topic.JOB and topic is not Topic.LOCATED
+                ):
                     newest[about] = item, Notice(topic, alarm)
         current = dict(newest.values())
         outbox.finish(self._state, [i for i in items if i not in current], now_s, sent=False)

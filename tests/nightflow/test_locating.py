@@ -15,7 +15,7 @@ from analytics.jobs.locations_due import alarms_due, is_search_due
 from analytics.jobs.model_inputs import ModelInputs
 from analytics.leaks.results import KINDS
 from analytics.store.alarms import get_alarm, list_alarms
-from analytics.store.leak_locations import get_location
+from analytics.store.leak_locations import get_location, store_location
 from analytics.store.model import replace_model
 from api.access.roles import Role
 from api.notify.outbox import Topic
@@ -23,7 +23,7 @@ from api.notify.routing import current_topic
 from api.notify.wording import Notice, Wording
 from core.alarms import Finding, Kind, Severity
 from core.geo.distances import metres_to_line
-from core.leak_location import Doubt
+from core.leak_location import Doubt, LeakLocation
 from core.localtime import DAY_S, HOUR_S, day_start_s
 from core.records import Sample
 from core.settings.notify import NotifyRoute
@@ -100,6 +100,11 @@ def test_a_leak_is_ranked_told_and_compared_with_its_repair(town):
     assert ranked(town, alarm) == location  # now from the kept effects
     assert alarms_due(town.site, town.state, END_S + HOUR_S) == []
     assert alarms_due(town.site, town.state, END_S + 6 * HOUR_S) == [alarm]
+
+    failed = LeakLocation(location.model_id, END_S + 6 * HOUR_S, Doubt.FAILED)
+    store_location(town.state, alarm.id, failed)
+    assert get_location(town.state, alarm.id).pipes == location.pipes
+    assert alarms_due(town.site, town.state, END_S + 7 * HOUR_S) == []
 
     route = NotifyRoute(url="json://127.0.0.1")
     assert current_topic(Topic.LOCATED, alarm, Topic.RAISED, route, END_S) is Topic.LOCATED

@@ -65,8 +65,9 @@ def rank_burst(
     effects = leak_effects(engine, loggers, [], p)
     simulated = flow_m3h * effects.signatures(network, np.zeros_like(effects.closed))[0, :, 0]
     change_m, noise_m = np.array(list(steps.values())).T
-    noise, typical = noise_m**2, np.median(simulated[searched] ** 2, axis=0)
-    variance = noise + model_variance(simulated, typical, p)
+    # An error in the fall that all loggers share only scales it, so the errors are of the rest.
+    noise, apart = noise_m**2, simulated - simulated.mean(axis=1, keepdims=True)
+    variance = noise + model_variance(apart, np.median(apart[searched] ** 2, axis=0), p)
     strength = (simulated**2 / variance).sum(axis=1) + 1e-30
     scale = np.clip((simulated * change_m / variance).sum(axis=1) / strength, *_SCALES)
     fitted = scale[:, None] * simulated
