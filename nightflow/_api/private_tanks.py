@@ -40,7 +40,7 @@ def simulate_private_tanks(
         `inlet_m`, `valve_cm2`, `cv`, `open_m`, `shut_m`, `floor_fed`, and `count` or `use_m3_day`.
         Without it, every customer has a household's tank.
     days : int
-        To simulate. The tanks start full, and the last day is reported.
+        To simulate, from 2 to 14. The tanks start full, and the last day is reported.
     turbine : str, optional
         A valve whose head loss a pump run as a turbine would use.
     leak_share, exponent : float, optional
@@ -58,7 +58,7 @@ def simulate_private_tanks(
 
     Source: De Marchis et al. (2016), Energies 9, 877, with a float valve that closes linearly.
     """
-    check_range("the number of days", days, 1, 14)
+    check_range("the number of days", days, 2, 14)
     study = Study(read_model(model), str(model), leak_share=leak_share, exponent=exponent)
     with study.open() as engine:
         network = engine.network

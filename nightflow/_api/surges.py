@@ -125,7 +125,8 @@ def _tables(system: System, surge: Surge) -> tuple[dict[str, pd.DataFrame], dict
         valve = system.elements[system.closing]
         if (face := max(valve.first, valve.second)) >= len(network.nodes):
             names[face] = "the closing valve"
-    points = list(names)
+    if not (points := list(names)):
+        raise InputError("the model has no junction and nothing closes, so there is no pressure")
     elevation_m = np.array([system.points[point].elevation_m for point in points])
     steady, low, high = (
         head_m[points] - elevation_m

@@ -9,6 +9,7 @@ from api.reports.model.picture import Mark, network_picture
 
 _SUPPLIED, _EMPTY = "#14639e", "#c2412d"
 _SETTLED_SHARE = 0.01  # assumed: of the day's use, by which the stored water may still change
+_NOTABLE_SHARE = 0.01  # assumed: an inlet meter would not show a smaller change
 _LIMITS = (
     "The model's demand patterns are taken as the use at the taps. If they came from an inlet "
     "meter, they already hold the tanks' effect, and it is counted twice here.",
@@ -30,7 +31,9 @@ def tanks_page(
     tanks, flows = tables["tanks"], tables["flows"]
     before, after = summary["night_flow_m3h"], summary["night_flow_with_tanks_m3h"]
     result = f"With private tanks, the night flow is {after:,.2f} m³/h instead of {before:,.2f}."
-    if round(after, 2) > round(before, 2):
+    if abs(after - before) <= _NOTABLE_SHARE * before:
+        result += " That is nearly the same: these tanks refill about as fast as they are used."
+    elif after > before:
         result += " The difference is tanks that refill, and could be taken for a leak."
     figures = [
         KeyFigure("Night flow", f"{after:,.2f} m³/h", f"{before:,.2f} without tanks"),

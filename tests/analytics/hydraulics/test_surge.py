@@ -102,6 +102,11 @@ def test_a_slow_closure_follows_michaud(surge):
     assert result.summary["max_rise_m"] == pytest.approx(20.387, rel=0.001)
 
 
+def test_a_step_longer_than_every_pipe_gives_a_rigid_column(surge):
+    result = surge(LINE, "V", seconds=100, duration_s=90, time_step_s=3)
+    assert head(result, "A", 60) - 150 == pytest.approx(1000 * 1 / 9.81 / 100, rel=0.01)
+
+
 def test_a_falling_opening_follows_allievi(surge):
     text = LINE.replace(f"B 0 {FLOW}\n[RESERVOIRS]", "[RESERVOIRS]\nB 0").replace(
         "TCV 0", "TCV 2943"
