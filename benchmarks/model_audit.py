@@ -18,13 +18,11 @@ from core.localtime import DAY_S
 _REPEATS = 5
 
 
-def _best_ms(method: Callable[[], object]) -> float:
-    times_s = []
-    for _ in range(_REPEATS):
-        start_s = time.process_time()
-        method()
-        times_s.append(time.process_time() - start_s)
-    return 1000 * min(times_s)
+def _milliseconds(method: Callable[[], object]) -> float:
+    """Of this thread, as numpy's idle threads spin."""
+    start_s = time.thread_time()
+    method()
+    return 1000 * (time.thread_time() - start_s)
 
 
 def main() -> None:
@@ -49,7 +47,8 @@ def main() -> None:
             "Model already read": (lambda: performance(engine, study), lambda: simulate(loaded)),
         }
         for name, methods in cases.items():
-            ours, theirs = map(_best_ms, methods)
+            in_turns = [[*map(_milliseconds, methods)] for _ in range(_REPEATS)]
+            ours, theirs = map(min, zip(*in_turns, strict=True))
             print(f"{name}: audit {ours:.0f} ms, WNTR {theirs:.0f} ms, {theirs / ours:.1f} times")
 
 

@@ -11,10 +11,10 @@ _CONSTANT = "nightflow-constant"
 
 def customers(engine: Engine) -> Flags:
     """The junctions that have a base demand above zero."""
-    is_customer = np.zeros(len(engine.network.nodes), dtype=bool)
-    for node, category in categories(engine):
-        if engine.call("getbasedemand", node, category) > 0:
-            is_customer[node - 1] = True
+    is_customer = engine.node_values(Node.BASE_DEMAND) > 0  # in the first category
+    for node in (np.flatnonzero(engine.network.is_junction & ~is_customer) + 1).tolist():
+        others = range(2, engine.call("getnumdemands", node) + 1)
+        is_customer[node - 1] = any(engine.call("getbasedemand", node, c) > 0 for c in others)
     return is_customer
 
 

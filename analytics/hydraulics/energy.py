@@ -22,7 +22,7 @@ from core.localtime import HOUR_S
 
 KWH_PER_M3_M = hydraulic_kwh(1, 1)
 # Against full accuracy, it moves L-Town's resilience by under 0.001 and saves a third of the time.
-AUDIT_ACCURACY = 0.002
+AUDIT_ACCURACY = 0.003
 _MOST_IMBALANCE = 0.005  # of the energy supplied
 
 
@@ -161,8 +161,10 @@ def performance_of(
     natural_kwh = (delivered_kwh + leaks_kwh - node_kwh) * ~is_tank
     use_m3, leaks_m3 = results.total(use_m3h), results.total(results.leak_m3h)
     minimum_kwh = KWH_PER_M3_M * use_m3 @ (network.elevation_m - datum_m + min_pressure_m)
-    deficit_kwh = kwh(use_m3h, (min_pressure_m - pressure_m).clip(0)).sum()
-    spare_m = (pressure_m[:, is_customer].min(axis=1) - min_pressure_m).clip(0)
+    lowest_m = pressure_m.min(axis=0)
+    short = lowest_m < min_pressure_m
+    deficit_kwh = kwh(use_m3h[:, short], (min_pressure_m - pressure_m[:, short]).clip(0)).sum()
+    spare_m = (pressure_m.min(axis=1, where=is_customer, initial=np.inf) - min_pressure_m).clip(0)
     excess_kwh = kwh(use_m3h.sum(axis=1), spare_m)
     terms = (
         natural_kwh.sum(),
@@ -178,7 +180,7 @@ def performance_of(
         delivered_kwh.sum() - minimum_kwh - excess_kwh + deficit_kwh,
         deficit_kwh,
     )
-    energy, lowest_m = EnergyBalance(*map(float, terms)), pressure_m.min(axis=0)
+    energy = EnergyBalance(*map(float, terms))
     _check_balance(engine, energy, np.where(is_customer, lowest_m, np.inf))
     loss_kwh = link_kwh * ~is_pump
     link_kwh[is_pump] = pumps_kwh

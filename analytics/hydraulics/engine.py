@@ -229,7 +229,8 @@ class Engine:
         return values
 
     def _vertices(self, link: int) -> Floats:
-        numbers = range(1, self.call("getvertexcount", link) + 1)
+        if not (numbers := range(1, self.call("getvertexcount", link) + 1)):
+            return np.empty((0, 2))
         return np.array([self.call("getvertex", link, number) for number in numbers]).reshape(-1, 2)
 
     def _open(self, text: str) -> None:

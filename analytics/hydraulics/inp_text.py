@@ -9,6 +9,7 @@ _LONGEST_LINE = 1000  # bytes; the engine would read the rest of a longer line a
 
 # The engine matches words by their first letters. These sections and options can name files.
 _UNREAD_SECTIONS = ("[REPORT", "[BACKDROP")
+_CHECKED_SECTIONS = (*_UNREAD_SECTIONS, "[OPTIONS")
 _FILE_OPTIONS = ("HYDR", "MAP", "VERI")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f]")
 
@@ -17,8 +18,14 @@ def safe_text(content: bytes, name: str) -> str:
     """The model without anything that names a file. Each line keeps its number."""
     if len(content) > MAX_MODEL_BYTES:
         raise InputError(f"{name}: a model may have at most {MAX_MODEL_BYTES // 2**20} MiB")
-    lines, section = [], ""
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", _decoded(content)), 1):
+    text = _decoded(content).replace("\r\n", "\n").replace("\r", "\n")
+    lines, section, is_printable = [], "", not _CONTROL_CHARACTERS.search(text)
+    for number, line in enumerate(text.split("\n"), 1):
+        # Most lines need no check. A letter has at most four bytes.
+        is_plain = is_printable and len(line) <= _LONGEST_LINE // 4 and "[" not in line
+        if is_plain and not section.startswith(_CHECKED_SECTIONS):
+            lines.append(line)
+            continue
         data, mark, comment = line.rstrip("\x1a").partition(";")
         if _CONTROL_CHARACTERS.search(data):
             raise InputError(f"{name}, line {number}: this is not the text of an EPANET .inp file")

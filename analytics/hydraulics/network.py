@@ -116,11 +116,15 @@ class Results(NamedTuple):
     def head_drop_m(self, network: Network) -> Floats:
         """Along each link, from its first node to its second."""
         first, second = network.ends.T
-        return np.asarray(self.head_m.take(first, axis=1) - self.head_m.take(second, axis=1))
+        drop_m: Floats = self.head_m.take(first, axis=1)
+        drop_m -= self.head_m.take(second, axis=1)
+        return drop_m
 
     def use_m3h(self, network: Network) -> Floats:
         """What customers take."""
-        return np.asarray((self.demand_m3h - self.leak_m3h).clip(0) * network.is_junction)
+        use_m3h = self.demand_m3h - self.leak_m3h
+        use_m3h[:, ~network.is_junction] = 0
+        return np.asarray(use_m3h.clip(0, out=use_m3h))
 
     def total(self, per_hour: Floats) -> Floats:
         """The sum over time of values with a row for each step: m³ from m³/h."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from analytics.hydraulics.demands import customers
 from analytics.hydraulics.emitters import DEFAULT_EXPONENT, fit_emitters
-from analytics.hydraulics.engine import Engine, Node, Option
+from analytics.hydraulics.engine import Engine, Option
 from core.errors import InputError
 
 Progress = Callable[[float], object]  # is told the share of the work that is done, from 0 to 1
@@ -38,7 +38,7 @@ class Study:
     def open(self, accuracy: float = _ACCURACY) -> Iterator[Engine]:
         """The model with its emitters fitted, which always takes the full accuracy."""
         with Engine(self.content, self.name) as engine:
-            if not (engine.node_values(Node.BASE_DEMAND).max() > 0 or customers(engine).any()):
+            if not customers(engine).any():
                 raise InputError(f"{self.name}: no junction has a demand")
             solve_precisely(engine, _ACCURACY if self.leak_share else accuracy)
             if self.leak_share is not None:

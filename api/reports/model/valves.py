@@ -70,7 +70,7 @@ def valves_page(t: Translator, study: Study, plan: ValvePlan) -> Page:
 
 
 def _proposals(t: Translator, plan: ValvePlan) -> Section:
-    header = "Link", "Change", "Now, m", "Setting, m", "At night, m", "Saves, m³ a day"
+    header = "Link", "Change", "Now, m", "Setting, m", "At night, m", "Saves, m³/day"
     rows = [
         (
             p.link,
@@ -85,7 +85,7 @@ def _proposals(t: Translator, plan: ValvePlan) -> Section:
         "Links that change together share their result equally, and none of them works alone. A "
         "new valve stands at the downstream end of its pipe. Night is from 01:00 to 06:00."
     )
-    money = "Cost, EUR", "Net, EUR a year", "A turbine's kWh a year"
+    money = "Cost, EUR", "Net, EUR/year", "Turbine, kWh/year"
     return Section("Changes", text, header=(*header, *money), rows=rows)
 
 
