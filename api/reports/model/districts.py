@@ -109,9 +109,10 @@ def day_night_page(t: Translator, study: Study, request: Request, both: DayNight
     ]
     limits = [
         *_limits(t, study, request, design),
-        f"Turbines are {t.percent(TURBINE_EFFICIENCY)} efficient at any flow, which is more than "
-        "a real one gives. The figure with real curves is for a pump run as a turbine, with a "
-        "bypass; its effect on pressures was not simulated. The grid connection is not priced.",
+        f"Turbines are taken as {t.percent(TURBINE_EFFICIENCY)} efficient at any flow. The figure "
+        "with real curves is for a pump run as a turbine, with a bypass. It takes more head at low "
+        "flows, and its effect on pressures and flows was not simulated.",
+        "The turbines' connection to the grid is not priced.",
         "Surges from valves that move twice a day were not checked.",
     ]
     if not request.prices.actuator:

@@ -73,7 +73,7 @@ def links_with(result, device):
         ("Net1", 3, 20),
         ("Net2", 4, 15),
         pytest.param("Net3", 4, 20, marks=pytest.mark.slow),
-        pytest.param("ky4", 3, 20, marks=pytest.mark.slow),
+        pytest.param("ky4", 2, 20, marks=pytest.mark.slow),
     ],
 )
 def test_wntr_finds_every_customer_supplied(name, count, required_m, tmp_path):
