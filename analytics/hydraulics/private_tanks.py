@@ -38,7 +38,9 @@ class Tanks:
         return self.inlet_m + level_m * self.is_floor_fed
 
     def full_flow_m3s(self, pressure_m: Floats, level_m: Floats) -> Floats:
-        return self.valve_m2 * np.sqrt(2 * _GRAVITY * (pressure_m - self.outlet_m(level_m)).clip(0))
+        head_m = (pressure_m - self.outlet_m(level_m)).clip(0)
+        flow_m3s: Floats = self.valve_m2 * np.sqrt(2 * _GRAVITY * head_m)
+        return flow_m3s
 
     def opening(self, level_m: Floats, full_m3s: Floats, use_m3s: Floats, step_s: float) -> Floats:
         """What the float will allow at the step's end, which is stable at any step."""

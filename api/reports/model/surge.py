@@ -33,8 +33,8 @@ def surge_page(
     source: str,
 ) -> Page:
     network, extremes = system.network, tables["extremes"]
-    high = extremes.loc[extremes["max_pressure_m"].idxmax()]
-    low = extremes.loc[extremes["min_pressure_m"].idxmin()]
+    high = extremes.nlargest(1, "max_pressure_m").iloc[0]
+    low = extremes.nsmallest(1, "min_pressure_m").iloc[0]
     result = (
         f"{event} Pressure rises by up to {summary['max_rise_m']:.1f} m and falls by up to "
         f"{summary['max_fall_m']:.1f} m."
