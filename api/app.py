@@ -30,6 +30,7 @@ from api.rest import (
     model,
     overview,
     planned_work,
+    planning,
     receivers,
     reports,
     savings,
@@ -50,6 +51,7 @@ from api.web import (
     login,
     meter_pages,
     model_pages,
+    planning_pages,
     result_pages,
     sensor_pages,
     system_pages,
@@ -66,9 +68,11 @@ _REST = (
     *(receivers, savings, reports, exports, files, corrections, accounts, contacts, health),
     maps,
     model,
+    planning,
 )
 _PAGES = (
     model_pages,
+    planning_pages,
     sensor_pages,
     *(district_pages, flow_pages, alarm_pages, meter_pages, result_pages, correction_pages),
     *(system_pages, login, assets),

@@ -130,6 +130,12 @@ def newest_run(state: Database, method: str) -> Run | None:
     return next(iter(_runs(state, "method = ? ORDER BY id DESC LIMIT 1", method)), None)
 
 
+def newest_result(state: Database, method: str) -> Run | None:
+    """The newest run that succeeded."""
+    where = "method = ? AND result IS NOT NULL ORDER BY id DESC LIMIT 1"
+    return next(iter(_runs(state, where, method)), None)
+
+
 def unfinished_runs(state: Database) -> list[Run]:
     """The oldest first."""
     return _runs(state, "finished_s IS NULL ORDER BY id")

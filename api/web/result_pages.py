@@ -12,6 +12,7 @@ from analytics.jobs.audit import AUDIT_DAYS
 from analytics.jobs.savings import baseline_of, period_savings
 from analytics.savings.period import running_net_m3
 from analytics.store import daily
+from analytics.store.model import newest_result, stored_model
 from api.charts.savings import savings_figure
 from api.reports.pages.audit import BALANCE_LINES, M1_EXPLAINED
 from api.reports.pages.energy import worded_diagnosis
@@ -49,8 +50,16 @@ def advice_page(
     page: Annotated[Page[savings.Advice], Depends(savings.list_advice)],
 ) -> Response:
     wording = Wording(ctx.t, ctx.site.savings.currency)
-    names = data_ends(ctx)
-    return render(request, "advice.html", page=page, wording=wording, names=names, caveat=SCREENING)
+    return render(
+        request,
+        "advice.html",
+        page=page,
+        wording=wording,
+        names=data_ends(ctx),
+        caveat=SCREENING,
+        has_model=stored_model(ctx.state) is not None,
+        valves=newest_result(ctx.state, "valves"),
+    )
 
 
 @router.get("/audit")

@@ -139,7 +139,7 @@ from nightflow.service.model_jobs import ModelJobs
 from tests.support.console import Console
 with Console(pathlib.Path(sys.argv[1])) as console:
     console.compute()
-    for path in ("/", "/model", "/alarms/1", "/api/v1/map"):
+    for path in ("/", "/model", "/planning", "/advice", "/alarms/1", "/api/v1/map"):
         console.user("viewer").get(path).raise_for_status()
     jobs = ModelJobs(console.site, console.state, console.meters, None)
     jobs.run_next()
