@@ -1,5 +1,7 @@
 """The names of months and weekdays in European languages, from Babel's copy of the CLDR."""
 
+import re
+from collections.abc import Iterable
 from functools import cache, lru_cache
 
 from core.tabular.cells import plain_name
@@ -28,6 +30,18 @@ def month_number(word: str) -> int | None:
         if len(months) == 1:
             return months.pop()
     return None
+
+
+def month_words(cells: Iterable[str]) -> set[str]:
+    return set(filter(month_number, set(re.findall(r"[^\W\d_]{3,12}", " ".join(cells)))))
+
+
+def has_two_meanings(word: str) -> bool:
+    """Whether it is another month in Croatian than `month_number` says, as "lip" and "lis" are."""
+    plain, number = plain_name(word), month_number(word)
+    return any(
+        name.startswith(plain) and month != number for name, month in _names(("hr",), "months")
+    )
 
 
 @lru_cache(maxsize=2**10)

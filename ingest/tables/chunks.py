@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.errors import InputError
+from core.tabular.calendar_names import has_two_meanings, month_words
 from core.tabular.cells import is_blank, shown
 from core.tabular.numbers import MARK_NAMES, Mark, MarkSurvey, parse_number
 from core.tabular.table import Row
@@ -41,7 +42,11 @@ _NOT_PLAIN = {".": re.compile(r"[^0-9.eE+\n-]"), ",": re.compile(r"[^0-9,eE+\n-]
 _BARE_HUNDREDS = re.compile(r"^ *\d{3} *$", re.MULTILINE)  # as in 987 beside 1.234
 _END_OF_DAY = re.compile(r"[ T]24(?:[:.]00)*$", re.MULTILINE)
 # What a historian writes for a failed reading: "I/O Timeout", "[-11059] No Good Data", "****".
-_FAILURE = re.compile(r"(?![\s+<>~-]*[.,]?\d).{0,80}?[^\W\d_]{2}.*|[\s*#?]+", re.DOTALL)
+# A spreadsheet writes "#N/B" or "k.A.", in its own language.
+_FAILURE = re.compile(r"(?![\s+<>~-]*[.,]?\d).{0,80}?[^\W\d_][./]?[^\W\d_].*|[\s*#?]+", re.DOTALL)
+_POLISH_OR_CZECH = re.compile(
+    r"\b(?:data|czas|godz|rok|miesi|przep.yw|[čcè]as\b|pr.tok|m.s.c)", re.I
+)
 
 T = TypeVar("T")
 
@@ -69,6 +74,7 @@ class ChunkReader:
         self._options = options
         self._times = list(dict.fromkeys(block.time for block in layout.blocks))
         self._counts: Counter[str] = Counter()
+        self._check_months()
         self._order = options.date_order or self._survey_order()
         self._mark: Mark = "," if options.decimal == "comma" else "."
         if options.decimal is None:
@@ -143,6 +149,21 @@ class ChunkReader:
         own = zip(times, *(cells[value.column.index] for value in block.values), strict=True)
         kept = [not all(map(is_blank, row)) for row in own]
         return list(compress(numbers, kept)), [list(compress(column, kept)) for column in cells]
+
+    def _check_months(self) -> None:
+        """Another month, or the header, must show that "lip" or "lis" is not Croatian."""
+        if _POLISH_OR_CZECH.search(" ".join(self._table.header)):
+            return
+        words = month_words(time.fixed_date for time in self._times)
+        for _, cells in self._pieces():
+            words |= month_words({one for t in self._times for at in t.date for one in cells[at]})
+            if not words or not all(map(has_two_meanings, words)):
+                return
+        if words:
+            raise InputError(
+                f"{self._table.name}: {shown(min(words))} is one month in Polish and another in"
+                " Croatian; save the dates with the months as numbers"
+            )
 
     def _survey_order(self) -> DateOrder | None:
         survey = OrderSurvey()

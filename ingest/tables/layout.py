@@ -81,7 +81,8 @@ def find_layout(table: Table, options: TableOptions, *, every_number: bool = Fal
         meter = _meter_column(columns, options, chosen)
     if meter:
         return _of_readings(columns, meter, _time(columns, whole(columns.all, time)), chosen)
-    if "_value" in table.header:  # InfluxDB numbers its results
+    if "_value" in table.header:  # InfluxDB names and numbers its results
+        columns.first_named(["result"], Role.OTHER)
         columns.first_named(["table"], Role.OTHER)
     blocks: list[Block] = []
     for group in groups(columns.all, time):

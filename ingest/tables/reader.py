@@ -125,7 +125,7 @@ def _flows(
     unfolded = Unfolded()
     for at, sheet in enumerate(sheets):
         unfolded.read(*sheet, partial(_report, progress, sheets, at, 0, 1))
-    select(unfolded.series, options)
+    notes += select(unfolded.series, options)
     found: OnDisk[Batch] = OnDisk()
     own_notes: dict[str, str] = {}
     file_name = Path((options.file_name or path.name).removesuffix(".gz")).stem

@@ -13,6 +13,7 @@ from core.tabular.units import parse_unit
 from ingest.tables.batch import Role
 from ingest.tables.labels import Kind
 from ingest.tables.options import TableOptions
+from ingest.tables.sums import Sum, sums
 from ingest.tables.unfolding import Series
 from ingest.tables.vocabulary import Word, place_words, says, says_only
 
@@ -22,12 +23,13 @@ WATER = (Role.FLOW, Role.VOLUME, Role.REGISTER)
 _CLEAR_DIP, _NO_DIP = 0.8, 0.97  # the mean at night over that by day
 _SAME_WATER = 0.05  # the difference between two columns' mean flows
 _NEAR_COLUMNS = 3
+_NAMED_PARTS = 5
 _FEWEST_RISES = 12  # fewer may be the volumes of a morning
 _SUMMARY_STEP_S = 6 * HOUR_S
 
 
-def select(series: list[Series], options: TableOptions) -> None:
-    """Sets each series' role and factor."""
+def select(series: list[Series], options: TableOptions) -> list[str]:
+    """Sets each series' role and factor. Returns notes."""
     for one in series:
         one.role = _first_role(one, options)
     _drop_summary_sheets(_water(series))
@@ -44,6 +46,8 @@ def select(series: list[Series], options: TableOptions) -> None:
     for one in _water(series):
         _check_unit(one, options)
         _check_register(one, options)
+    alike = grouped(_water(series), lambda one: (_sheet(one), one.role))
+    return list(dict.fromkeys(_settle_sum(found) for group in alike for found in sums(group)))
 
 
 def grouped(series: Iterable[Series], key: Callable[[Series], Hashable]) -> list[list[Series]]:
@@ -280,6 +284,25 @@ def _drop_totals(series: list[Series]) -> None:
             is_sum = math.isclose(_mean_m3h(one), sum(map(_mean_m3h, parts)), rel_tol=_SAME_WATER)
             if (is_sum or not place_words(one.text)) and (one.places or not _is_forced(one)):
                 one.role = Role.TOTAL
+
+
+def _settle_sum(found: Sum) -> str:
+    """A calculated sum is left out, unless the user or the table calls it a district."""
+    total = found.total
+    parts = " + ".join(shown(one.text) for one in found.parts[:_NAMED_PARTS])
+    parts += " + …" * (len(found.parts) > _NAMED_PARTS)
+    is_district = _has_district(total) if total.places else _is_forced(total)
+    if is_district or not found.is_calculated:
+        return (
+            f"{shown(total.text)} was read as a district, but it is close to {parts}; if it is"
+            " their total, the same water is counted twice"
+        )
+    total.role = Role.TOTAL
+    option = "--district-column" if total.places else "--value-column"
+    return (
+        f"{shown(total.text)} is the sum {parts} and was left out; if it is a district, give"
+        f" {option}"
+    )
 
 
 def _check_unit(series: Series, options: TableOptions) -> None:

@@ -90,13 +90,17 @@ class Series:
 
     @cached_property
     def profile(self) -> Profile:
+        return _profile(self.first_records(_PROFILED))
+
+    def first_records(self, most: int) -> Records:
+        """About so many of the file's first known values, in the order of their times."""
         parts, count = [np.empty(0, RECORD)], 0
         for piece in self.spill.pieces(self.key):
-            parts.append(piece[~np.isnan(piece["value"])][:_PROFILED])
-            if (count := count + len(parts[-1])) >= _PROFILED:
+            parts.append(piece[~np.isnan(piece["value"])][:most])
+            if (count := count + len(parts[-1])) >= most:
                 break
         records = np.concatenate(parts)
-        return _profile(records[np.argsort(records["time_s"], kind="stable")])
+        return records[np.argsort(records["time_s"], kind="stable")]
 
 
 def _profile(records: Records) -> Profile:

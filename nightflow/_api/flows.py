@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
 
 from core.errors import InputError
@@ -18,11 +17,10 @@ from ingest.tables.averaging import joined
 from ingest.tables.batch import ColumnUse, FlowSeries
 from ingest.tables.options import TableOptions
 from ingest.tables.reader import read_table
+from ingest.tables.shared_times import on_shared_times
 from ingest.tables.spill import OnDisk
 from nightflow._api.arguments import checked, named_zone
 from nightflow._api.frames import local_times
-
-_MOST_EMPTY_ROWS = 100_000  # for one gap; a stray date must not fill the memory
 
 _log = logging.getLogger("nightflow")
 
@@ -88,7 +86,8 @@ def read_flows(
     districts, notes, *_ = read_districts(Path(path), zone, options)
     for note in notes:
         _log.warning("%s", note)
-    flows = pd.DataFrame({one.district: _with_empty_rows(one) for one in districts}).sort_index()
+    times_s, flows_m3h = on_shared_times(districts)
+    flows = pd.DataFrame(flows_m3h, times_s)
     flows.index = local_times(flows.index, zone).rename("time")
     flows.attrs["notes"] = notes
     return flows
@@ -143,15 +142,3 @@ def read_districts(
     if by_name:
         districts.sort_by(names)
     return table
-
-
-def _with_empty_rows(flows: FlowSeries) -> pd.Series:
-    """Indexed by Unix seconds. A gap gets a row of NaN for each step, so that a plot shows it."""
-    start_s, step_s = flows.start_s, flows.duration_s
-    end_s = start_s + step_s
-    empty = [
-        np.arange(end_s[at], min(start_s[at + 1], end_s[at] + _MOST_EMPTY_ROWS * step), step)
-        for at in np.flatnonzero(end_s[:-1] < start_s[1:])
-        for step in [step_s[at]]
-    ]
-    return pd.Series(flows.flow_m3h, start_s).reindex(np.sort(np.concatenate([start_s, *empty])))
