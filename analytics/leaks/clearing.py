@@ -16,6 +16,8 @@ def has_fallen(day: CurrentDay, event: LeakEvent) -> Flags:
     """The hours of the day at which the leak is over. A large leak shows this within hours."""
     tuning, detectable = day.parameters.clearing, day.min_detectable_m3h
     excess = day.levels - event.base + day.residuals.estimate_errors
+    # A base that was raised to match the night flow shows no fall: the level itself must drop.
+    excess += np.where(day.levels > event.highest_level - detectable, event.drift_m3h, 0)
     highest = excess[_QUICK] + tuning.sudden_errors * day.residuals.errors[_QUICK]
     sudden = (
         (excess[_QUICK] < detectable)

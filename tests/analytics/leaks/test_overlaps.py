@@ -1,6 +1,7 @@
 """Leaks that overlap or grow: together, the alarms claim no more than the water that is lost."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -69,3 +70,12 @@ def test_the_overlapping_leaks_of_l_town(public_data):
     for counted in (alarms, leaks):
         assert 0.4 < counted["volume_m3"].sum() / 203_400 < 1.15
     assert leaks["raised_at"].max().strftime("%Y-%m") == "2019-01"
+
+
+def test_low_nights_do_not_clear_a_leak_whose_level_has_not_fallen(public_data):
+    inflow = nf.read_flows(public_data / "ferrara-inflows.csv", "Europe/Rome")["DMA 3"]
+    start = pd.Timestamp("2021-03-17 17:00", tz="Europe/Rome")
+    grown = np.clip((inflow.index - start) / pd.Timedelta(days=28), 0, 1)
+    leaky = inflow + 0.15 * inflow.mean() * grown.to_numpy()
+    alarms = nf.detect_leaks(leaky[:"2021-04-20"]).alarms.query("kind in ('burst', 'leak')")
+    assert (alarms["raised_at"] > start).sum() == 1
