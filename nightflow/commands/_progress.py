@@ -18,7 +18,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
             nonlocal shown_s
             if time.monotonic() - shown_s >= _PLAIN_EVERY_S:
                 shown_s = time.monotonic()
-                print(f"{label}: {done / max(total, 1):.0%}", file=sys.stderr)
+                print(f"{label}: {done / (total or 1):.0%}", file=sys.stderr)
 
         yield log
         return
