@@ -92,7 +92,15 @@ class Locator:
 
     def location(self, fit: Fit, place: int, match: Match) -> Location:
         started_s = fit.residuals.time_s(fit.changes[place].start)
-        return self.spread(match, started_s, fit.residuals.loggers)
+        location, p = self.spread(match, started_s, fit.residuals.loggers), self.parameters
+        # Where pumps and tanks move the logs in ways that the fit misses, it finds many changes,
+        # or ones that are like no leak. Their shares would look far surer than they are.
+        is_crowded = len(fit.changes) > p.spare_changes + len(fit.day) / p.days_per_change
+        if is_crowded or match.correlation < p.least_correlation:
+            even = self.prior / self.prior.sum()
+            share = (1 - p.unexplained_share) * location.share + p.unexplained_share * even
+            return location._replace(share=share, can_tell=False)
+        return location
 
     def spread(self, match: Match, started_s: float, loggers: list[int]) -> Location:
         """The model's errors move a match along the mains, so its shares are spread there."""

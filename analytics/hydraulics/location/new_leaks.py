@@ -79,7 +79,6 @@ def _clear_leaks(locator: Locator, fit: Fit) -> Iterator[Location]:
         if (
             match.flow_m3h >= p.least_reported_share * locator.effects.mean_demand_m3h
             and match.signal >= p.reported_from
-            and match.correlation >= p.least_correlation
         ):
             location = locator.location(fit, place, match)
             if location.can_tell and location.near_share >= p.reported_near_share:

@@ -41,6 +41,12 @@ class LocationParameters:
     told_near_share: float = 0.3
     reported_near_share: float = 0.45
     near_m: float = 300.0  # the radius of a search, as in the BattLeDIM competition
-    # A report also needs this correlation with its signature and share of the mean demand. Tuned.
+    least_reported_share: float = 0.01  # of the mean demand. Tuned.
+
+    # A location also needs this correlation with its signature, and logs with no more changes than
+    # this. Otherwise `unexplained_share` is spread over all pipes. Chosen on EPANET's Net3 and on
+    # ky4, where it turns seven of eight wrong locations into "cannot tell".
     least_correlation: float = 0.7
-    least_reported_share: float = 0.01
+    spare_changes: int = 2
+    days_per_change: float = 8.0
+    unexplained_share: float = 0.6

@@ -63,8 +63,9 @@ def leak_effects(
         quiet, busy = 0.5 * busy, 1.3 * busy
     unmeasured = np.ones(len(network.links), dtype=bool)
     unmeasured[links] = False
-    # A shut pipe is a boundary, but a pump or valve that is shut at the start may open.
-    zones = network.zones(unmeasured & (network.is_open | ~network.is_pipe))
+    # A shut pipe is a boundary, unless a control opens it. Any pump or valve may open.
+    may_open = ~network.is_pipe | (engine.link_values(Link.IN_CONTROL) > 0)
+    zones = network.zones(unmeasured & (network.is_open | may_open))
     closed = np.bincount(zones, ~network.is_junction) == 0
     size_m3h = totals.mean() * np.array(parameters.sizes)
 
