@@ -5,16 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from core.settings.base import Section
-from core.tabular.identifiers import parse_key
+from core.tabular.identifiers import LONGEST_SENSOR_ID, is_sensor_id, parse_key
 from core.tabular.units import pressure_unit_m
 
-LONGEST_SENSOR_ID = 100
-
 SensorRole = Literal["average_zone", "critical_point", "inlet", "other"]
-
-
-def is_sensor_id(text: str) -> bool:
-    return 0 < len(text) <= LONGEST_SENSOR_ID and text.isprintable() and text == text.strip()
 
 
 class SensorSettings(Section):

@@ -4,6 +4,7 @@ import re
 
 from core.tabular.cells import is_blank, shown, tidy
 
+LONGEST_SENSOR_ID = 100
 ID_NAMES = (
     *("meterid", "radioid", "radioaddress", "identificationnumber", "secondaryaddress", "meter"),
     *("meternumber", "meterno", "deviceid", "idcontatore", "contatore", "id"),
@@ -75,3 +76,7 @@ def parse_key(cell: str) -> bytes | None:
     if re.fullmatch("[0-9A-F]+", digits):
         raise ValueError(f"the key has {len(digits)} hexadecimal digits, not 32 (16 for PRIOS)")
     raise ValueError("the key is not hexadecimal")
+
+
+def is_sensor_id(text: str) -> bool:
+    return 0 < len(text) <= LONGEST_SENSOR_ID and text.isprintable() and text == text.strip()

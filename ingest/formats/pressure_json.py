@@ -3,7 +3,7 @@
 import json
 from typing import NamedTuple
 
-from core.settings.sensors import is_sensor_id
+from core.tabular.identifiers import is_sensor_id
 from core.tabular.units import pressure_unit_m
 
 _ID_FIELDS = ("sensor_id", "sensor", "id")
