@@ -24,6 +24,8 @@ from tests.support.inboxes import Webhook
 from tests.support.servers import wait_for
 from tests.support.service import add_settings, served
 
+pytestmark = pytest.mark.slow
+
 RELEASE = Path(__file__).parent / "c4533de"
 SENTENCES = {"evidence", "reason"}
 PEOPLES_WORK = ("district", "kind", "acknowledged_at", "assignee", "job", "repaired_at", "cause")

@@ -18,6 +18,8 @@ from tests.support.bench import MONDAY_S, town_readings
 from tests.support.command import export, nightflow
 from tests.support.stores import new_bucket
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = '=SUM(A1)</script><b id="x">'
 
 

@@ -20,6 +20,8 @@ from core.meters.meter_list import MeterList
 from core.records import MeterFlag
 from tests.support.bench import Bench, at, customer, inlet, readings, register
 
+pytestmark = pytest.mark.slow
+
 HOURS = 24 * 6
 METERS = [
     inlet("a"),

@@ -19,6 +19,8 @@ from core.storage.invalid_spans import mark_invalid
 from tests.support.bench import ROME, Bench, at, customer, inlet, readings, register
 from tests.support.command import nightflow
 
+pytestmark = pytest.mark.slow
+
 HOURS = 24 * 8
 FLOW = np.round(10 + 6 * np.sin(np.arange(HOURS) * np.pi / 12), 3)
 YEAR_S = 365 * DAY_S

@@ -13,6 +13,8 @@ from simulators.town import Town, pilot
 from tests.support.bench import MONDAY_S, at, customer, inlet
 from tests.support.minute_flows import demand, during, telegrams
 
+pytestmark = pytest.mark.slow
+
 EVENT_H = 9 * 24 + 10
 
 

@@ -20,6 +20,8 @@ from analytics.hydraulics.engine import Engine
 from nightflow.site_check import check_site
 from tests.support.command import nightflow
 
+pytestmark = pytest.mark.slow
+
 SHIPPED = Path(wntr.__file__).parent / "library" / "networks"
 
 

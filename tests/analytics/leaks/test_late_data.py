@@ -6,11 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core.storage.database import open_state
 from tests.support.leak_districts import Flows, Watched, at
+
+pytestmark = pytest.mark.slow
 
 _DAYS = 90
 _TABLES = ("expected", "night_baselines", "watches", "trends")

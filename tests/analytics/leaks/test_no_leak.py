@@ -15,6 +15,8 @@ from core.messages import Message
 from core.settings.detection import DetectionSettings
 from tests.support.leak_districts import Flows, at
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_ordinary_months_with_a_clock_change(watched, seed):

@@ -8,6 +8,8 @@ from analytics.store.leaks import expected, watches
 from core.alarms import Kind
 from tests.support.leak_districts import Flows, at
 
+pytestmark = pytest.mark.slow
+
 
 def _widths(watched, district, first, last):
     band = expected(watched.state, district, at(first), at(last))

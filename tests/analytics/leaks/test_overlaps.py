@@ -12,6 +12,8 @@ from core.alarms import NETWORK_LEAKS
 from core.localtime import HOUR_S
 from tests.support.leak_districts import BACKGROUND_M3H, ZONE, Flows, at
 
+pytestmark = pytest.mark.slow
+
 _NOISE_M3H = 0.3  # of a day's level in this district, at its worst
 
 

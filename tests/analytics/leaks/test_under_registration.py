@@ -19,6 +19,8 @@ from core.i18n import Translator
 from core.storage.database import open_state
 from tests.support.leak_districts import ZONE, Flows, Watched, at
 
+pytestmark = pytest.mark.slow
+
 
 def _stopped(share, start_s, end_s=np.inf, days=70, seed=1):
     """Customers who draw that share of the use stop counting."""

@@ -10,6 +10,8 @@ from analytics.store.step_tests import start_test
 from core.records import PRESSURE_M, Sample
 from tests.support.console import INLET, LEAK_ALARM
 
+pytestmark = pytest.mark.slow
+
 VIEWERS = {"viewer", "crew", "operator", "administrator"}
 ALLOWED = {
     "anyone": VIEWERS | {"gateway", "monitor", "stranger"},

@@ -12,6 +12,8 @@ from core.errors import InputError, NotFoundError
 from tests.support.command import nightflow
 from tests.support.stored_results import COST_PER_M3, at, make_site, store_days
 
+pytestmark = pytest.mark.slow
+
 OCTOBER_5 = at("2020-10-05")
 
 

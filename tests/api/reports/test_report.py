@@ -16,6 +16,8 @@ from core.errors import InputError
 from tests.support.command import export, nightflow
 from tests.support.stored_results import JULY, PRICES, at, make_site, store_days, store_leak_alarm
 
+pytestmark = pytest.mark.slow
+
 NOW_S = at("2020-10-05")
 SITE = """timezone = "Europe/Rome"
 [savings]

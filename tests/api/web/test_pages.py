@@ -25,6 +25,8 @@ from tests.support.console import (
 from tests.support.servers import wait_for
 from tests.support.stored_results import store_days
 
+pytestmark = pytest.mark.slow
+
 HOSTILE_NOTE = HOSTILE + "\nsecond line"
 
 

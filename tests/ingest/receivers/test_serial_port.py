@@ -16,6 +16,8 @@ from tests.ingest.receivers.test_sticks import set_up
 from tests.support.receivers import NEW_YEAR_S, Timer, frame, receiving
 from tests.support.servers import wait_for
 
+pytestmark = pytest.mark.slow
+
 HALF_HOUR_S = 1800
 
 
