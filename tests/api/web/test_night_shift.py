@@ -35,9 +35,10 @@ def burst(console):
 
 
 def places(page):
-    rows = page.locator(".alarms li")
-    return rows.evaluate_all(
-        "rows => rows.map(row => [row.dataset.alarm, Math.round(row.getBoundingClientRect().top)])"
+    # One script finds and measures the rows, so that a refresh cannot replace them in between.
+    return page.evaluate(
+        """[...document.querySelectorAll(".alarms li")]
+        .map(row => [row.dataset.alarm, Math.round(row.getBoundingClientRect().top)])"""
     )
 
 
