@@ -105,30 +105,22 @@ class SupplyPoints:
 
     @classmethod
     def of_district(cls, meters: MeterList, district: str) -> Self:
-        def moves(meter_id: str, home: str) -> bool:
-            return bool(meter_id) and any(row.district != home for row in meters.find(meter_id))
-
-        installations = [
-            Installation(
-                float(m.installed_s),
-                m.meter_id,
-                m.point,
-                SIGNS[m.role] if m.district == district else -1,
-                m.manufacturer,
-                m.district == district,
-                m.register_m3,
-                m.max_flow_m3h,
-                m.opening_m3,
-                float(m.removed_s),
-                m.closing_m3,
-                (m.installed_s > -math.inf or m.removed_s < math.inf)
-                and moves(m.meter_id, m.district),
-                float(m.factor),
-                m.two_way,
-            )
-            for m in meters.of_district(district)
+        names = [name for name in Installation._fields if name not in ("sign", "own", "moves")]
+        *listed, homes, roles = meters.columns(district, [*names, "district", "role"])
+        column = dict(zip(names, listed, strict=True))
+        for name in ("installed_s", "removed_s", "factor"):
+            column[name] = list(map(float, column[name]))
+        column["own"] = [home == district for home in homes]
+        column["sign"] = [
+            SIGNS[role] if own else -1 for role, own in zip(roles, column["own"], strict=True)
         ]
-        return cls(installations)
+        column["moves"] = [
+            meter_id in meters.moved and (installed_s > -math.inf or removed_s < math.inf)
+            for meter_id, installed_s, removed_s in zip(
+                column["meter_id"], column["installed_s"], column["removed_s"], strict=True
+            )
+        ]
+        return cls(list(map(Installation, *(column[name] for name in Installation._fields))))
 
     @cached_property
     def keys(self) -> Floats:

@@ -9,22 +9,22 @@ import io
 import json
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
-from operator import attrgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+import orjson
+
 from core.errors import InputError
 from core.files import sync, write_synced
 from core.meters.meter_list import Meter, Role
+from core.meters.packed_list import PackedList
 
 FOLDER = "lists"
 
 _LAST_GOOD = "last-good.json"
 _RETIRED = "retired-keys.csv"
 _RETIRED_HEADER = ("meter_id", "manufacturer", "key", "retired")
-_FIELDS = [one.name for one in fields(Meter)]
 
 Keys = dict[tuple[str, str], bytes | None]  # by id and maker; None for a meter known to have none
 
@@ -34,28 +34,45 @@ class GoodList(NamedTuple):
     filed_keys: Mapping[str, bytes]  # those of the key files, by id
 
 
+class SavedList(NamedTuple):
+    meters: PackedList
+    sources: str = ""  # a digest of the files that give this list, if they are known to
+
+
+def save_list(data_dir: Path, saved: SavedList) -> None:
+    meters, sources = saved
+    document = {"sources": sources, "checksum": meters.checksum, "list": meters.document}
+    _write(last_good_path(data_dir), orjson.dumps(document))
+
+
 def save_last_good(data_dir: Path, good: GoodList) -> None:
-    document = {
-        "fields": _FIELDS,
-        "meters": list(map(attrgetter(*_FIELDS), good.meters)),
-        "filed_keys": good.filed_keys,
-    }
-    _write(last_good_path(data_dir), json.dumps(document, default=bytes.hex).encode())
+    save_list(data_dir, SavedList(PackedList.of(*good)))
 
 
 def last_good_path(data_dir: Path) -> Path:
     return data_dir / FOLDER / _LAST_GOOD
 
 
-def last_good(data_dir: Path) -> GoodList | None:
+def saved_list(data_dir: Path) -> SavedList | None:
     """Return the last good list, or None if there is none or its copy is damaged."""
     try:
         document = json.loads(last_good_path(data_dir).read_bytes())
+        if "list" in document:
+            meters = PackedList(**document["list"])
+            is_sound = document["checksum"] == meters.checksum
+            return SavedList(meters, document["sources"]) if is_sound else None
+        # Earlier versions wrote a row for each meter.
         rows = (dict(zip(document["fields"], row, strict=True)) for row in document["meters"])
         keys = {meter_id: bytes.fromhex(key) for meter_id, key in document["filed_keys"].items()}
-        return GoodList(list(map(_meter, rows)), keys)
-    except (OSError, ValueError, KeyError, TypeError):
+        return SavedList(PackedList.of(list(map(_meter, rows)), keys))
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None
+
+
+def last_good(data_dir: Path) -> GoodList | None:
+    """As `saved_list`, in the form that edits need."""
+    saved = saved_list(data_dir)
+    return None if saved is None else GoodList(*saved.meters.as_filed())
 
 
 def retired_keys(data_dir: Path) -> Keys:

@@ -1,9 +1,10 @@
 """Mistakes that show only between rows of the meter list."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
+from operator import attrgetter
 
 from core.meters.meter_list import Meter, Role
 from core.tabular.cells import shown
@@ -13,12 +14,7 @@ Fault = tuple[int, str]  # the row and the cause
 
 def conflicts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
     """`meters` is keyed by row."""
-    by_id: dict[str, list[int]] = defaultdict(list)
-    by_point: dict[str, list[int]] = defaultdict(list)
-    for row in sorted(meters, key=lambda row: meters[row].installed_s):
-        by_point[meters[row].point].append(row)
-        if meters[row].meter_id:
-            by_id[meters[row].meter_id].append(row)
+    by_id, by_point = (rows_that_share(meters, attrgetter(name)) for name in ("meter_id", "point"))
     doubled = set()
     for rows in _rows_of_one_meter(meters, by_id):
         for earlier, row in _overlaps(meters, rows):
@@ -36,6 +32,19 @@ def conflicts(meters: Mapping[int, Meter]) -> Iterator[Fault]:
     yield from _cycles(meters)
 
 
+def rows_that_share(
+    meters: Mapping[int, Meter], name_of: Callable[[Meter], str]
+) -> dict[str, list[int]]:
+    """For each name that several rows have, those rows in order of installation."""
+    counts, shared = Counter(map(name_of, meters.values())), defaultdict(list)
+    for row, meter in meters.items():
+        if (name := name_of(meter)) and counts[name] > 1:
+            shared[name].append(row)
+    for rows in shared.values():
+        rows.sort(key=lambda row: meters[row].installed_s)
+    return shared
+
+
 def missing_inlets(meters: Mapping[int, Meter]) -> Iterator[Fault]:
     """Warn of districts without an inlet. That is a mistake, unless their flows are imported."""
     supplied = {meter.district for meter in meters.values() if meter.role == Role.INLET}
@@ -51,10 +60,9 @@ def _rows_of_one_meter(
 ) -> Iterator[list[int]]:
     """Group rows by meter. Two meters can share an id only if all their rows name the maker."""
     for rows in by_id.values():
-        if len(rows) > 1:
-            makers = {meters[row].manufacturer for row in rows}
-            for maker in [""] if "" in makers else sorted(makers):
-                yield [row for row in rows if meters[row].made_by(maker)]
+        makers = {meters[row].manufacturer for row in rows}
+        for maker in [""] if "" in makers else sorted(makers):
+            yield [row for row in rows if meters[row].made_by(maker)]
 
 
 def _overlaps(meters: Mapping[int, Meter], rows: list[int]) -> Iterator[tuple[int, int]]:

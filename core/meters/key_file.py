@@ -1,10 +1,9 @@
 """Reads key files from meter makers. It imports little, so that `decode` starts quickly."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from core.errors import InputError
 from core.meters.kem import is_kem, kem_entries
@@ -14,13 +13,7 @@ from core.tabular.table import NoTableError, Table, header_with, open_table
 
 _BARE_ROW = re.compile(r"[0-9A-Fa-f]{1,8} [0-9A-Fa-f]{32}")
 
-
-class _Entry(NamedTuple):
-    place: str
-    error_start: str
-    meter_id: str
-    key: str
-    complaint: str | None = None
+_Entry = tuple[int, str, str, str | None]  # its number, id and key, and a complaint about it
 
 
 def read_keys(path: Path, passwords: Iterable[str] = ()) -> dict[str, bytes]:
@@ -29,21 +22,21 @@ def read_keys(path: Path, passwords: Iterable[str] = ()) -> dict[str, bytes]:
     `passwords` is used only if the file is encrypted.
     """
     keys: dict[str, bytes] = {}
-    first_places: dict[str, str] = {}
+    first_numbers: dict[str, int] = {}
     errors = []
-    for place, at, id_cell, key_cell, complaint in _entries(path, passwords):
-        meter = ""
+    noun, at, entries = _entries(path, passwords)
+    for number, id_cell, key_cell, complaint in entries:
+        meter_id = ""
         try:
             if complaint:
                 raise ValueError(complaint)
             meter_id = parse_meter_id(id_cell)
-            meter = f"meter {shown(meter_id)}: "
             if key := parse_key(key_cell):
-                first_place = first_places.setdefault(meter_id, place)
+                first = first_numbers.setdefault(meter_id, number)
                 if keys.setdefault(meter_id, key) != key:
-                    raise ValueError(f"{first_place} gives it a different key")
+                    raise ValueError(f"{noun} {first} gives it a different key")
         except ValueError as error:
-            errors.append(f"{at}{meter}{error}")
+            errors.append(at(number, f"meter {shown(meter_id)}: {error}" if meter_id else error))
     if errors:
         raise InputError("\n".join(errors))
     return keys
@@ -57,16 +50,18 @@ def key_file_header(path: Path) -> list[str] | None:
         return None
 
 
-def _entries(path: Path, passwords: Iterable[str]) -> Iterator[_Entry]:
+def _entries(
+    path: Path, passwords: Iterable[str]
+) -> tuple[str, Callable[[int, object], str], Iterator[_Entry]]:
+    """What an entry of this file is called, how an error names its place, and the entries."""
     if is_kem(path):
-        for number, cells in enumerate(kem_entries(path, passwords), 1):
-            yield _Entry(f"entry {number}", f"{path}: entry {number}: ", *cells)
-        return
+        numbered = enumerate(kem_entries(path, passwords), 1)
+        entries = ((number, meter_id, key, None) for number, (meter_id, key) in numbered)
+        return "entry", lambda number, cause: f"{path}: entry {number}: {cause}", entries
     table = _open(path)
-    columns = table.columns({"meter_id": ID_NAMES, "key": KEY_NAMES})
-    for number, row in table.rows():
-        cells = row[columns["meter_id"]], row[columns["key"]]
-        yield _Entry(f"row {number}", table.at(number, ""), *cells, table.overflow(row))
+    id_at, key_at = table.columns({"meter_id": ID_NAMES, "key": KEY_NAMES}).values()
+    rows = ((number, row[id_at], row[key_at], table.overflow(row)) for number, row in table.rows())
+    return "row", table.at, rows
 
 
 def _open(path: Path) -> Table:

@@ -1,24 +1,27 @@
 """The site's meter list: read from its file with its keys, and read again when it changes."""
 
+import hashlib
 import logging
 import math
 import threading
 import time
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from core.errors import InputError
-from core.meters.archive import GoodList, last_good, last_good_path, save_last_good
-from core.meters.checks import Fault, conflicts, missing_inlets
+from core.garbage import collection_paused
+from core.meters.archive import GoodList, SavedList, last_good_path, save_list, saved_list
+from core.meters.checks import Fault, conflicts, missing_inlets, rows_that_share
 from core.meters.key_file import read_keys
 from core.meters.losses import Losses, losses
 from core.meters.meter_list import Meter, MeterList
+from core.meters.packed_list import PackedList
 from core.meters.positions import PositionReader
 from core.meters.rows import COLUMN_NAMES, NUMBER_COLUMNS, RowParser
 from core.site import Site
@@ -52,25 +55,28 @@ def meters_path(site: Site) -> Path:
     return site.meters or site.data_dir / "meters.csv"
 
 
-def read_sheet(path: Path, zone: ZoneInfo, name: str = "") -> MeterSheet:
+def read_sheet(
+    path: Path, zone: ZoneInfo, name: str = "", *, with_cells: bool = True
+) -> MeterSheet:
     """Return a faulty file's errors in the sheet. Messages show `name` in place of the path."""
     try:
         table = open_table(path, _find_header, "the columns meter_id, district and role", name=name)
-        return _parse(table, zone)
+        with collection_paused():
+            return _parse(table, zone, with_cells=with_cells)
     except InputError as error:
         return MeterSheet(errors=[str(error)])
 
 
-def read_site_sheet(site: Site) -> MeterSheet:
+def read_site_sheet(site: Site, *, with_cells: bool = True) -> MeterSheet:
     if site.meters is None and not meters_path(site).exists():
         return MeterSheet()
-    return read_sheet(meters_path(site), site.zone)
+    return read_sheet(meters_path(site), site.zone, with_cells=with_cells)
 
 
 def with_keys(site: Site, sheet: MeterSheet) -> tuple[MeterList, list[str]]:
     """Return the meters with the keys from the site's key files, and the errors in those files."""
     keys, errors = filed_keys(site)
-    return _joined(GoodList(list(sheet.meters.values()), keys)), errors
+    return PackedList.of(list(sheet.meters.values()), keys), errors
 
 
 def load_meters(site: Site) -> MeterList:
@@ -81,17 +87,60 @@ def load_meters(site: Site) -> MeterList:
     return meters_in_force(site)[0]
 
 
-def meters_in_force(site: Site) -> tuple[MeterList, Losses | None]:
-    """As `load_meters`, and what the file's list would lose if that one is held."""
-    good, held = _in_force(site, read_good(site))
-    return _joined(good), held
+def meters_in_force(site: Site, *, save: bool = False) -> tuple[MeterList, Losses | None]:
+    """As `load_meters`, and what the file's list would lose if that one is held.
+
+    With `save`, a good list becomes the one against which later edits are checked.
+    """
+    loaded = _in_force(site)
+    if save:
+        _save(site, loaded)
+    return loaded.meters, loaded.held
 
 
-def _in_force(site: Site, filed: GoodList) -> tuple[GoodList, Losses | None]:
-    before = last_good(site.data_dir)
-    if before and (lost := losses(before.meters, filed.meters)):
-        return GoodList(before.meters, filed.filed_keys), lost
-    return filed, None
+class _Loaded(NamedTuple):
+    meters: PackedList
+    held: Losses | None = None
+    unsaved: SavedList | None = None
+
+
+def _in_force(site: Site) -> _Loaded:
+    """The files are parsed only if they differ from those that gave the saved list."""
+    sources, saved = _sources(site), saved_list(site.data_dir)
+    if saved and sources and saved.sources == sources:
+        return _Loaded(saved.meters)
+    with collection_paused():
+        filed = read_good(site)
+        if saved and (lost := losses(saved.meters.unordered(), filed.meters)):
+            return _Loaded(PackedList.of(saved.meters.as_filed()[0], filed.filed_keys), lost)
+        meters = PackedList.of(*filed)
+    return _Loaded(meters, None, SavedList(meters, sources if _sources(site) == sources else ""))
+
+
+def _sources(site: Site) -> str:
+    """A digest of all that the list depends on, or nothing if a file cannot be read.
+
+    The parsers' own source is part of it, so that the list is read again after an upgrade.
+    """
+    core = Path(__file__).parents[1]
+    parsers = sorted([*core.glob("meters/*.py"), *core.glob("tabular/*.py")])
+    passwords = [one.get_secret_value() for one in site.key_passwords]
+    digest = hashlib.sha256(repr((site.timezone, passwords)).encode())
+    try:
+        for path in (meters_path(site), *site.keys, *parsers):
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    except OSError:
+        return ""
+    return digest.hexdigest()
+
+
+def _save(site: Site, loaded: _Loaded) -> None:
+    try:
+        if loaded.unsaved and meters_path(site).exists():
+            save_list(site.data_dir, loaded.unsaved)
+    except OSError as error:
+        _log.warning("No copy of the meter list could be kept for a restart: %s", error)
 
 
 def filed_keys(site: Site) -> tuple[dict[str, bytes], list[str]]:
@@ -107,21 +156,11 @@ def filed_keys(site: Site) -> tuple[dict[str, bytes], list[str]]:
 
 
 def read_good(site: Site) -> GoodList:
-    sheet = read_site_sheet(site)
+    sheet = read_site_sheet(site, with_cells=False)
     keys, key_errors = filed_keys(site)
     if errors := sheet.errors + key_errors:
         raise InputError("\n".join(errors))
     return GoodList(list(sheet.meters.values()), keys)
-
-
-def _joined(good: GoodList) -> MeterList:
-    # The list's own key comes first: two makers can share an id, and a key file cannot say.
-    return MeterList(
-        replace(meter, key=key)
-        if not meter.key and (key := good.filed_keys.get(meter.meter_id))
-        else meter
-        for meter in good.meters
-    )
 
 
 class MeterSource:
@@ -137,6 +176,7 @@ class MeterSource:
         clock: Callable[[], float] = time.time,
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
+        self._meters = MeterList()
         self.problem: str | None = None
         self.held: Losses | None = None
         self._held_against: _Version | None = None
@@ -148,11 +188,11 @@ class MeterSource:
         self._seen_s = clock()
         self._has_waited = False
         try:
-            self._use(read_good(site))
+            self._use(*self._read())
         except (InputError, OSError) as error:
-            if (good := last_good(site.data_dir)) is None:
+            if (saved := saved_list(site.data_dir)) is None:
                 raise
-            self._meters = _joined(good)
+            self._meters = saved.meters
             self._report_problem(error)
 
     def __call__(self) -> MeterList:
@@ -201,10 +241,10 @@ class MeterSource:
 
     def _load(self) -> None:
         try:
-            good = read_good(self._site)
+            read = self._read()
             if self._versions() != self._seen:
                 return  # written to meanwhile
-            self._use(good)
+            self._use(*read)
             if self.held:
                 _log.warning("The edited meter list loses too much, and is held")
             _log.info("The meter list now has %d rows", len(self._meters))
@@ -212,17 +252,13 @@ class MeterSource:
             self._report_problem(error)
         self._loaded, self._has_waited = self._seen, False
 
-    def _use(self, good: GoodList) -> None:
-        self._held_against = _version(last_good_path(self._site.data_dir))
-        good, self.held = _in_force(self._site, good)
-        self._meters, self.problem = _joined(good), None
-        if self.held:
-            return
-        try:
-            if meters_path(self._site).exists():
-                save_last_good(self._site.data_dir, good)
-        except OSError as error:
-            _log.warning("No copy of the meter list could be kept for a restart: %s", error)
+    def _read(self) -> "tuple[_Version | None, _Loaded]":
+        return _version(last_good_path(self._site.data_dir)), _in_force(self._site)
+
+    def _use(self, against: "_Version | None", loaded: _Loaded) -> None:
+        self._held_against, self.held, self.problem = against, loaded.held, None
+        self._meters = loaded.meters
+        _save(self._site, loaded)
 
     def _report_problem(self, error: Exception) -> None:
         self.problem, self.held = str(error), None
@@ -261,7 +297,7 @@ def _find_header(head: list[list[str]]) -> int | None:
     return next((at for at, cells in enumerate(head) if _required_names(cells) >= 2), None)
 
 
-def _parse(table: Table, zone: ZoneInfo) -> MeterSheet:
+def _parse(table: Table, zone: ZoneInfo, *, with_cells: bool) -> MeterSheet:
     columns = table.columns(COLUMN_NAMES)
     if missing := [column for column in _REQUIRED if column not in columns]:
         raise InputError(table.at(table.header_row, f"the column {missing[0]} is missing"))
@@ -270,12 +306,12 @@ def _parse(table: Table, zone: ZoneInfo) -> MeterSheet:
         raise InputError(f"{table.name}: the list has more than {MAX_METER_ROWS:,} rows")
     parser, faults = _row_parser(table, columns, rows, zone)
     meters, positions = {}, PositionReader(table.header, rows)
-    for number, cells in rows:
+    kept = dict(rows) if with_cells else {}
+    for number, cells in _taken_from(rows):
         if complaint := table.overflow(cells):
             faults.append((number, complaint))
             continue
-        named = {column: cells[at] for column, at in columns.items()}
-        meter, causes = parser.parse(named, positions.read(number, cells))
+        meter, causes = parser.parse(cells, positions.read(number, cells))
         faults += [(number, cause) for cause in causes]
         if meter:
             meters[number] = meter
@@ -291,16 +327,23 @@ def _parse(table: Table, zone: ZoneInfo) -> MeterSheet:
         [table.at(*warning) for warning in warnings],
         table.header,
         columns,
-        dict(rows),
+        kept,
     )
+
+
+def _taken_from(rows: list[Row]) -> Iterator[Row]:
+    """Each row's memory is free for its meter."""
+    rows.reverse()
+    while rows:
+        yield rows.pop()
 
 
 def _row_parser(
     table: Table, columns: dict[str, int], rows: list[Row], zone: ZoneInfo
 ) -> tuple[RowParser, list[Fault]]:
-    def filled(*names: str) -> list[tuple[int, str]]:
+    def filled(*names: str) -> Iterator[tuple[int, str]]:
         places = [columns[name] for name in names if name in columns]
-        return [(number, cells[at]) for number, cells in rows for at in places if cells[at]]
+        return ((number, cells[at]) for number, cells in rows for at in places if cells[at])
 
     dates, marks, faults = OrderSurvey(), MarkSurvey(), []
     dates.see({cell for _, cell in filled("installed", "removed")})
@@ -310,19 +353,21 @@ def _row_parser(
     # Registers have three decimals, so with tabs between the cells that is the likely reading.
     if not marks.is_settled(table.source.delimiter) and table.source.delimiter != "\t":
         faults.append(marks.doubt("write one number with four decimals, or none with separators"))
-    return RowParser(zone, dates.order(), marks.likely), faults
+    return RowParser(columns, zone, dates.order(), marks.likely), faults
 
 
 def _name_points(meters: dict[int, Meter]) -> None:
     """If a point is named after a meter id, spell it like the id and add the maker if needed."""
-    makers: dict[str, set[str]] = defaultdict(set)
-    for meter in meters.values():
-        makers[meter.meter_id].add(meter.manufacturer)
+    ids = {meter.meter_id for meter in meters.values()}
+    makers = {
+        meter_id: {meters[row].manufacturer for row in rows}
+        for meter_id, rows in rows_that_share(meters, attrgetter("meter_id")).items()
+    }
     for row, meter in meters.items():
         if meter.point == meter.meter_id:
-            if len(makers[meter.point]) > 1 and "" not in makers[meter.point]:
+            if len(makers.get(meter.point, ())) > 1 and "" not in makers[meter.point]:
                 meters[row] = replace(meter, point=f"{meter.manufacturer}-{meter.point}")
-        elif meter.point.isdigit() and meter.point.zfill(8) in makers:
+        elif meter.point.isdigit() and meter.point.zfill(8) in ids:
             meters[row] = replace(meter, point=meter.point.zfill(8))
 
 

@@ -1,11 +1,13 @@
 """What an edit of the meter list would lose. Such an edit is held until someone confirms it."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from core.messages import N_, Message
 from core.meters.meter_list import Meter
+
+_Place = tuple[str, str, str]  # a meter's name, its district, and the one that it is fed from
 
 
 class Losses(NamedTuple):
@@ -29,16 +31,17 @@ class Losses(NamedTuple):
         return Message(text, {"count": self.meters, "total": self.of_meters})
 
 
-def losses(before: Collection[Meter], after: Collection[Meter]) -> Losses | None:
+def losses(before: Iterable[Meter], after: Iterable[Meter]) -> Losses | None:
     """None if the edit keeps every district, and at least half of the meters."""
-    homes = {_name(meter): meter.district for meter in after}
-    names, known = set(map(_name, before)), _districts(before)
-    emptied = {meter.district for meter in before} - {meter.district for meter in after}
-    lost, missing = sorted(emptied | (known - _districts(after))), len(names - homes.keys())
+    old_places, new_places = _places(before), _places(after)
+    homes = {name: district for name, district, _ in new_places}
+    names, known = {name for name, _, _ in old_places}, _districts(old_places)
+    sizes = Counter(district for _, district, _ in old_places)
+    emptied = sizes.keys() - {district for _, district, _ in new_places}
+    lost, missing = sorted(emptied | (known - _districts(new_places))), len(names - homes.keys())
     if not lost and 2 * missing <= len(names):
         return None
-    moves = Counter((meter.district, homes.get(_name(meter))) for meter in before)
-    sizes = Counter(meter.district for meter in before)
+    moves = Counter((district, homes.get(name)) for name, district, _ in old_places)
     renames = {
         old: new
         for (old, new), count in moves.items()
@@ -50,9 +53,9 @@ def losses(before: Collection[Meter], after: Collection[Meter]) -> Losses | None
     return Losses(lost, renames, missing, len(names))
 
 
-def _name(meter: Meter) -> str:
-    return meter.meter_id or meter.point
+def _places(meters: Iterable[Meter]) -> list[_Place]:
+    return [(one.meter_id or one.point, one.district, one.from_district) for one in meters]
 
 
-def _districts(meters: Collection[Meter]) -> set[str]:
-    return {district for meter in meters for district in meter.districts}
+def _districts(places: list[_Place]) -> set[str]:
+    return {district for place in places for district in place[1:] if district}

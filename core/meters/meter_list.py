@@ -2,9 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
 
 
 class Role(StrEnum):
@@ -57,16 +60,10 @@ class Meter:
 
 
 class MeterList:
-    """Meters, indexed by id and by district."""
+    """Meters, indexed by id and by district. Each index is made when it is first needed."""
 
     def __init__(self, meters: Iterable[Meter] = ()) -> None:
-        self._meters = tuple(meters)
-        self._by_id: dict[str, list[Meter]] = defaultdict(list)
-        self._by_district: dict[str, list[Meter]] = defaultdict(list)
-        for meter in self._meters:
-            self._by_id[meter.meter_id].append(meter)
-            for district in meter.districts:
-                self._by_district[district].append(meter)
+        self._meters: Sequence[Meter] = tuple(meters)
 
     def __iter__(self) -> Iterator[Meter]:
         return iter(self._meters)
@@ -80,11 +77,18 @@ class MeterList:
 
     def find(self, meter_id: str, manufacturer: str = "") -> list[Meter]:
         """Every row for this meter, whatever its dates."""
-        return [meter for meter in self._by_id.get(meter_id, ()) if meter.made_by(manufacturer)]
+        first, repeated = self._by_id
+        rows = repeated.get(meter_id) or ([first[meter_id]] if meter_id in first else [])
+        return [meter for meter in rows if meter.made_by(manufacturer)]
 
     def of_district(self, district: str) -> list[Meter]:
         """Every row that enters the district's balance, the inlets of districts it feeds too."""
         return list(self._by_district.get(district, ()))
+
+    def columns(self, district: str, names: Sequence[str]) -> list[Sequence[Any]]:
+        """These fields of the rows `of_district`."""
+        rows = self.of_district(district)
+        return [list(map(attrgetter(name), rows)) for name in names]
 
     def at_point(self, district: str, point: str) -> Meter | None:
         """The latest meter at a supply point, which may be named by a meter's id."""
@@ -98,3 +102,32 @@ class MeterList:
     def feeds(self) -> list[tuple[str, str]]:
         """Pairs of (feeding district, fed district)."""
         return sorted({(m.from_district, m.district) for m in self._meters if m.from_district})
+
+    @cached_property
+    def moved(self) -> frozenset[str]:
+        """The ids that have rows in several districts."""
+        return frozenset(
+            meter_id
+            for meter_id, rows in self._by_id[1].items()
+            if meter_id and len({meter.district for meter in rows}) > 1
+        )
+
+    @cached_property
+    def _by_id(self) -> tuple[dict[str, Meter], dict[str, list[Meter]]]:
+        """Each id's first row, and all rows of the few that have several. This saves memory."""
+        first: dict[str, Meter] = {}
+        repeated: dict[str, list[Meter]] = {}
+        for meter in self._meters:
+            if (meter_id := meter.meter_id) in first:
+                repeated.setdefault(meter_id, [first[meter_id]]).append(meter)
+            else:
+                first[meter_id] = meter
+        return first, repeated
+
+    @cached_property
+    def _by_district(self) -> dict[str, list[Meter]]:
+        rows: dict[str, list[Meter]] = defaultdict(list)
+        for meter in self._meters:
+            for district in meter.districts:
+                rows[district].append(meter)
+        return rows

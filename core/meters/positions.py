@@ -49,13 +49,14 @@ class PositionReader:
             except ValueError as error:
                 self._faults.append((row, f"{column} is not used: {error}"))
         for pair in _PAIRS:
-            given = [column for column in pair if column in values]
-            if len(given) == 1 and len(self._faults) == count:
+            first, second = map(values.get, pair)
+            is_half = (first is None) != (second is None)
+            if is_half and len(self._faults) == count:
                 self._faults.append((row, f"{pair[0]} and {pair[1]} are used only together"))
             # Billing systems write 0, 0 for a position that they do not know.
-            if len(given) == 1 or not any(values[column] for column in given):
-                for column in given:
-                    del values[column]
+            if is_half or first == second == 0:
+                for column in pair:
+                    values.pop(column, None)
         return values
 
     def warnings(self) -> list[Fault]:

@@ -1,9 +1,9 @@
 """One row of the meter list: its columns, and the meter that it describes."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from core.meters.meter_list import Meter, Role
@@ -51,71 +51,66 @@ _ROLES = {role.value: role for role in Role} | {
 _YES, _NO = ("yes", "sì", "si", "true", "vero", "1"), ("no", "false", "falso", "0")
 _MAX_TEXT_LENGTH = 200
 _LARGEST_FACTOR = 1e6  # and its inverse is the smallest
+_PLACING = frozenset(("meter_id", "district", "role", "installed", "removed"))
+_FIELD_NAMES = {"installed": "installed_s", "removed": "removed_s"}
 
-T = TypeVar("T")
 
-
-@dataclass
 class RowParser:
-    """Holds what the rows of one list share."""
+    """Holds what the rows of one list share. `columns` gives each column's place in a row."""
 
-    zone: ZoneInfo
-    order: DateOrder | None = None
-    mark: Mark = "."
-    districts: DistrictNames = field(default_factory=DistrictNames)
+    def __init__(
+        self, columns: Mapping[str, int], zone: ZoneInfo, order: DateOrder | None, mark: Mark
+    ) -> None:
+        self.zone, self.order, self.mark, self.districts = zone, order, mark, DistrictNames()
+        # Cells that repeat down a column are read once.
+        readers: dict[str, Callable[[str], Any]] = {
+            "meter_id": lambda cell: "" if is_blank(cell) else parse_meter_id(cell),
+            "manufacturer": cache(parse_maker),
+            "key": parse_key,
+            "district": cache(self.districts.parse),
+            "role": cache(_role),
+            "from_district": self._district,
+            "point": _name,
+            "installed": cache(partial(self._time_s, unknown=-math.inf)),
+            "removed": cache(partial(self._time_s, unknown=math.inf)),
+            "serial": _name,
+            "address": _text,
+            "register_m3": self._size,
+            "max_flow_m3h": self._size,
+            "opening_m3": self._amount,
+            "closing_m3": self._amount,
+            "factor": self._factor,
+            "two_way": cache(_yes),
+        }
+        self._columns = [
+            (column, _FIELD_NAMES.get(column, column), at, readers[column])
+            for column, at in columns.items()
+        ]
 
     def parse(
-        self, cells: Mapping[str, str], position: Mapping[str, Any]
+        self, cells: list[str], position: Mapping[str, Any]
     ) -> tuple[Meter | None, list[str]]:
         """The meter, as far as it is known where it belongs, and every fault of the row."""
-        faults: list[str] = []
-        filled = {
-            column: cell
-            for column, cell in cells.items()
-            if cell and (cell.isalnum() or tidy(cell))
-        }
-
-        def read(column: str, parse: Callable[[str], T], default: T) -> T:
-            if column not in filled:
-                return default
-            try:
-                return parse(filled[column])
-            except ValueError as error:
-                faults.append(str(error) if column in ("meter_id", "key") else f"{column}: {error}")
-                return default
-
-        meter_id = read("meter_id", lambda cell: "" if is_blank(cell) else parse_meter_id(cell), "")
-        id_is_faulty = bool(faults)
-        district, role = read("district", self.districts.parse, ""), read("role", _role, None)
-        faults += [f"the {name} is missing" for name in ("district", "role") if name not in filled]
-        count = len(faults)
-        installed_s = read("installed", lambda cell: self._time_s(cell, -math.inf), -math.inf)
-        removed_s = read("removed", lambda cell: self._time_s(cell, math.inf), math.inf)
-        is_placed = district and role and not id_is_faulty and len(faults) == count
-        meter = Meter(
-            meter_id=meter_id,
-            district=district,
-            role=role or Role.CUSTOMER,
-            point=read("point", _name, "") or meter_id,
-            manufacturer=read("manufacturer", parse_maker, ""),
-            key=read("key", parse_key, None),
-            from_district=read("from_district", self._district, ""),
-            installed_s=installed_s,
-            removed_s=removed_s,
-            serial=read("serial", _name, ""),
-            address=read("address", _text, ""),
-            register_m3=read("register_m3", self._size, None),
-            max_flow_m3h=read("max_flow_m3h", self._size, None),
-            opening_m3=read("opening_m3", self._amount, None),
-            closing_m3=read("closing_m3", self._amount, None),
-            factor=read("factor", self._factor, 1.0),
-            two_way=read("two_way", _yes, False),
-            **position,
-        )
-        if role and not id_is_faulty:
-            faults += _contradictions(meter)
-        subject = f"meter {shown(meter_id)}: " if meter_id and faults else ""
-        return meter if is_placed and meter.point else None, [subject + fault for fault in faults]
+        values: dict[str, Any] = {"meter_id": "", "district": "", "role": None, **position}
+        faults: dict[str, str] = {}  # by column
+        for column, name, at, read in self._columns:
+            if (cell := cells[at]) and (cell.isalnum() or tidy(cell)):
+                try:
+                    values[name] = read(cell)
+                except ValueError as error:
+                    is_named = column in ("meter_id", "key")
+                    faults[column] = str(error) if is_named else f"{column}: {error}"
+        for column in ("district", "role"):
+            if not values[column]:
+                faults.setdefault(column, f"the {column} is missing")
+        values["role"] = values["role"] or Role.CUSTOMER
+        values["point"] = values.get("point") or values["meter_id"]
+        meter, causes = Meter(**values), list(faults.values())
+        if "role" not in faults and "meter_id" not in faults:
+            causes += _contradictions(meter)
+        if causes and meter.meter_id:
+            causes = [f"meter {shown(meter.meter_id)}: {cause}" for cause in causes]
+        return meter if meter.point and _PLACING.isdisjoint(faults) else None, causes
 
     def _district(self, cell: str) -> str:
         return "" if tidy(cell) in ("-", "–") else self.districts.parse(cell)
@@ -173,18 +168,17 @@ def _name(cell: str) -> str:
     return "" if is_blank(cell) else _text(cell)
 
 
-def _contradictions(meter: Meter) -> list[str]:
-    rules = {
-        "the meter id is missing; only a customer without radio has none, and then needs a point": (
-            not meter.meter_id and (meter.role != Role.CUSTOMER or not meter.point)
-        ),
-        "only an inlet can have a from_district": meter.from_district and meter.role != Role.INLET,
-        "from_district is the inlet's own district": (
-            meter.from_district and meter.from_district == meter.district
-        ),
-        "removed is not after installed": meter.removed_s <= meter.installed_s,
-        "opening_m3 or closing_m3 is beyond register_m3": (
-            max(meter.opening_m3 or 0, meter.closing_m3 or 0) > (meter.register_m3 or math.inf)
-        ),
-    }
-    return [fault for fault, is_broken in rules.items() if is_broken]
+def _contradictions(meter: Meter) -> Iterator[str]:
+    if not meter.meter_id and (meter.role != Role.CUSTOMER or not meter.point):
+        yield (
+            "the meter id is missing; only a customer without radio has none, "
+            "and then needs a point"
+        )
+    if meter.from_district and meter.role != Role.INLET:
+        yield "only an inlet can have a from_district"
+    if meter.from_district and meter.from_district == meter.district:
+        yield "from_district is the inlet's own district"
+    if meter.removed_s <= meter.installed_s:
+        yield "removed is not after installed"
+    if meter.register_m3 and max(meter.opening_m3 or 0, meter.closing_m3 or 0) > meter.register_m3:
+        yield "opening_m3 or closing_m3 is beyond register_m3"

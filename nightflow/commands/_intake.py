@@ -15,14 +15,14 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def open_intake(site: "Site", *, warn: bool = True) -> Iterator["Intake"]:
+def open_intake(site: "Site", *, warn: bool = True, save_list: bool = False) -> Iterator["Intake"]:
     from core.meters.list_file import meters_in_force
     from core.storage.database import open_state
     from core.storage.locks import importing
     from core.storage.stores import open_series
     from ingest.pipeline.intake import Intake
 
-    meters, held = meters_in_force(site)
+    meters, held = meters_in_force(site, save=save_list)
     if warn and held:
         print(f"nightflow: {explain_held(held, site)}", file=sys.stderr)
     with (

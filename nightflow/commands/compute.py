@@ -13,15 +13,14 @@ def run(site_path: SiteOption = DEFAULT_SITE) -> None:
     from analytics.store.alarms import Selection, count_alarms
     from analytics.store.latest import data_ends
     from core.localtime import iso_time
-    from core.meters.list_file import MeterSource
     from core.site import load_site
     from core.storage.database import open_state
     from core.storage.stores import open_series
 
     site = load_site(site_path)
-    with open_intake(site) as intake:
+    with open_intake(site, save_list=True) as intake:
         intake.drain()  # telegrams that a killed service left in the journal
-    meters = MeterSource(site)()  # it records the list, against which later edits are checked
+        meters = intake.meters()
     with open_state(site.data_dir) as state, open_series(site) as series:
         with progress_bar("Computing") as progress:
             compute(site, state, series, meters, time.time(), progress, live=False)

@@ -5,6 +5,7 @@ import os
 import pytest
 
 from core.errors import InputError
+from core.meters import list_file
 from core.meters.list_file import MeterSource, load_meters
 from core.site import Site
 
@@ -98,3 +99,21 @@ def test_without_a_sound_copy_a_mistake_refuses_the_start(bench):
         spoil()
         with pytest.raises(InputError, match="'pump'"):
             bench.start()
+
+
+def test_files_are_parsed_again_only_when_something_that_they_depend_on_differs(bench, monkeypatch):
+    first, parsed = list(bench.start()()), []
+    parse = list_file.read_good
+    monkeypatch.setattr(list_file, "read_good", lambda site: parsed.append(1) or parse(site))
+    assert (list(load_meters(bench.site)), parsed) == (first, [])
+
+    in_rome = bench.site.model_copy(update={"timezone": "Europe/Rome"})
+    assert [one.installed_s for one in load_meters(in_rome)] == [first[0].installed_s - 3600]
+    bench.keys.write_text(f"1,{KEY[::-1].hex()}\n")
+    assert bench.start()().key("00000001") == KEY[::-1]
+    bench.write(ONE.replace("1.5", "2.5"), age_s=60)  # the same size and date
+    assert [one.opening_m3 for one in bench.start()()] == [2.5]
+
+    copy = bench.site.data_dir / "lists" / "last-good.json"
+    copy.write_text(copy.read_text().replace("[2.5]", "[3.5]"))
+    assert [one.opening_m3 for one in load_meters(bench.site)] == [2.5]
