@@ -107,12 +107,10 @@ TEMPLATES = {
         "Meter {subject} sent no reading after {start:time}, so the inflow was not measured."
     ),
     "meter_key_missing": N_(
-        "Meter {subject} is heard, but the key is missing, so the inflow is not measured. Add the"
-        " key."
+        "Meter {subject} was heard, but the key was missing, so the inflow was not measured."
     ),
     "meter_key_wrong": N_(
-        "Meter {subject} is heard, but the key is wrong, so the inflow is not measured. Correct"
-        " the key."
+        "Meter {subject} was heard, but the key was wrong, so the inflow was not measured."
     ),
     "no_flows": N_("No inflow was recorded after {start:time}."),
     "meter_stuck": N_(

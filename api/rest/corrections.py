@@ -1,6 +1,5 @@
 """Correcting mistakes: imports, invalid data, districts' names and held meter lists."""
 
-import math
 from datetime import datetime
 
 from fastapi import APIRouter, Request
@@ -138,7 +137,7 @@ def confirm_meter_list(ctx: Administrator, request: Request) -> None:
     confirm_held(ctx.site)
     ctx.services.meters.reload()
     ctx.services.request_compute()
-    request.app.state.staging.recover(-math.inf)  # it may also add meters
+    request.app.state.staging.recover()  # it may also add meters
 
 
 @router.post("/meter-list/discard", status_code=204)

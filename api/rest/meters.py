@@ -22,9 +22,11 @@ from core.meters.meter_list import Meter as ListedMeter
 from core.meters.meter_list import Role
 from core.records import MeterFlag
 from ingest.pipeline import reception_status
-from ingest.pipeline.outcomes import OK, PRESSURE, explain
+from ingest.pipeline.outcomes import OK, PRESSURE, UNKNOWN_METER, explain
 from ingest.pipeline.reception_status import MeterView
+from ingest.pipeline.recovery import due_meters
 from ingest.pipeline.swap_check import swap_warning
+from ingest.wmbus.telegram import Status
 
 router = APIRouter(tags=["Meters and receivers"])
 
@@ -146,7 +148,7 @@ def swap_meter(ctx: Administrator, request: Request, meter_id: str, body: Swap) 
         ctx.site, meter_id, body.new_id, time_s, **details, check=None if body.insist else check
     )
     ctx.services.meters.reload()
-    request.app.state.staging.recover(time_s)
+    request.app.state.staging.recover()
     return get_meter(ctx, new.meter_id)
 
 
@@ -216,17 +218,30 @@ def _alarms(ctx: Context, flags: int | None) -> list[str]:
     return [ctx.t.gettext(word(flag)) for flag in MeterFlag if int(flags or 0) & flag]
 
 
+def _problem(ctx: Context, status: reception_status.MeterStatus) -> str | None:
+    """Never ask for a key or a row that the list has by now."""
+    if status.status is None or status.status in (OK, PRESSURE):
+        return None
+    if not (row := status.meter):
+        return explain(status.status)
+    if due_meters(ctx.services.intake, status.meter_id):
+        return N_("The meter or its key is new. Its stored telegrams are being read again.")
+    if status.status == UNKNOWN_METER or (status.status == Status.NO_KEY and row.key):
+        return N_("It came before the meter or its key was listed. Wait for the next one.")
+    return explain(status.status)
+
+
 def _view(ctx: Context, status: reception_status.MeterStatus) -> Meter:
     row = status.meter
     readable = ctx.caller.may(Right.OPERATE) or not _is_private(ctx, status)
-    refused = status.status if status.status not in (OK, PRESSURE) else None
+    problem = _problem(ctx, status)
     listed = ("district", "role", "point", "serial", "address", "factor")
     return Meter(
         **status._asdict() | {"volume_m3": status.volume_m3 if readable else None},
         **{name: getattr(row, name, None) or None for name in listed},
         has_key=bool(row and row.key),
         heard_at=ctx.moment(status.heard_s),
-        problem=ctx.t.gettext(explain(refused)) if refused else None,
+        problem=problem and ctx.t.gettext(problem),
         readable=readable,
         read_at=ctx.moment(status.read_s),
         alarms=_alarms(ctx, status.flags),

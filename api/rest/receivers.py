@@ -18,7 +18,7 @@ from core.localtime import DAY_S
 from core.messages import N_
 from core.settings.receivers import HttpReceiver, ReceiverSettings
 from ingest.formats.uploads import MAX_UPLOAD_BYTES, OversizeUploadError, accept_upload
-from ingest.pipeline import quarantine, reception_status
+from ingest.pipeline import quarantine, reception_status, refused_meters
 from ingest.pipeline.outcomes import explain
 
 router = APIRouter(tags=["Meters and receivers"])
@@ -93,6 +93,13 @@ def list_refusals(ctx: Viewer, window: Paging) -> Page[Refusal]:
             last_at=ctx.moment(refusal.last_s),
         ),
     )
+
+
+@router.post("/replays", status_code=202)
+def replay_journal(ctx: Administrator, request: Request) -> None:
+    """Decode all stored telegrams again, in the background. A new meter or key needs no call."""
+    refused_meters.ask_for_replay(ctx.state, ctx.now_s)
+    request.app.state.staging.recover()
 
 
 @router.post("/uploads", openapi_extra={"requestBody": _UPLOAD_BODY})

@@ -1,7 +1,6 @@
 """Files that an administrator uploads: checked first, then applied, both in the background."""
 
 import logging
-import math
 import re
 import secrets
 import shutil
@@ -19,7 +18,7 @@ from core.messages import N_
 from core.meters.edits import Preview, install_meters, preview_meters
 from ingest.pipeline.import_summary import ImportSummary
 from ingest.pipeline.importer import import_file
-from ingest.pipeline.replay import replay
+from ingest.pipeline.recovery import recover
 from ingest.tables.options import TableOptions
 
 _log = logging.getLogger(__name__)
@@ -113,9 +112,9 @@ class Staging:
         self._aside(lambda: self._read(staged, for_real=True))
         return staged
 
-    def recover(self, since_s: float) -> None:
+    def recover(self) -> None:
         """Read again the telegrams that came before their meter or key was known."""
-        self._aside(lambda: self._replay(since_s, lambda _done, _total: self._go_on()))
+        self._aside(lambda: self._recover(lambda _done, _total: self._go_on()))
 
     def close(self) -> None:
         self._stop.set()
@@ -132,7 +131,7 @@ class Staging:
                 except _StoppedError:
                     _log.warning("An import or replay from the console was cut short")
                 except NightflowError as error:
-                    _log.error("A replay failed; `nightflow replay` runs it again: %s", error)
+                    _log.error("A replay failed, and will be tried again: %s", error)
 
         worker = threading.Thread(target=run, name="staging", daemon=True)
         worker.start()
@@ -181,9 +180,8 @@ class Staging:
         staged.errors = preview.errors
         if for_real:
             self._services.meters.reload()
-            if preview.added or any({"key", "manufacturer"} & {*c} for _, c in preview.changed):
-                self._replay(-math.inf, progress)
+            self._recover(progress)
 
-    def _replay(self, since_s: float, progress: Callable[[float, float], None]) -> None:
-        replay(self._services.intake, since_s, progress)
+    def _recover(self, progress: Callable[[float, float], None]) -> None:
+        recover(self._services.intake, progress)
         self._services.request_compute()

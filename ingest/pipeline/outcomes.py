@@ -24,9 +24,7 @@ _EXPLANATIONS: dict[str, str] = {
     PRESSURE: N_("The telegram gave a pressure, and holds no total."),
     UNREADABLE: N_("The input is not a telegram in any known form."),
     BAD_TIME: N_("The time is unknown, before 2000 or in the future. Check the receiver's clock."),
-    UNKNOWN_METER: N_(
-        "The meter was not in the meter list. Add it, then read the stored telegrams again."
-    ),
+    UNKNOWN_METER: N_("The meter was not in the meter list. Add it to recover its past."),
     OLD_COUNTER: N_("The message counter is old: this is a recording or a very late copy."),
     STORE_REJECTED: N_(
         "InfluxDB rejected the reading. Mend that, then read the stored telegrams again."
@@ -41,9 +39,7 @@ _EXPLANATIONS: dict[str, str] = {
     ),
     Status.BAD_LENGTH: N_("The frame is cut short, or longer than it says."),
     Status.BAD_CRC: N_("The frame was damaged on its way."),
-    Status.NO_KEY: N_(
-        "The telegram is encrypted. Add the key, then read the stored telegrams again."
-    ),
+    Status.NO_KEY: N_("The telegram is encrypted. Add the key to recover its past."),
     Status.DECRYPTION_FAILED: N_("Decryption failed. The key is probably wrong."),
     Status.BAD_MAC: N_("Authentication failed: the key is wrong, or the telegram was altered."),
     Status.PLAINTEXT_REFUSED: N_(

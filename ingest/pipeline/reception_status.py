@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from core.localtime import DAY_S
 from core.meters.meter_list import Meter, MeterList
 from core.storage.database import Database
+from core.storage.duplicates import COPY_WINDOW_MS
 from ingest.pipeline.outcomes import DUPLICATE, OK, PRESSURE, TWO_MAKERS
 from ingest.wmbus.makers.apator import printed_number
 
@@ -268,6 +269,21 @@ def record_meters(state: Database, rows: Iterable[Sequence[object]]) -> None:
     values = ([math.nan if value is None else value for value in row] for row in rows)
     with state.transaction() as connection:
         connection.executemany(_RECORD_METER, values)
+
+
+def clear_refused_copies(state: Database) -> None:
+    """Once a refused telegram is read, its later copy is a duplicate, and records no status."""
+    state.rows(
+        "UPDATE meter_status SET status = ? WHERE status != ? AND heard_s - read_s BETWEEN 0 AND ?",
+        (OK, OK, COPY_WINDOW_MS / 1000),
+    )
+
+
+def read_meter_ids(state: Database) -> set[str]:
+    """The meters that have ever given a reading."""
+    query = "SELECT meter_id FROM meter_status WHERE read_s IS NOT NULL"
+    with state.errors():
+        return {row[0] for row in state.connection.execute(query)}
 
 
 def record_counters(state: Database, counters: Mapping[tuple[str, str], HighestCounter]) -> None:

@@ -42,9 +42,10 @@ def trim_journal(intake: Intake) -> None:
         (before_s,),
     )
     with intake.state.transaction() as connection:
-        connection.executemany(
-            "DELETE FROM meter_status WHERE meter_id = ? AND manufacturer = ?", stale
-        )
+        for table in ("meter_status", "refused_meters"):
+            connection.executemany(
+                f"DELETE FROM {table} WHERE meter_id = ? AND manufacturer = ?", stale
+            )
         connection.executemany(
             "DELETE FROM receiver_status WHERE receiver = ?",
             [(name,) for (name,) in retired if name not in configured],

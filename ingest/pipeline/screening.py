@@ -1,6 +1,5 @@
 """Decides which receptions become readings. It does no I/O and reads no clock."""
 
-import hashlib
 import math
 import zlib
 from collections import defaultdict
@@ -26,10 +25,11 @@ from core.storage.series import Span
 from core.tabular.units import BAR_M, pressure_unit_m
 from ingest.formats.decoded_json import parse_decoded
 from ingest.formats.pressure_json import PressureMessage, parse_pressure
-from ingest.pipeline import reception_status
+from ingest.pipeline import reception_status, refused_meters
 from ingest.pipeline.outcomes import BAD_TIME, DUPLICATE, OK, OLD_COUNTER, UNKNOWN_METER, UNREADABLE
 from ingest.pipeline.receiver_clocks import ON_TIME_S, ReceiverClocks
 from ingest.pipeline.reception_status import HighestCounter
+from ingest.pipeline.refused_meters import RefusedMeter, listed_key_tag
 from ingest.pipeline.sensor_screening import SensorFilter
 from ingest.wmbus.decoder import Decoder
 from ingest.wmbus.telegram import Status, Telegram
@@ -42,6 +42,11 @@ _RECENT_TELEGRAMS = 100_000
 _NO_SIGNAL_DBM = -999  # ranks an unknown signal below every real one
 _FRAME, _OK, _PRESSURE = Content.FRAME, Status.OK, Status.PRESSURE
 _WHETHER_LISTED_OR_NOT = (Status.NOT_WATER, Status.BAD_LENGTH, Status.BAD_CRC)
+# A wrong key also shows as bad records, in formats that have no check of their own.
+_DEPEND_ON_THE_LIST = {
+    *(UNKNOWN_METER, Status.NO_KEY, Status.DECRYPTION_FAILED, Status.BAD_MAC),
+    *(Status.PLAINTEXT_REFUSED, Status.BAD_RECORDS),
+}
 _NOT_DECODED = {Content.BAD_CRC: Status.BAD_CRC.value, Content.UNREADABLE: UNREADABLE}
 _make = tuple.__new__  # several times faster than calling a NamedTuple
 
@@ -55,6 +60,7 @@ class ScreenedBatch:
     outcomes: dict[tuple[str, str], int] = field(default_factory=lambda: defaultdict(int))
     meters: list[tuple[object, ...]] = field(default_factory=list)  # rows of METER_COLUMNS
     counters: dict[tuple[str, str], HighestCounter] = field(default_factory=dict)
+    refused: dict[tuple[str, str], RefusedMeter] = field(default_factory=dict)
 
     def extend(self, districts: tuple[str, ...], first_s: float, last_s: float) -> None:
         known = self.spans.get(districts, (math.inf, -math.inf))
@@ -68,6 +74,7 @@ class ScreenedBatch:
         with state.transaction():
             reception_status.record_meters(state, self.meters)
             reception_status.record_counters(state, self.counters)
+            refused_meters.record(state, self.refused.values())
 
 
 def districts_of(rows: Iterable[Meter]) -> tuple[str, ...]:
@@ -171,6 +178,7 @@ class ReceptionFilter:
             meter = self._listed.get(name) or self._look_up(name)
             if meter is None or telegram.status is not _OK:
                 outcome = self._without_reading(meter, telegram, time_s, screened)
+                self._note_refusal(name, outcome, arrived_s, screened)
             else:
                 outcome, is_stored = self._check_duplicate(
                     meter, telegram, time_s, receiver, batch, screened
@@ -193,6 +201,13 @@ class ReceptionFilter:
         if is_sensor or telegram.status is _PRESSURE:
             return self._sensors.telegram(telegram, time_s, screened.samples)
         return _why_not_listed(telegram) if meter is None else telegram.status.value
+
+    def _note_refusal(
+        self, name: tuple[str, str], outcome: str, arrived_s: float, screened: ScreenedBatch
+    ) -> None:
+        if outcome in _DEPEND_ON_THE_LIST and name[0] and name not in screened.refused:
+            key_tag = listed_key_tag(self._meters, self._sensors, *name)
+            screened.refused[name] = RefusedMeter(*name, key_tag, arrived_s)
 
     def _pressure(
         self, message: PressureMessage, time_s: float, is_trusted: bool, screened: ScreenedBatch
@@ -253,7 +268,7 @@ class ReceptionFilter:
     ) -> str:
         """Accept an old counter only with an old time, as in a late upload."""
         if meter.highest is None:
-            key_tag = int.from_bytes(hashlib.blake2b(meter.key or b"", digest_size=4).digest())
+            key_tag = refused_meters.key_tag(meter.key)
             saved = self._saved_counter(*meter.name)
             fresh = HighestCounter(-1, 0, key_tag)
             meter.highest = saved if saved and saved.key_tag == key_tag else fresh

@@ -35,7 +35,7 @@ def confirm_list(site_path: SiteOption = DEFAULT_SITE) -> None:
     from core.site import load_site
 
     confirm_held(load_site(site_path))
-    print("The new meter list is in use. If it adds meters or keys, run `nightflow replay`.")
+    print("The new meter list is in use.")
 
 
 @app.command("discard-list")

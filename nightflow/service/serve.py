@@ -23,6 +23,7 @@ from core.storage.database import open_state
 from core.storage.locks import lock_data_dir
 from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
+from ingest.pipeline.recovery import keep_recovering
 from ingest.receivers.drivers import build_driver
 from nightflow.service.health import HealthCheck
 from nightflow.service.lease import lease_store
@@ -71,6 +72,7 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
         inner.start("renames", RenameFollower(site, state).run)
         inner.start("notifications", notifier.run)
         schedule = stack.enter_context(Schedule(intake, renew_lease))
+        inner.start("recovery", partial(keep_recovering, intake, schedule.request_compute))
         outer = stack.enter_context(Threads())
         for name, driver in drivers.items():
             if driver:

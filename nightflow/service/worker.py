@@ -17,6 +17,7 @@ from core.storage.database import open_state
 from core.storage.locks import lock_data_dir
 from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
+from ingest.pipeline.recovery import keep_recovering
 from ingest.pipeline.retention import trim_journal
 from ingest.receivers.drivers import build_driver
 from nightflow.service.running import Threads
@@ -56,6 +57,7 @@ def run_worker(site: Site, name: str, stop: Event) -> None:
             raise InputError(f"a worker named {name} is running; give another --name") from None
         threads = stack.enter_context(Threads())
         threads.start("intake", intake.run)
+        threads.start("recovery", partial(keep_recovering, intake, lambda: None))
         threads.start("retention", partial(_trim_daily, intake))
         for settings in receivers:
             if driver := build_driver(settings, intake.site):

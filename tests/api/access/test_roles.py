@@ -35,7 +35,7 @@ ROUTES = {
         POST ~/kept-uploads/{upload_id}/check, GET ~/users, POST ~/users, PATCH ~/users/{name},
         DELETE ~/users/{name}, DELETE ~/logins/{name}, GET ~/tokens, POST ~/tokens,
         POST ~/imports/{import_id}/undo, POST ~/district-renames, POST ~/meter-list/confirm,
-        POST ~/meter-list/discard,
+        POST ~/meter-list/discard, POST ~/replays,
         GET ~/map/files, POST ~/map/files, DELETE ~/map/files/{file_id},
         POST ~/model, DELETE ~/model,
         DELETE ~/tokens/{name}, GET ~/meter-list""",
