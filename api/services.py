@@ -13,6 +13,7 @@ from core.storage.series import SeriesStore
 
 if TYPE_CHECKING:
     from core.meters.list_file import MeterSource
+    from core.settings.live import LiveSettings
     from ingest.pipeline.intake import Intake
 
 
@@ -42,11 +43,12 @@ class Health:
 
 @dataclass(frozen=True)
 class Services:
-    site: Site
+    site: Site  # an edit changes it in place, and raises `settings.revision`
     state: Database
     series: SeriesStore
     meters: "MeterSource"
     intake: "Intake"
+    settings: "LiveSettings"
     clock: Clock
     health: Callable[[], Health]  # called for every page: quick, and never waits on a store
     metrics: Callable[[], bytes]  # in the Prometheus text format

@@ -55,6 +55,7 @@ class Site(Section):
     scada: ScadaSettings | None = None
 
     _file: Path | None = PrivateAttr(None)
+    _text: str | None = PrivateAttr(None)
 
     @field_validator("timezone")
     @classmethod
@@ -82,6 +83,22 @@ class Site(Section):
     def file(self) -> Path | None:
         """The file that these settings were read from."""
         return self._file
+
+    @property
+    def text(self) -> str | None:
+        """What that file held when these settings were first read from it."""
+        return self._text
+
+    def adopt(self, other: "Site", **kept: object) -> None:
+        """Take the other's settings, in place: every part of a running service holds this object.
+
+        They change in one step. A section that is equal stays the same object.
+        """
+        old, new = (site.model_dump(exclude_unset=True) for site in (self, other))
+        same = {name: value for name, value in self if name in old and old[name] == new.get(name)}
+        values = vars(other) | same
+        object.__setattr__(self, "__dict__", values | kept)
+        object.__setattr__(self, "__pydantic_fields_set__", set(other.model_fields_set))
 
     def district(self, name: str) -> DistrictSettings:
         return self.districts.get(name) or DistrictSettings()
@@ -114,8 +131,8 @@ def load_site(path: Path) -> Site:
     return reading.site
 
 
-def read_site(path: Path) -> SiteReading:
-    document = SettingsDocument(path / "site.toml" if path.is_dir() else path)
+def read_site(path: Path, text: str | None = None) -> SiteReading:
+    document = SettingsDocument(path / "site.toml" if path.is_dir() else path, text)
     context = {"folder": document.path.resolve().parent}
     try:
         site = Site.model_validate(document.values, context=context)
@@ -124,5 +141,5 @@ def read_site(path: Path) -> SiteReading:
         faulty = {fault["loc"][0] for fault in error.errors()}
         valid = {name: value for name, value in document.values.items() if name not in faulty}
         site = Site.model_validate({"timezone": "UTC"} | valid, context=context)
-    site._file = document.path.resolve()
+    site._file, site._text = document.path.resolve(), document.text
     return SiteReading(site, document.errors, document)

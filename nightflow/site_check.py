@@ -20,9 +20,10 @@ from core.meters.list_file import read_site_sheet, with_keys
 from core.meters.losses import losses
 from core.meters.meter_list import MeterList
 from core.settings.document import Place
-from core.site import Site, read_site
+from core.site import Site, SiteReading, read_site
 from core.storage.restoring import refuse_half_restored
 from core.storage.stores import unmigrated_store
+from core.tls import client_context
 
 _Remark = tuple[Place, str]
 
@@ -60,6 +61,23 @@ def check_site(path: Path) -> CheckReport:
     if in_use and (held := losses(in_use.meters, sheet.meters.values())):
         warnings.insert(0, Translator("en", site.zone).say(held.message))
     return CheckReport(errors, warnings, summary)
+
+
+def edit_errors(reading: SiteReading) -> Iterator[str]:
+    """What a running service could not use in valid settings, apart from the meters' files."""
+    site, document = reading.site, reading.document
+    remarks = [
+        *_unusable_routes(document.values.get("notify")),
+        *_unusable_contact_services(site),
+        *_missing_files(site, ()),
+    ]
+    yield from (document.at(*remark) for remark in remarks)
+    yield from _audit_table_errors(site)
+    if (scada := site.scada) and (scada.ca_file or scada.cert_file):
+        try:
+            client_context(scada.ca_file, scada.cert_file, scada.key_file)
+        except InputError as error:
+            yield str(error)
 
 
 def _unusable_routes(routes: object) -> Iterator[_Remark]:

@@ -5,7 +5,6 @@ that was interrupted.
 """
 
 import math
-import os
 from contextlib import closing
 
 from analytics.joined import unions
@@ -15,13 +14,15 @@ from core.errors import InputError, NotFoundError
 from core.meters.edits import listed_districts, rename_in_list
 from core.meters.list_file import MeterSource, meters_path
 from core.meters.meter_list import MeterList
-from core.settings.renaming import adopt_name, renamed_site_file, replace_site_file
-from core.site import Site
+from core.settings.renaming import adopt_name, renamed_site_file
+from core.settings.site_file import is_replaceable, replace_site_file
+from core.site import Site, read_site
 from core.storage import renames
 from core.storage.database import Database
 from core.storage.journal import Journal
 from core.storage.locks import correcting
 from core.storage.series import SeriesStore
+from core.storage.setting_changes import record_changes
 from core.tabular.names import DistrictNames
 
 
@@ -63,6 +64,8 @@ def finish_rename(site: Site, state: Database, series: SeriesStore) -> renames.R
         with state.transaction():
             if site.file and content:
                 replace_site_file(site.file, content)
+            if site.file and not (reading := read_site(site.file)).errors:
+                record_changes(state, reading, rename.renamed_by, rename.renamed_s)
             renames.rename_rows(state, names)
             renames.end_rename(state, rename)
     return rename
@@ -96,6 +99,6 @@ def _check(site: Site, state: Database, series: SeriesStore, old: str, new: str)
     if site.file and renamed_site_file(site.file, old, new):
         files.append(site.file)
     for path in files:
-        if not os.access(path.resolve().parent, os.W_OK) or os.path.ismount(path):
+        if not is_replaceable(path):
             raise InputError(f"{path} cannot be replaced; put the new name in it, and try again")
     series.check_can_remove()

@@ -31,7 +31,7 @@ _log = logging.getLogger(__name__)
 
 
 class Notifier:
-    """Raises InputError at once if a route's URL is unusable."""
+    """Raises InputError at once if a route's URL is unusable. It follows edits of the site."""
 
     def __init__(
         self, site: Site, state: Database, clock: Clock, meters: Callable[[], MeterList] = MeterList
@@ -42,10 +42,14 @@ class Notifier:
         self._state = state
         self._clock = clock
         self._new_sender = partial(Sender, site, state, clock=clock, meters=meters)
-        self._routes = [self._new_sender(target) for target in site_targets(site)]
+        self._routes_from: object = None  # the settings that the senders were made from
+        self._routes: list[Sender] = []
         self._contacts: dict[int, Sender | None] = {}
-        self._scada = ScadaPublisher(site, site.scada, state, clock) if site.scada else None
+        self._scada_from: object = None
+        self._scada: ScadaPublisher | None = None
         self._started_s = self._scada_seen_s = clock()
+        self._follow_routes()
+        self._follow_scada()
 
     @property
     def _senders(self) -> list[Sender]:
@@ -53,7 +57,7 @@ class Notifier:
 
     def step(self) -> None:
         """Do all that is due now, one target after another."""
-        self._follow_contacts()
+        self._follow_recipients()
         for sender in self._senders:
             self._plan(sender)
             sender.deliver()
@@ -62,16 +66,17 @@ class Notifier:
     def run(self, stop: threading.Event) -> None:
         """Until stopped. Each target has a thread, so that a slow one delays no other."""
         threads = [_start(self._publish, stop, _POLL_S), _start(self._tidy_up, stop, DAY_S)]
-        ends: dict[Sender, threading.Event] = {}
+        # By target, so that a target whose settings change is never served by two threads.
+        ends: dict[str, threading.Event] = {}
 
         def match_threads() -> None:
-            self._follow_contacts()
-            for sender in self._senders:
-                if sender not in ends:
-                    end = ends[sender] = threading.Event()
-                    threads.append(_start(partial(self._serve, sender, end), end, _POLL_S))
-            for sender in ends.keys() - self._senders:
-                ends.pop(sender).set()
+            self._follow_recipients()
+            keys = {sender.target.key for sender in self._senders}
+            for key in keys - ends.keys():
+                end = ends[key] = threading.Event()
+                threads.append(_start(partial(self._serve, key, end), end, _POLL_S))
+            for key in ends.keys() - keys:
+                ends.pop(key).set()
             threads[:] = [thread for thread in threads if thread.is_alive()]
 
         _repeat(match_threads, stop, _POLL_S)
@@ -95,26 +100,46 @@ class Notifier:
             for sender in self._senders
             if (count := outbox.failing(self._state, sender.target.key, _FAILING_AFTER_ATTEMPTS))
         ]
-        is_away = self._scada and not self._scada.is_connected
+        scada = self._scada
+        is_away = scada and not scada.is_connected
         if is_away and self._clock() - self._scada_seen_s > _SCADA_GRACE_S:
             found.append(Message(N_("The SCADA broker cannot be reached.")))
-        if self._scada and (refused := self._scada.refused):
+        if scada and (refused := scada.refused):
             text = N_("The SCADA broker refuses {count:.0f} topics, such as {topic}: {problem}")
             topic, reason = min(refused.items())
             found.append(Message(text, {"count": len(refused), "topic": topic, "problem": reason}))
         return found
 
-    def _follow_contacts(self) -> None:
-        """Contacts change in the console and in the shell, while the service runs."""
-        before, now = self._contacts, {}
+    def _wording_settings(self) -> tuple[object, ...]:
+        return self._site.language, self._site.timezone, self._site.flow_unit
+
+    def _follow_routes(self) -> bool:
+        """Return whether the senders were made anew."""
+        settings = self._site.notify, self._site.contacts, self._wording_settings()
+        if settings == self._routes_from:
+            return False
+        self._routes = [self._new_sender(target) for target in site_targets(self._site)]
+        self._routes_from = settings
+        return True
+
+    def _follow_scada(self) -> None:
+        site, scada = self._site, self._site.scada
+        if (settings := (scada, self._wording_settings())) != self._scada_from:
+            self.close()
+            self._scada = ScadaPublisher(site, scada, self._state, self._clock) if scada else None
+            self._scada_from, self._scada_seen_s = settings, self._clock()
+
+    def _follow_recipients(self) -> None:
+        """Routes and contacts change in the console and in the shell, while the service runs."""
+        before, now, is_new = self._contacts, {}, self._follow_routes()
         for contact in list_contacts(self._state):
-            if contact.id in before:
+            if contact.id in before and not is_new:
                 now[contact.id] = before[contact.id]
             else:
                 target = contact_target(self._site, contact)
                 now[contact.id] = self._new_sender(target) if target else None
         self._contacts = now
-        if before.keys() - now.keys():
+        if is_new or before.keys() - now.keys():
             self._tidy_up()
 
     def _plan(self, sender: Sender) -> bool:
@@ -122,7 +147,9 @@ class Notifier:
             queue_digest(self._site, self._state, sender.target, self._clock())
         return follow_history(self._state, sender.target, self._clock())
 
-    def _serve(self, sender: Sender, stop: threading.Event) -> None:
+    def _serve(self, key: str, stop: threading.Event) -> None:
+        if not (sender := next((one for one in self._senders if one.target.key == key), None)):
+            return
         # Wait while more alarms arrive, so that a flood is recognised before any notice is sent.
         for _ in range(_GATHER_POLLS):
             if not self._plan(sender) or stop.wait(_POLL_S):
@@ -131,6 +158,7 @@ class Notifier:
             sender.deliver()
 
     def _publish(self) -> None:
+        self._follow_scada()
         if self._scada and self._scada.is_connected:
             self._scada_seen_s = self._clock()
             self._scada.publish()
@@ -139,7 +167,7 @@ class Notifier:
         targets = [sender.target.key for sender in self._routes]
         contacts = (contact_target(self._site, one) for one in list_contacts(self._state))
         targets += [target.key for target in contacts if target]
-        outbox.tidy_up(self._state, targets + [CURSOR] * bool(self._scada), self._clock())
+        outbox.tidy_up(self._state, targets + [CURSOR] * bool(self._site.scada), self._clock())
 
 
 def _start(job: Callable[[], None], stop: threading.Event, every_s: float) -> threading.Thread:

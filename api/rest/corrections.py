@@ -144,6 +144,7 @@ def confirm_meter_list(ctx: Administrator, request: Request) -> None:
 def discard_meter_list(ctx: Administrator) -> None:
     """Write the meter list that is in use back to its file."""
     discard_held(ctx.site)
+    ctx.services.settings.record_files(ctx.caller.name)
     ctx.services.meters.reload()
 
 

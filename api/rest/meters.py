@@ -147,6 +147,7 @@ def swap_meter(ctx: Administrator, request: Request, meter_id: str, body: Swap) 
     new = record_swap(
         ctx.site, meter_id, body.new_id, time_s, **details, check=None if body.insist else check
     )
+    ctx.services.settings.record_files(ctx.caller.name)
     ctx.services.meters.reload()
     request.app.state.staging.recover()
     return get_meter(ctx, new.meter_id)

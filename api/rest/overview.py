@@ -67,7 +67,7 @@ class SavingsToDate:
         self._latest: Savings | None = None
 
     def latest(self) -> Savings | None:
-        version = computed_times(self._services.state)
+        version = computed_times(self._services.state), self._services.settings.revision
         if version != self._version and self._lock.acquire(blocking=False):
             worker = threading.Thread(target=self._renew, args=(version,), daemon=True)
             worker.start()

@@ -70,7 +70,8 @@ class Receipt(BaseModel):
 @router.get("/receivers")
 def list_receivers(ctx: Viewer, window: Paging) -> Page[Receiver]:
     """Receivers that are in the settings or have delivered anything."""
-    heard = {status.receiver: status for status in reception_status.receivers(ctx.state)}
+    statuses = reception_status.receivers(ctx.state)
+    heard = {status.receiver: status for status in statuses if status.heard_s or status.problem}
     known = {receiver.name: receiver for receiver in ctx.site.receivers}
     for token in list_tokens(ctx.state):
         if token.role is Role.GATEWAY:

@@ -179,6 +179,7 @@ class Staging:
         preview = staged.preview = read(self._services.site, staged.path, staged.name)
         staged.errors = preview.errors
         if for_real:
+            self._services.settings.record_files(staged.actor)
             self._services.meters.reload()
             self._recover(progress)
 

@@ -234,8 +234,8 @@ class MeterSource:
         # If a file is missing or dated in the future, count from when that was first seen.
         changed_s = (
             min(version.modified_s, self._seen_s) if version else self._seen_s
-            for version, loaded in zip(versions, self._loaded, strict=True)
-            if version != loaded
+            for source, version in versions.items()
+            if version != self._loaded.get(source)
         )
         return max(changed_s, default=-math.inf) + _STILL_S - now_s
 
@@ -264,8 +264,13 @@ class MeterSource:
         self.problem, self.held = str(error), None
         _log.error("The meter list has mistakes, so the last good one stays in use:\n%s", error)
 
-    def _versions(self) -> "list[_Version | None]":
-        return [_version(path) for path in (meters_path(self._site), *self._site.keys)]
+    def _versions(self) -> "dict[tuple[object, ...], _Version | None]":
+        """Of each file, with the settings that decide how it is read. Those may change too."""
+        site, listed = self._site, meters_path(self._site)
+        keys = enumerate(site.keys)
+        return {(listed, site.timezone): _version(listed)} | {
+            (path, place, site.key_passwords): _version(path) for place, path in keys
+        }
 
 
 class _Version(NamedTuple):

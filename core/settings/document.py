@@ -20,7 +20,7 @@ MAX_BYTES = 2**20
 Place = tuple[str | int, ...]
 
 _MAX_SYNTAX_ERRORS = 20
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
+VARIABLE = re.compile(r"\$\{(\w+)\}")
 _SECTION = re.compile(r"\s*(\[\[?)([^\[\]=,]+)\]")
 _KEY = re.compile(r"""\s*((?:[\w.-]|"[^"]*"|'[^']*')+)\s*[=:]""")
 _KEY_PART = re.compile(r""""([^"]*)"|'([^']*)'|([^.\s]+)""")
@@ -36,16 +36,22 @@ _CAUSES = {
 
 
 class SettingsDocument:
-    """`values` holds all that can be read, with ${NAME} replaced from the environment."""
+    """`written` holds all that can be read; in `values`, ${NAME} is replaced from the environment.
 
-    def __init__(self, path: Path) -> None:
+    With `text`, that is read in place of the file.
+    """
+
+    def __init__(self, path: Path, text: str | None = None) -> None:
         self.path = path
+        self.text = read_text(path) if text is None else text
+        self.causes: dict[Place, str] = {}  # of the mistakes that belong to one setting
         self._faults: list[tuple[int, str]] = []
         self._reported: set[Place] = set()  # so that one mistake makes one message
-        lines = self._read().split("\n")
+        lines = self.text.split("\n")
         self._lines = dict(_places(lines))
         try:
-            self.values: dict[str, Any] = self._expanded(self._parsed(lines), ())
+            self.written = self._parsed(lines)
+            self.values: dict[str, Any] = self._expanded(self.written, ())
         except RecursionError:
             raise InputError(f"{path}: the settings are nested too deeply") from None
 
@@ -67,21 +73,12 @@ class SettingsDocument:
 
     def _add(self, place: Place, cause: str) -> None:
         self._reported.add(place)
+        self.causes[place] = cause
         self._faults.append((self._line(place), self.at(place, cause)))
 
     def _line(self, place: Place) -> int:
         prefixes = (place[:length] for length in range(len(place), 0, -1))
         return next((self._lines[prefix] for prefix in prefixes if prefix in self._lines), 0)
-
-    def _read(self) -> str:
-        try:
-            with self.path.open("rb") as file:
-                content = file.read(MAX_BYTES + 1)
-        except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror}") from None
-        if len(content) > MAX_BYTES:
-            raise InputError(f"{self.path}: a site file is at most {MAX_BYTES >> 20} MiB")
-        return re.sub(r"\r\n?", "\n", content.decode(*codec(content[:512])).lstrip("\ufeff"))
 
     def _parsed(self, lines: list[str]) -> dict[str, Any]:
         """Drop each line that is not TOML, to find the mistakes in the rest as well."""
@@ -108,10 +105,10 @@ class SettingsDocument:
             return {key: self._expanded(item, (*place, key)) for key, item in value.items()}
         if not isinstance(value, str):
             return value
-        for name in _VARIABLE.findall(value):
+        for name in VARIABLE.findall(value):
             if name not in os.environ:
                 self._add(place, f"the environment variable {name} is not set")
-        return _VARIABLE.sub(lambda match: os.environ.get(match[1], match[0]), value)
+        return VARIABLE.sub(lambda match: os.environ.get(match[1], match[0]), value)
 
     def _without_tags(self, location: Place) -> Place:
         """Pydantic puts a receiver's type into the location; the file has no such level."""
@@ -127,6 +124,17 @@ class SettingsDocument:
             except (LookupError, TypeError):
                 break
         return tuple(place)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path}: a site file is at most {MAX_BYTES >> 20} MiB")
+    return re.sub(r"\r\n?", "\n", content.decode(*codec(content[:512])).lstrip("\ufeff"))
 
 
 def _places(lines: Sequence[str]) -> Iterator[tuple[Place, int]]:

@@ -1,7 +1,6 @@
 """Give a district a new name in the site file, and in the settings that a service has loaded."""
 
 import re
-import shutil
 import tomllib
 from collections.abc import Callable, MutableMapping, MutableSequence
 from contextlib import suppress
@@ -13,7 +12,6 @@ from pydantic import BaseModel
 from tomlkit.exceptions import TOMLKitError
 
 from core.errors import InputError
-from core.files import sync, write_synced
 from core.site import Site
 from core.tabular.text import codec
 
@@ -42,15 +40,6 @@ def renamed_site_file(path: Path, old: str, new: str) -> bytes | None:
         expected["districts"][new] = expected["districts"].pop(old)
         edited = _with_renamed_section(edited, old, new, expected)
     return None if edited == text else edited.encode()
-
-
-def replace_site_file(path: Path, content: bytes) -> None:
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.partial")
-    write_synced(draft, content)
-    shutil.copymode(path, draft)
-    draft.replace(path)
-    sync(path.parent)
 
 
 def adopt_name(site: Site, old: str, new: str) -> None:

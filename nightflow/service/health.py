@@ -12,12 +12,14 @@ from core.alarms import Finding
 from core.errors import StorageError
 from core.messages import N_, Message, Value
 from core.meters.list_file import MeterSource
+from core.settings.live import LiveSettings
 from core.storage.journal import Backlog
 from core.storage.stores import unmigrated_store
 from ingest.pipeline.intake import Intake
 from ingest.pipeline.receiver_clocks import ClockError
 from ingest.pipeline.reception_status import ReceiverStatus, receivers
 from nightflow.service.receiver_alarms import silent_receivers
+from nightflow.service.receivers import Receivers
 from nightflow.service.running import Threads
 from nightflow.service.schedule import JobRecord, Schedule
 
@@ -36,9 +38,10 @@ class HealthCheck:
 
     _intake: Intake
     _meters: MeterSource
+    _settings: LiveSettings
     _notifier: Notifier
     _schedule: Schedule
-    _threads: tuple[Threads, ...]
+    _threads: tuple[Threads | Receivers, ...]
     _latest: Health = field(default_factory=Health)
     _due_s: float = 0.0
 
@@ -66,6 +69,7 @@ class HealthCheck:
             text = N_("Earlier readings are not in InfluxDB: stop, and run nightflow migrate.")
             yield _check("store", Status.DEGRADED, text)
         yield from job_checks(self._schedule.records, crashed_s, now_s)
+        yield from (Check("settings", Status.DEGRADED, one) for one in self._settings.problems())
         yield from meter_list_checks(self._meters.problem)
         if held := self._meters.held:
             yield Check("meters", Status.DEGRADED, held.message)

@@ -1,5 +1,6 @@
 """One alarm for a receiver that has gone quiet, instead of one for each of its meters."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from analytics.alarms.reconcile import reconcile
@@ -23,8 +24,17 @@ def silent_receivers(state: Database) -> list[Finding]:
     return [alarm.finding for alarm in list_alarms(state, active)]
 
 
-def watch_receivers(site: Site, state: Database, listening_s: float, now_s: float) -> None:
-    """Raise and clear the alarms. Silence before `listening_s`, the service's start, is ignored."""
+def watch_receivers(
+    site: Site,
+    state: Database,
+    started_s: float,
+    now_s: float,
+    added_s: Mapping[str, float] | None = None,
+) -> None:
+    """Raise and clear the alarms.
+
+    Silence is ignored before the service started, and before a receiver was added to the settings.
+    """
     statuses = {status.receiver: status for status in receivers(state)}
     timeout_s = _timeout_s(site, state, list(statuses))
     findings = {}
@@ -38,6 +48,7 @@ def watch_receivers(site: Site, state: Database, listening_s: float, now_s: floa
         findings[name] = finding
     for name, wait_s in sorted(timeout_s.items()):
         status = statuses.get(name) or ReceiverStatus(name, None, None, None)
+        listening_s = (added_s or {}).get(configured_name(name), started_s)
         due_s = max(status.heard_s or 0, listening_s) + wait_s
         if now_s < due_s or name in findings:
             continue

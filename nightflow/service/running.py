@@ -30,8 +30,8 @@ def stop_on_signal() -> threading.Event:
 class Threads:
     """Runs loops until the block ends, and starts again one that fails."""
 
-    def __init__(self) -> None:
-        self.failed_s: dict[str, float] = {}  # when each loop last failed
+    def __init__(self, failed_s: dict[str, float] | None = None) -> None:
+        self.failed_s = {} if failed_s is None else failed_s  # when each loop last failed
         self._stop = threading.Event()
         self._threads: list[threading.Thread] = []
 
@@ -39,7 +39,13 @@ class Threads:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.ask_to_stop()
+        self.join()
+
+    def ask_to_stop(self) -> None:
         self._stop.set()
+
+    def join(self) -> None:
         deadline_s = time.monotonic() + _ENDING_S
         for thread in self._threads:
             thread.join(max(deadline_s - time.monotonic(), 0))

@@ -121,6 +121,7 @@ class Schedule:
         self._intake = intake
         self._renew_lease = renew_lease
         self._started_s = time.time()
+        self._added_s = {one.name: self._started_s for one in intake.site.receivers}
         self._children = ChildProcesses()
         self._asked = threading.Event()
         self._ending = threading.Event()
@@ -211,4 +212,5 @@ class Schedule:
     def _update_alarms(self) -> None:
         site, state, now_s = self._intake.site, self._intake.state, time.time()
         pass_time(state, now_s)
-        watch_receivers(site, state, self._started_s, now_s)
+        self._added_s = {one.name: self._added_s.get(one.name, now_s) for one in site.receivers}
+        watch_receivers(site, state, self._started_s, now_s, self._added_s)

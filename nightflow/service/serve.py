@@ -18,19 +18,21 @@ from api.services import Services
 from core.errors import NightflowError
 from core.meters.list_file import MeterSource
 from core.settings.http import HttpSettings
+from core.settings.live import LiveSettings
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.locks import lock_data_dir
 from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
 from ingest.pipeline.recovery import keep_recovering
-from ingest.receivers.drivers import build_driver
 from nightflow.service.health import HealthCheck
 from nightflow.service.lease import lease_store
 from nightflow.service.metrics import Metrics
+from nightflow.service.receivers import Receivers
 from nightflow.service.renames import RenameFollower
 from nightflow.service.running import Threads
 from nightflow.service.schedule import Schedule
+from nightflow.site_check import edit_errors
 
 _log = logging.getLogger(__name__)
 
@@ -63,7 +65,7 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
         series = stack.enter_context(open_series(site))
         renew_lease = stack.enter_context(lease_store(series, site.data_dir))
         intake = stack.enter_context(Intake(site, state, series, meters, time.time))
-        drivers = {settings.name: build_driver(settings, site) for settings in site.receivers}
+        settings = LiveSettings(site, state, time.time, edit_errors)
         notifier = Notifier(site, state, time.time, meters)
 
         inner = stack.enter_context(Threads())
@@ -73,12 +75,14 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
         inner.start("notifications", notifier.run)
         schedule = stack.enter_context(Schedule(intake, renew_lease))
         inner.start("recovery", partial(keep_recovering, intake, schedule.request_compute))
+        receivers = stack.enter_context(Receivers(site, intake.writer))
+        settings.follow(receivers.match_settings)
+        settings.follow(schedule.request_compute)
         outer = stack.enter_context(Threads())
-        for name, driver in drivers.items():
-            if driver:
-                outer.start(f"receiver {name}", partial(driver.run, intake.writer))
+        outer.start("settings", settings.watch)
 
-        check_health = HealthCheck(intake, meters, notifier, schedule, (inner, outer))
+        threads = (inner, receivers, outer)
+        check_health = HealthCheck(intake, meters, settings, notifier, schedule, threads)
         metrics = Metrics(intake, schedule.records, check_health)
         services = Services(
             site=site,
@@ -86,6 +90,7 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
             series=series,
             meters=meters,
             intake=intake,
+            settings=settings,
             clock=time.time,
             health=check_health,
             metrics=metrics.text,

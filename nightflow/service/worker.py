@@ -11,6 +11,7 @@ from threading import Event
 from core.errors import InputError, NightflowError, StorageError
 from core.localtime import DAY_S
 from core.meters.list_file import MeterSource
+from core.settings.live import LiveSettings
 from core.settings.receivers import MqttReceiver
 from core.site import Site
 from core.storage.database import open_state
@@ -19,7 +20,7 @@ from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
 from ingest.pipeline.recovery import keep_recovering
 from ingest.pipeline.retention import trim_journal
-from ingest.receivers.drivers import build_driver
+from nightflow.service.receivers import Receivers
 from nightflow.service.running import Threads
 
 _log = logging.getLogger(__name__)
@@ -48,7 +49,8 @@ def open_worker(site: Site, name: str) -> Iterator[Intake]:
 def run_worker(site: Site, name: str, stop: Event) -> None:
     if not re.fullmatch(r"\w[\w.-]{0,63}", name):
         raise InputError(f"--name {name!r}: use letters, digits, dots, hyphens or underscores")
-    receivers = _shared_receivers(site, name)
+    if not _shared_receivers(name, site):
+        raise InputError("a worker needs an MQTT receiver that has a shared_group")
     with ExitStack() as stack:
         intake = stack.enter_context(open_worker(site, name))
         try:
@@ -59,26 +61,26 @@ def run_worker(site: Site, name: str, stop: Event) -> None:
         threads.start("intake", intake.run)
         threads.start("recovery", partial(keep_recovering, intake, lambda: None))
         threads.start("retention", partial(_trim_daily, intake))
-        for settings in receivers:
-            if driver := build_driver(settings, intake.site):
-                threads.start(settings.name, partial(driver.run, intake.writer))
+        own = intake.site
+        receivers = Receivers(own, intake.writer, partial(_shared_receivers, name))
+        settings = LiveSettings(site)
+        settings.follow(lambda: own.adopt(site, data_dir=own.data_dir))
+        settings.follow(stack.enter_context(receivers).match_settings)
+        stack.enter_context(Threads()).start("settings", settings.watch)
         _log.info("Worker %s is running", name)
         if site.influxdb is None:
             _log.warning("No [influxdb]: only a service on this machine will see its readings")
         stop.wait()
 
 
-def _shared_receivers(site: Site, name: str) -> list[MqttReceiver]:
-    shared = [
+def _shared_receivers(name: str, site: Site) -> list[MqttReceiver]:
+    return [
         settings.model_copy(
             update={"client_id": settings.client_id and f"{settings.client_id}-{name}"}
         )
         for settings in site.receivers
         if isinstance(settings, MqttReceiver) and settings.shared_group
     ]
-    if not shared:
-        raise InputError("a worker needs an MQTT receiver that has a shared_group")
-    return shared
 
 
 def _trim_daily(intake: Intake, stop: Event) -> None:

@@ -62,7 +62,7 @@ def cells_with(state, text):
     tables = [row[0] for row in state.rows("SELECT name FROM sqlite_master WHERE type = 'table'")]
     return {
         table
-        for table in set(tables) - {"renames"}
+        for table in set(tables) - {"renames", "setting_changes"}  # the records of what was changed
         for row in state.rows(f"SELECT * FROM {table}")
         if any(isinstance(cell, str) and text in cell for cell in row)
     }

@@ -26,11 +26,13 @@ from core.alarms import Finding, Kind, Severity
 from core.localtime import DAY_S, HOUR_S
 from core.messages import Message
 from core.meters.list_file import MeterSource
+from core.settings.live import LiveSettings
 from core.site import load_site
 from core.storage.database import open_state
 from core.storage.stores import open_series
 from ingest.pipeline.importer import import_receptions
 from ingest.pipeline.intake import Intake
+from nightflow.site_check import edit_errors
 from simulators.radio import Radio, log_line
 from simulators.town import ZONE, District, Town
 
@@ -86,10 +88,13 @@ class Console:
         self.series = enter.enter_context(open_series(self.site))
         parts = (self.site, self.state, self.series, self.meters)
         self.intake = enter.enter_context(Intake(*parts, lambda: self.now_s))
+        self.settings = LiveSettings(self.site, self.state, lambda: self.now_s, edit_errors)
+        self.settings.follow(self._ask_for_compute)
         self.app = create_app(
             Services(
                 *parts,
                 self.intake,
+                self.settings,
                 clock=lambda: self.now_s,
                 health=lambda: self.health,
                 metrics=lambda: b"nightflow_up 1\n",
