@@ -1,6 +1,6 @@
 """The site file: every setting of one installation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -25,6 +25,12 @@ from core.tabular.units import FlowUnit, named_flow_unit
 
 class DistrictSettings(DistrictBalance, DistrictDetection, DistrictAudit):
     """One [districts.NAME] section."""
+
+
+@dataclass(frozen=True)
+class _Source:
+    file: Path | None = None
+    text: str | None = field(default=None, compare=False, repr=False)
 
 
 class Site(Section):
@@ -54,8 +60,7 @@ class Site(Section):
     contacts: ContactSettings = ContactSettings()
     scada: ScadaSettings | None = None
 
-    _file: Path | None = PrivateAttr(None)
-    _text: str | None = PrivateAttr(None)
+    _source: _Source = PrivateAttr(_Source())
 
     @field_validator("timezone")
     @classmethod
@@ -82,12 +87,12 @@ class Site(Section):
     @property
     def file(self) -> Path | None:
         """The file that these settings were read from."""
-        return self._file
+        return self._source.file
 
     @property
     def text(self) -> str | None:
         """What that file held when these settings were first read from it."""
-        return self._text
+        return self._source.text
 
     def adopt(self, other: "Site", **kept: object) -> None:
         """Take the other's settings, in place: every part of a running service holds this object.
@@ -141,5 +146,5 @@ def read_site(path: Path, text: str | None = None) -> SiteReading:
         faulty = {fault["loc"][0] for fault in error.errors()}
         valid = {name: value for name, value in document.values.items() if name not in faulty}
         site = Site.model_validate({"timezone": "UTC"} | valid, context=context)
-    site._file, site._text = document.path.resolve(), document.text
+    site._source = _Source(document.path.resolve(), document.text)
     return SiteReading(site, document.errors, document)
