@@ -90,7 +90,6 @@ def create_app(services: Services) -> FastAPI:
     )
     app.state.services = services
     app.state.attempts = Attempts()
-    app.state.savings = overview.SavingsToDate(services)
     app.state.staging = Staging(services)
     app.add_middleware(UnknownParameters)
     app.add_middleware(AccessMiddleware, services=services)
@@ -109,10 +108,8 @@ def create_app(services: Services) -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    app.state.savings.latest()  # starts the sum, so that the first page has it
     yield
     app.state.staging.close()
-    app.state.savings.close()
 
 
 def _refuse(request: Request, error: Exception) -> Response:

@@ -1,10 +1,11 @@
 """What the running service provides to its pages and routes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
+from analytics.jobs.summaries import Summaries
 from core.localtime import Clock
 from core.messages import Message
 from core.site import Site
@@ -53,3 +54,4 @@ class Services:
     health: Callable[[], Health]  # called for every page: quick, and never waits on a store
     metrics: Callable[[], bytes]  # in the Prometheus text format
     request_compute: Callable[[], None]  # returns at once
+    summaries: Summaries = field(default_factory=Summaries)

@@ -1,6 +1,5 @@
 """What people read in place of stored codes. Pass the result through `Translator.gettext`."""
 
-import re
 from collections.abc import Mapping
 from enum import Enum
 
@@ -141,8 +140,3 @@ _WORDS: dict[type[Enum], Mapping[object, str]] = {
 
 def word(member: Enum) -> str:
     return _WORDS[type(member)][member]
-
-
-def natural_sort_key(name: str) -> str:
-    """A key for sorting names: DMA 2 comes before DMA 10."""
-    return re.sub(r"[0-9]+", lambda number: number[0].zfill(12), name.casefold())

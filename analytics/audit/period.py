@@ -67,7 +67,9 @@ class SiteAudit:
 class AuditedArea:
     """A district, or a union of joined districts, with its volumes and its network."""
 
-    measured: Measured
+    days: int  # measured
+    source: Source | None
+    volumes: Volumes
     mains_km: float | None
     connections: float | None
     pressure_m: float | None
@@ -78,13 +80,8 @@ class AuditedArea:
     pressure_notes: tuple[Message, ...] = ()
 
     @property
-    def days(self) -> int:
-        return len(self.measured.days)
-
-    @property
     def lost_m3(self) -> float | None:
-        volumes = self.measured.volumes
-        return volumes.real_m3 if volumes.losses_m3 is None else volumes.losses_m3
+        return self.volumes.real_m3 if self.volumes.losses_m3 is None else self.volumes.losses_m3
 
 
 def site_audit(
@@ -92,7 +89,7 @@ def site_audit(
 ) -> SiteAudit:
     """The indicators of each area, by name, and of all of them together."""
     length = (last - first).days + 1
-    balanced = [area for area in areas.values() if area.measured.volumes.billed_m3 is not None]
+    balanced = [area for area in areas.values() if area.volumes.billed_m3 is not None]
     notes = []
     if 0 < len(balanced) < len(areas):
         template = N_(
@@ -132,16 +129,17 @@ def audited_area(
     worth = worth_of_days(savings, daily_m3)
     notes = tuple(note for member in members for note in measurement_notes(member))
     return AuditedArea(
-        measured, km, connections, pressure_m, uarl_m3, background_m3, worth, miscounted_days, notes
+        *(len(days), measured.source, measured.volumes, km, connections, pressure_m),
+        *(uarl_m3, background_m3, worth, miscounted_days, notes),
     )
 
 
 def _audit(district: str, areas: list[AuditedArea], notes: list[Message]) -> Audit:
-    volumes = [area.measured.volumes for area in areas]
-    sources = {area.measured.source for area in areas}
+    volumes = [area.volumes for area in areas]
+    sources = {area.source for area in areas}
     efficiency = _ratio((v.billed_m3, v.input_m3) for v in volumes)
     m1b = _ratio((v.losses_m3, v.input_m3) for v in volumes)
-    ili = _ratio((area.measured.volumes.real_m3, area.uarl_m3) for area in areas)
+    ili = _ratio((area.volumes.real_m3, area.uarl_m3) for area in areas)
     rough = None if ili is None else not _uarl_applies(areas)
     per_connection = _ratio((p.lost_m3, product(p.connections, p.days)) for p in areas)
     sound = efficiency is not None and efficiency <= 1
@@ -155,7 +153,7 @@ def _audit(district: str, areas: list[AuditedArea], notes: list[Message]) -> Aud
         loss_m3h=_sum(_ratio([(area.lost_m3, 24 * area.days)]) for area in areas),
         loss_m3_per_km_day=_ratio((p.lost_m3, product(p.mains_km, p.days)) for p in areas),
         loss_litres_per_connection_day=product(per_connection, 1000),
-        m1a=_ratio((p.measured.volumes.losses_m3, product(p.mains_km, p.days)) for p in areas),
+        m1a=_ratio((p.volumes.losses_m3, product(p.mains_km, p.days)) for p in areas),
         m1b=m1b,
         m1b_band=None if m1b is None or m1b < 0 else indicators.m1b_band(m1b),
         uarl_m3=_sum(area.uarl_m3 for area in areas),
@@ -181,19 +179,19 @@ def _notes(area: AuditedArea, length: int) -> list[Message]:
     if area.days < length:
         template = N_("The volumes cover {days} of {length} days.")
         notes.append(Message(template, {"days": area.days, "length": length}))
-    if area.measured.source is None:
+    if area.source is None:
         notes.append(Message(N_("Customers' use is unknown, and so are the losses.")))
-    elif area.measured.source is Source.NIGHT_FLOW:
+    elif area.source is Source.NIGHT_FLOW:
         notes.append(Message(N_("Losses are estimated from the night flow.")))
-    elif area.measured.source is Source.ROUGH_NIGHT_FLOW:
+    elif area.source is Source.ROUGH_NIGHT_FLOW:
         notes.append(Message(N_("Losses are rough: customers' night use is a rule of thumb.")))
-    if (area.measured.volumes.real_m3 or 0) < 0:
+    if (area.volumes.real_m3 or 0) < 0:
         notes.append(Message(N_("Losses come out below zero: check the meters and the boundary.")))
     return [*notes, *area.pressure_notes]
 
 
 def _leak_energy_kwh(area: AuditedArea) -> float | None:
-    real_m3 = area.measured.volumes.real_m3
+    real_m3 = area.volumes.real_m3
     if real_m3 is None or area.pressure_m is None:
         return None
     return indicators.hydraulic_kwh(real_m3, area.pressure_m)

@@ -1,5 +1,6 @@
 """Load each district's results, and give the site's advice as the data stood on a day."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 
 from analytics.advice.inlet import inlet_advice
@@ -11,6 +12,7 @@ from analytics.jobs.pressures import measured_district
 from analytics.jobs.savings import period_savings
 from analytics.leaks.trends import YEAR_DAYS
 from analytics.savings.exclusions import is_miscounted
+from analytics.savings.period import DistrictSavings
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.daily import inlet_flows, measured_nights
 from analytics.store.exclusions import miscounts
@@ -18,6 +20,7 @@ from analytics.store.latest import district_names
 from analytics.store.leaks import repairs
 from core.alarms import NETWORK_LEAKS, Finding
 from core.localtime import DAY_S, span_s
+from core.settings.savings import DistrictAudit
 from core.site import Site
 from core.storage.database import Database
 
@@ -38,14 +41,31 @@ def advise(
     `reduction_m` tries that fall in pressure instead of each district's target.
     """
     names = [name for name in district_names(state) if district in (None, name)]
-    advice = [one for name in names for one in _for_district(site, state, name, day, reduction_m)]
-    if district is None and (costs := site.advice.monitoring):
-        saved = [] if costs.benefits else period_savings(site, state, day - _YEAR, day)
-        advice += monitoring_advice(costs, saved, site.advice.discount_rate, site.savings.currency)
+    advice = [one for name in names for one in district_advice(site, state, name, day, reduction_m)]
+    if district is None:
+        year = savings_year(site, day)
+        advice += site_advice(site, period_savings(site, state, *year) if year else [])
     return sorted(advice, key=rank)
 
 
-def _for_district(
+def savings_year(site: Site, day: date) -> tuple[date, date] | None:
+    """The period whose savings `site_advice` needs, if any."""
+    costs = site.advice.monitoring
+    return (day - _YEAR, day) if costs and not costs.benefits else None
+
+
+def site_advice(site: Site, past_year: Sequence[DistrictSavings]) -> list[Advice]:
+    """That which is for no single district."""
+    if not (costs := site.advice.monitoring):
+        return []
+    return monitoring_advice(costs, past_year, site.advice.discount_rate, site.savings.currency)
+
+
+def has_inlet_advice(settings: DistrictAudit) -> bool:
+    return bool(settings.spare_head_m or settings.inlet_q3_m3h)
+
+
+def district_advice(
     site: Site, state: Database, name: str, day: date, reduction_m: float | None
 ) -> list[Advice]:
     wrong = miscounts(state, name, site.zone)
@@ -62,7 +82,7 @@ def _for_district(
         meters_disagree=is_miscounted(day, wrong),
         just_repaired=bool(repairs(state, name, end_s - _AFTER_REPAIR_S, end_s)),
     )
-    if facts.settings.spare_head_m or facts.settings.inlet_q3_m3h:
+    if has_inlet_advice(settings):
         advice += inlet_advice(facts, *inlet_flows(state, name, (start_s, end_s)))
     return advice
 

@@ -1,10 +1,10 @@
 """Load each district's results and bills, and audit them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import TypeVar
 
-from analytics.audit.period import SiteAudit, audited_area, site_audit
+from analytics.audit.period import AuditedArea, SiteAudit, audited_area, site_audit
 from analytics.audit.water_balance import balance_from_nights, balance_from_use
 from analytics.jobs.pressures import measured_district
 from analytics.joined import unions
@@ -26,16 +26,25 @@ T = TypeVar("T")
 
 
 def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAudit:
-    """Districts that are joined for part of the day are audited as one."""
-    joined = unions(site.districts)
-    union_of = {member: union for union, members in joined.items() for member in members}
-    audited_as = {name: union_of.get(name, name) for name in district_names(state)}
+    return site_audit(audited_areas(site, state, first, last), first, last, union_of(site))
+
+
+def union_of(site: Site) -> dict[str, str]:
+    return {one: union for union, members in unions(site.districts).items() for one in members}
+
+
+def audited_areas(
+    site: Site, state: Database, first: date, last: date, names: Iterable[str] | None = None
+) -> dict[str, AuditedArea]:
+    """Districts that are joined for part of the day are audited as one, under the union's name."""
+    joined, union = unions(site.districts), union_of(site)
+    audited_as = {name: union.get(name, name) for name in district_names(state)}
     former = former_names(state, audited_as).items()  # old bills keep a district's old name
     billed = _billed(
         site, audited_as | {old: audited_as[new] for old, new in former if new in audited_as}
     )
     areas = {}
-    for area in sorted(billed):
+    for area in sorted(billed.keys() & (names or billed)):
         members = {
             name: measured_district(site, state, name, first, last)
             for name in joined.get(area, (area,))
@@ -54,7 +63,7 @@ def audit_period(site: Site, state: Database, first: date, last: date) -> SiteAu
         areas[area] = audited_area(
             measured, [*members.values()], connections, left_out, site.savings
         )
-    return site_audit(areas, first, last, union_of)
+    return areas
 
 
 def _while_meters_agreed(by_day: Mapping[date, T], wrong: list[Miscount]) -> dict[date, T]:

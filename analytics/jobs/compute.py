@@ -23,6 +23,7 @@ from analytics.store import corrections, runs
 from analytics.store.balances import store_hours, store_nights
 from analytics.store.hearing import record_wait
 from analytics.store.hourly_volumes import store_days
+from analytics.store.revisions import revise_hours
 from core.meters.meter_list import MeterList
 from core.site import Site
 from core.storage.database import Database
@@ -105,6 +106,7 @@ def _store(site: Site, state: Database, plan: Plan, results: _Results) -> None:
             if volumes:
                 store_days(state, name, volumes.new, plan.available.kept_since_s)
             store_hours(state, name, hours, extent, plan.now_s, changed_s)
+            revise_hours(state, name, site.zone, changed_s, district.stored, extent)
             if plan.listened_s == plan.now_s and extent and district.stored:
                 record_wait(state, name, district.stored[1], extent[1], plan.now_s)
             if nights:

@@ -1,12 +1,11 @@
 """Load each district's results, and work out what lower losses and repairs have saved."""
 
-from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
 
 from analytics.jobs.pressures import measured_district
 from analytics.joined import unions
-from analytics.leaks.results import Repair
 from analytics.savings.avoided import LONG_OUTAGE_DAYS
 from analytics.savings.period import (
     DailyResults,
@@ -24,7 +23,6 @@ from analytics.store.exclusions import miscounts
 from analytics.store.latest import district_names
 from analytics.store.leaks import repairs
 from analytics.volumes.supply_points import SupplyPoints
-from core.alarms import Finding
 from core.localtime import day_start_s, local_date, span_s
 from core.messages import N_, Message
 from core.site import Site
@@ -37,12 +35,24 @@ def baseline_of(site: Site, district: str) -> tuple[date, date] | None:
     return site.district(district).baseline or site.savings.baseline
 
 
+def night_day_factor(
+    site: Site, state: Database, district: str, first: date | None, last: date
+) -> float:
+    """From the pressure measured on these days, if any was. No `first` means lately."""
+    settings = measured_district(site, state, district, first, last)
+    return district_night_day_factor(site.savings, settings)
+
+
 def period_savings(
-    site: Site, state: Database, first: date | None = None, last: date | None = None
+    site: Site,
+    state: Database,
+    first: date | None = None,
+    last: date | None = None,
+    names: Iterable[str] | None = None,
 ) -> list[DistrictSavings]:
     """One row per district. Only days after the baseline count; without dates, all of them."""
     joined = unions(site.districts)  # they have no nights; their members have the savings
-    names = [name for name in district_names(state) if name not in joined]
+    names = [one for one in names or district_names(state) if one not in joined]
     return [_savings(site, state, name, first, last or date.max) for name in names]
 
 
@@ -68,14 +78,13 @@ def _savings(
     before = DailyResults(nights, measured_days(site, state, name, *baseline), wrong)
     # The period's hours are slow to read, and of no use without a baseline of losses.
     days = measured_days(site, state, name, *around) if before.losses_m3h() else {}
-    settings = measured_district(site, state, name, start, end)
     savings = district_savings(
         name,
         before,
         DailyResults(measured_nights(state, name, *around), days, wrong),
         (start, end),
         weeks_from=first,
-        night_day_factor=district_night_day_factor(site.savings, settings),
+        night_day_factor=night_day_factor(site, state, name, start, end),
         settings=site.savings,
     )
     return replace(savings, reason=reason) if reason else savings
@@ -92,20 +101,25 @@ def _redrawn(site: Site, state: Database, name: str, after: date) -> date | None
 
 def repair_credits(site: Site, state: Database, first: date, last: date) -> list[Credit]:
     """The repairs made in the period or still earning credit in it, oldest first."""
+    names = {repair.district for repair in repairs(state)}
+    credits = (one for name in names for one in repair_credits_of(site, state, name, first, last))
+    return sorted(credits, key=lambda credit: (credit.repaired_s, credit.district))
+
+
+def repair_credits_of(
+    site: Site, state: Database, district: str, first: date, last: date
+) -> list[Credit]:
     start_s, end_s = span_s(first, last, site.zone)
-    by_district: dict[str, dict[Repair, Finding | None]] = defaultdict(dict)
-    for repair in repairs(state, end_s=end_s):
-        alarm = get_alarm(state, repair.alarm_id).finding if repair.alarm_id else None
-        by_district[repair.district][repair] = alarm
-    credits = []
-    for name, made in by_district.items():
-        until_s = end_s
-        if measured := measured_span(state, [name]):
-            until_s = min(end_s, day_start_s(measured[1] + timedelta(days=1), site.zone))
-        settings = measured_district(site, state, name, first, last)
-        factor = district_night_day_factor(site.savings, settings)
-        credits += district_credits(
-            made, first, until_s, night_day_factor=factor, settings=site.savings, zone=site.zone
-        )
-    current = (one for one in credits if max(one.repaired_s, one.credited_until_s or 0) >= start_s)
-    return sorted(current, key=lambda credit: (credit.repaired_s, credit.district))
+    made = {
+        repair: get_alarm(state, repair.alarm_id).finding if repair.alarm_id else None
+        for repair in repairs(state, district, end_s=end_s)
+    }
+    if not made:
+        return []
+    if measured := measured_span(state, [district]):
+        end_s = min(end_s, day_start_s(measured[1] + timedelta(days=1), site.zone))
+    factor = night_day_factor(site, state, district, first, last)
+    credits = district_credits(
+        made, first, end_s, night_day_factor=factor, settings=site.savings, zone=site.zone
+    )
+    return [one for one in credits if max(one.repaired_s, one.credited_until_s or 0) >= start_s]

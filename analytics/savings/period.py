@@ -1,13 +1,15 @@
 """A district's savings over a period, from its daily results then and in its baseline."""
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import accumulate
+from typing import NamedTuple
 
-from analytics.savings.avoided import Estimate, Method, days_between, estimate
+import numpy as np
+
+from analytics.hours import Floats
+from analytics.savings.avoided import Estimate, Method, estimate
 from analytics.savings.daily import Day, Night
 from analytics.savings.exclusions import Miscount, is_miscounted
 from analytics.savings.tariffs import Worth, add_worth, sum_of_all, worth_of_days
@@ -76,6 +78,11 @@ class DistrictSavings(Savings):
         return self.chosen.daily_net_m3 if self.chosen else {}
 
 
+class DailyVolumes(NamedTuple):
+    first: date
+    volumes_m3: Floats  # one for each day
+
+
 def district_savings(
     district: str,
     baseline: DailyResults,
@@ -131,16 +138,24 @@ def total_savings(rows: Sequence[Savings]) -> Savings:
     )
 
 
-def running_net_m3(rows: Sequence[DistrictSavings]) -> dict[date, float]:
-    """The districts' net saving up to the end of each day, from zero on the day before."""
-    daily_m3: dict[date, float] = defaultdict(float)
-    for row in rows:
-        for day, m3 in row.daily_net_m3.items():
-            daily_m3[day] += m3
-    if not daily_m3:
+def daily_volumes(row: DistrictSavings) -> DailyVolumes | None:
+    """Its net saving on each day, which is zero on a day that earned nothing."""
+    if not (net_m3 := row.daily_net_m3):
+        return None
+    first, volumes_m3 = min(net_m3), np.zeros((max(net_m3) - min(net_m3)).days + 1)
+    volumes_m3[[(day - first).days for day in net_m3]] = list(net_m3.values())
+    return DailyVolumes(first, volumes_m3)
+
+
+def running_total_m3(districts: Iterable[DailyVolumes | None]) -> dict[date, float]:
+    """Their sum up to the end of each day, from zero on the day before."""
+    if not (known := [one for one in districts if one]):
         return {}
-    days = days_between(min(daily_m3) - timedelta(days=1), max(daily_m3))
-    return dict(zip(days, accumulate(daily_m3[day] for day in days), strict=True))
+    before = min(one.first for one in known) - timedelta(days=1)
+    daily_m3 = np.zeros(max((first - before).days + len(m3) for first, m3 in known))
+    for first, volumes_m3 in known:
+        daily_m3[(first - before).days :][: len(volumes_m3)] += volumes_m3
+    return {before + timedelta(days): m3 for days, m3 in enumerate(daily_m3.cumsum().tolist())}
 
 
 def unknown_savings(district: str, reason: str) -> DistrictSavings:

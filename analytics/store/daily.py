@@ -12,7 +12,7 @@ from analytics.joined import unions
 from analytics.savings.avoided import days_between
 from analytics.savings.daily import MIN_KNOWN_HOURS, MIN_REGISTERED_SHARE, Day, Night
 from analytics.store.exclusions import inlet_fault_hours, planned_work_hours
-from analytics.store.latest import district_names
+from analytics.store.latest import site_data_end
 from analytics.store.planned_work import USABLE_NIGHT_SQL
 from core.localtime import HOUR_S, local_date, span_s
 from core.site import Site
@@ -79,14 +79,19 @@ def measured_span(state: Database, districts: Iterable[str]) -> tuple[date, date
 
 
 def newest_night(state: Database) -> date | None:
-    span = measured_span(state, district_names(state))
-    return span[1] if span else None
+    [(newest,)] = state.rows(
+        "SELECT max((SELECT date FROM nights WHERE district = districts.district"
+        " AND mnf_m3h IS NOT NULL ORDER BY date DESC LIMIT 1)) FROM districts"
+    )
+    return date.fromisoformat(newest) if newest else None
 
 
 def newest_day(site: Site, state: Database) -> date | None:
     """The date of the newest measured night or, if no night was measured, of the newest hour."""
-    days = (day for name in district_names(state) for day in _stored_span(site, state, name))
-    return newest_night(state) or max(days, default=None)
+    if newest := newest_night(state):
+        return newest
+    end_s = site_data_end(state)
+    return None if end_s is None else local_date(end_s - HOUR_S, site.zone)
 
 
 def inlet_flows(state: Database, district: str, span: tuple[int, int]) -> tuple[Floats, Floats]:

@@ -43,10 +43,10 @@ def night_baselines(state: Database, district: str, first: date, last: date) -> 
     return valid_baselines(baselines, _under_registration(state, district))
 
 
-def watches(state: Database) -> dict[str, Watch]:
-    rows = state.rows(
-        "SELECT district, status, basis, days_learned, judged_s, smallest_leak_m3h FROM watches"
-    )
+def watches(state: Database, district: str | None = None) -> dict[str, Watch]:
+    where, names = ("", ()) if district is None else (" WHERE district = ?", (district,))
+    columns = "district, status, basis, days_learned, judged_s, smallest_leak_m3h"
+    rows = state.rows(f"SELECT {columns} FROM watches{where}", names)
     return {row[0]: Watch(row[0], Status(row[1]), Basis(row[2]), *row[3:]) for row in rows}
 
 

@@ -30,13 +30,13 @@ from analytics.store.balances import layout_changes
 from analytics.store.daily import coverage, measured_nights
 from analytics.store.exclusions import miscounts
 from api.reports.comparison import Comparison, MonthResults, compare
-from api.words import natural_sort_key
 from core.alarms import NETWORK_LEAKS, NETWORK_LOSSES, Finding, Kind
 from core.errors import InputError
 from core.localtime import day_start_s, local_date, span_s
 from core.settings.savings import AuditSettings, Tariff
 from core.site import Site
 from core.storage.database import Database
+from core.tabular.names import natural_sort_key
 
 _CHART_DAYS = 80  # before the month; then back to the first of that month
 

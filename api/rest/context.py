@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, overload
 from fastapi import Depends, HTTPException, Request, params
 from fastapi.security import HTTPBearer
 
+from analytics.jobs.summaries import Question, Whole
 from api.access.roles import Caller, Right, roles_with
 from api.services import Services
 from core.i18n import LANGUAGES, Language, Translator
@@ -42,6 +43,9 @@ class Context:
     @property
     def today(self) -> date:
         return local_date(self.now_s, self.t.zone)
+
+    def answer(self, question: Question[Any, Whole]) -> Whole:
+        return self.services.summaries.answer(self.site, self.state, question)
 
     @overload
     def moment(self, time_s: float) -> datetime: ...

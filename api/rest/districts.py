@@ -10,11 +10,10 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from analytics.jobs.pressures import measured_district
+from analytics.jobs.savings import night_day_factor
 from analytics.joined import unions
 from analytics.leaks import results
 from analytics.leaks.results import RepairStatus, Rise, Watch
-from analytics.savings.pressure import district_night_day_factor
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store import balances, latest
 from analytics.store import leaks as detection
@@ -32,13 +31,13 @@ from api.rest.context import Context, Viewer
 from api.rest.freshness import stale_ends
 from api.rest.record_shapes import Record, record_of
 from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
-from api.words import natural_sort_key
 from core import stored_messages
 from core.alarms import NETWORK_LOSSES, Finding, Kind, State
 from core.errors import NotFoundError
 from core.localtime import local_date, span_s
 from core.messages import N_
 from core.meters.meter_list import MeterList
+from core.tabular.names import natural_sort_key
 
 router = APIRouter(tags=["Districts"])
 
@@ -145,15 +144,14 @@ def list_districts(
     if order != "name":
         urgent = {one.district for one in _open_events(ctx, _URGENT)}
         names.sort(key=lambda name: name not in urgent)
-    watches = detection.watches(ctx.state)
-    return window.cut(names, lambda name: _district(ctx, name, ends[name], watches.get(name)))
+    newest = newest_day(ctx)
+    return window.cut(names, lambda name: _district(ctx, name, ends[name], newest))
 
 
 @router.get("/districts/{district:name}")
 def get_district(ctx: Viewer, district: str) -> District:
     """One district as it stands now."""
-    watch = detection.watches(ctx.state).get(district)
-    return _district(ctx, district, data_end(ctx, district), watch)
+    return _district(ctx, district, data_end(ctx, district), newest_day(ctx))
 
 
 @router.get("/feeds")
@@ -235,18 +233,16 @@ def district_days(ctx: Context, district: str, dates: DateRange, days: int) -> t
     return dates.or_latest(days, _last_day(ctx, data_end(ctx, district)))
 
 
-def daily_leakage_m3(ctx: Context, district: str, leakage_m3h: float) -> float:
+def daily_leakage_m3(leakage_m3h: float, night_day_factor: float) -> float:
     """Leakage below zero is an error of the night use, not water gained."""
-    day = newest_day(ctx) if ctx.site.sensors_of(district) else ctx.today
-    settings = measured_district(ctx.site, ctx.state, district, None, day)
-    return max(leakage_m3h, 0) * district_night_day_factor(ctx.site.savings, settings)
+    return max(leakage_m3h, 0) * night_day_factor
 
 
 def _last_day(ctx: Context, end_s: float | None) -> date:
     return ctx.today if end_s is None else local_date(end_s - 1, ctx.t.zone)
 
 
-def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None) -> District:
+def _district(ctx: Context, name: str, end_s: float | None, newest: date) -> District:
     trend = detection.trend(ctx.state, name)
     last = _last_day(ctx, end_s)
     by_date = latest.nights_after(ctx.state, name, last - timedelta(days=_RECENT_NIGHTS + 1))
@@ -255,7 +251,8 @@ def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None)
     flows_m3h = [row["mnf_m3h"] if row else None for row in recent]
     night = by_date.get(trend.date) if trend else None
     leakage_m3h = trend.leakage_m3h if trend else None
-    daily_m3 = None if leakage_m3h is None else daily_leakage_m3(ctx, name, leakage_m3h)
+    factor = night_day_factor(ctx.site, ctx.state, name, None, newest)
+    daily_m3 = None if leakage_m3h is None else daily_leakage_m3(leakage_m3h, factor)
     active = Selection(district=name, states=ACTIVE_STATES, now_s=ctx.now_s)
     events = [one.kind for one in _open_events(ctx, _EVENTS, name)]
     in_doubt = is_miscounting(ctx.state, name, ctx.t.zone)
@@ -276,7 +273,7 @@ def _district(ctx: Context, name: str, end_s: float | None, watch: Watch | None)
         week_change_m3h=_week_change(flows_m3h),
         recent_mnf_m3h=flows_m3h,
         quality=_quality(ctx, name, end_s, recent[-_QUALITY_NIGHTS:], in_doubt),
-        watch=watch,
+        watch=detection.watches(ctx.state, name).get(name),
         active_alarms=count_alarms(ctx.state, active),
         open_event=min(events, key=_EVENTS.index, default=None),
         hidden_leaks=[alarm.id for alarm in hidden_leaks(ctx.state, name, ctx.now_s)],

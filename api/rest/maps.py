@@ -15,12 +15,12 @@ from api.maps.overview import overview_map
 from api.rest.context import Administrator, Context, Viewer
 from api.rest.forms import form_body, uploaded
 from api.rest.shapes import Body, Name, Page, Paging
-from api.words import natural_sort_key
 from core.errors import InputError
 from core.geo.district_names import clean_name, name_property
 from core.geo.geojson import MAX_GEOJSON_BYTES, Shape, read_geojson
 from core.storage.map_files import MapFile as StoredFile
 from core.storage.map_files import map_files, polygon_names, remove_map_file, save_map_file
+from core.tabular.names import natural_sort_key
 
 router = APIRouter(tags=["Map"])
 

@@ -1,18 +1,15 @@
 """The state of the whole site at a glance."""
 
-import logging
-import threading
 from datetime import datetime
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from analytics.jobs.savings import period_savings
-from analytics.savings.period import Savings, total_savings
+from analytics.jobs.questions import NightDayFactorsOn, SavingsOf
+from analytics.savings.period import Savings
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store.alarms import OPEN_STATES, Selection, count_alarms
 from analytics.store.latest import (
-    computed_times,
     leakage_uncertainty_m3h,
     site_data_end,
     trend_values,
@@ -28,15 +25,12 @@ from api.rest.districts import (
 )
 from api.rest.freshness import stale_ends
 from api.rest.shapes import Page, Window
-from api.services import Services
 from core.alarms import State
 
 router = APIRouter(tags=["Districts"])
-_log = logging.getLogger(__name__)
 
 _ALARMS_SHOWN = 5
 _DISTRICTS_SHOWN = 10
-_WAIT_S = 0.25
 
 
 class Overview(BaseModel):
@@ -54,46 +48,18 @@ class Overview(BaseModel):
     leakage_m3_per_day: float | None
     cost_per_day: float | None
     currency: str
-    savings: Savings | None = Field(description="Since the baseline; null while first summed.")
-
-
-class SavingsToDate:
-    """A city's savings take seconds to sum, so a thread does it whenever the results change."""
-
-    def __init__(self, services: Services) -> None:
-        self._services = services
-        self._lock = threading.Lock()
-        self._version: object = None
-        self._latest: Savings | None = None
-
-    def latest(self) -> Savings | None:
-        version = computed_times(self._services.state), self._services.settings.revision
-        if version != self._version and self._lock.acquire(blocking=False):
-            worker = threading.Thread(target=self._renew, args=(version,), daemon=True)
-            worker.start()
-            worker.join(_WAIT_S)
-        return self._latest
-
-    def close(self) -> None:
-        """Wait for a sum that is under way, so that the database can be closed."""
-        with self._lock:
-            pass
-
-    def _renew(self, version: object) -> None:
-        try:
-            self._latest = total_savings(period_savings(self._services.site, self._services.state))
-            self._version = version
-        except Exception:
-            _log.exception("The savings could not be summed")
-        finally:
-            self._lock.release()
+    savings: Savings | None = Field(description="Since the baseline; null while being summed.")
 
 
 @router.get("/overview")
-def get_overview(ctx: Viewer, request: Request) -> Overview:
+def get_overview(ctx: Viewer) -> Overview:
     """What needs attention now, the districts that leak most, and the site's totals."""
-    measured = trend_values(ctx.state, "leakage")
-    daily_m3 = sum(daily_leakage_m3(ctx, *one) for one in measured.items()) if measured else None
+    measured, newest = trend_values(ctx.state, "leakage"), newest_day(ctx)
+    factors, usual = ctx.answer(NightDayFactorsOn(newest)), ctx.site.savings.night_day_factor
+    volumes_m3 = (daily_leakage_m3(flow, factors.get(one, usual)) for one, flow in measured.items())
+    daily_m3 = sum(volumes_m3) if measured else None
+    # The control room's page does not wait while a city's savings are summed.
+    saved = ctx.services.summaries.quick_answer(ctx.site, ctx.state, SavingsOf())
     in_sight = Selection(states=[state for state in OPEN_STATES if state is not State.SHELVED])
     ends = data_ends(ctx)
     return Overview(
@@ -109,9 +75,9 @@ def get_overview(ctx: Viewer, request: Request) -> Overview:
         leakage_m3h=sum(max(flow, 0) for flow in measured.values()) if measured else None,
         uncertainty_m3h=leakage_uncertainty_m3h(ctx.state),
         leakage_m3_per_day=daily_m3,
-        cost_per_day=product(daily_m3, water_cost_per_m3(ctx.site.savings, newest_day(ctx))),
+        cost_per_day=product(daily_m3, water_cost_per_m3(ctx.site.savings, newest)),
         currency=ctx.site.savings.currency,
-        savings=request.app.state.savings.latest(),
+        savings=saved.total if saved else None,
     )
 
 

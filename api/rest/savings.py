@@ -1,6 +1,5 @@
 """What was saved, the water audit, and what to do next."""
 
-from dataclasses import asdict
 from datetime import date, datetime, timedelta
 from typing import Annotated
 
@@ -11,9 +10,9 @@ from analytics.advice import records
 from analytics.advice.investment import Appraisal
 from analytics.audit import period as audit
 from analytics.audit.water_balance import Source, Volumes
-from analytics.jobs.advice import advise
-from analytics.jobs.audit import audit_period
-from analytics.jobs.savings import baseline_of, period_savings, repair_credits
+from analytics.jobs.advice import advise, savings_year, site_advice
+from analytics.jobs.questions import REPAIR_DAYS, AdviceOn, AuditOf, RepairsOf, SavingsOf
+from analytics.jobs.savings import baseline_of
 from analytics.savings import period
 from analytics.savings.avoided import Method
 from analytics.savings.repairs import Standing
@@ -21,11 +20,15 @@ from api.reports.words import worded_advice
 from api.rest.context import Context, Viewer
 from api.rest.districts import data_end, newest_day
 from api.rest.shapes import Dates, Page, Paging
-from api.words import natural_sort_key
 
 router = APIRouter(tags=["Savings and advice"])
 
 _AUDIT_DAYS = 30  # programs rely on it; the console and the command take a year
+
+Reduction = Annotated[
+    float | None,
+    Query(gt=0, le=200, description="A fall in pressure to try, in place of the target."),
+]
 
 
 class DistrictSavings(BaseModel):
@@ -104,24 +107,18 @@ class Advice(BaseModel):
 @router.get("/savings")
 def get_savings(ctx: Viewer, dates: Dates, window: Paging) -> SiteSavings:
     """The net saving, the avoided loss and their worth; by default, all since the baseline."""
-    return site_savings(ctx, period_savings(ctx.site, ctx.state, dates.first, dates.last), window)
-
-
-def site_savings(ctx: Context, rows: list[period.DistrictSavings], window: Paging) -> SiteSavings:
-    rows.sort(key=lambda row: natural_sort_key(row.district))
-    rows.sort(key=lambda row: (row.net_m3 is None, -(row.net_m3 or 0)))
+    saved = ctx.answer(SavingsOf(dates.first, dates.last))
     return SiteSavings(
         currency=ctx.site.savings.currency,
-        total=period.total_savings(rows),
-        districts=window.cut(rows, lambda row: _savings(ctx, row)),
+        total=saved.total,
+        districts=window.cut(saved.ranked, lambda row: _savings(ctx, row)),
     )
 
 
 @router.get("/savings/repairs")
 def list_repair_savings(ctx: Viewer, dates: Dates, window: Paging) -> Page[RepairSavings]:
     """What each repair has saved, newest first; by default for those that earned in a year."""
-    credits = repair_credits(ctx.site, ctx.state, *dates.or_latest(365, newest_day(ctx)))
-    credits.sort(key=lambda credit: -credit.repaired_s)
+    credits = ctx.answer(RepairsOf(*dates.or_latest(REPAIR_DAYS, newest_day(ctx))))
     return window.cut(credits, lambda credit: RepairSavings(**ctx.dated(credit)))
 
 
@@ -129,15 +126,14 @@ def list_repair_savings(ctx: Viewer, dates: Dates, window: Paging) -> Page[Repai
 def get_audit(ctx: Viewer, dates: Dates, window: Paging) -> SiteAudit:
     """The IWA water balance and its indicators; by default for the last 30 days."""
     first, last = dates.or_latest(_AUDIT_DAYS, min(newest_day(ctx), ctx.today - timedelta(days=1)))
-    result = audit_period(ctx.site, ctx.state, first, last)
-    ranked = sorted(result.districts, key=lambda row: -(row.real_m3 or 0))
+    result = ctx.answer(AuditOf(first, last))
     return SiteAudit(
         first=first,
         last=last,
         site=_audit(ctx, result.site),
         balance=_volumes(result.balanced),
         balanced_districts=sum(row.billed_m3 is not None for row in result.districts),
-        districts=window.cut(ranked, lambda row: _audit(ctx, row)),
+        districts=window.cut(result.districts, lambda row: _audit(ctx, row)),
     )
 
 
@@ -146,16 +142,17 @@ def list_advice(
     ctx: Viewer,
     window: Paging,
     district: str | None = None,
-    reduction_m: Annotated[
-        float | None,
-        Query(gt=0, le=200, description="A fall in pressure to try, in place of the target."),
-    ] = None,
+    reduction_m: Reduction = None,
 ) -> Page[Advice]:
     """Screening estimates of what to do next, the most rewarding first."""
-    if district is not None:
-        data_end(ctx, district)
     day = newest_day(ctx)
-    advice = advise(ctx.site, ctx.state, day, district=district, reduction_m=reduction_m)
+    if district is None:
+        year = savings_year(ctx.site, day)
+        advice = site_advice(ctx.site, ctx.answer(SavingsOf(*year)).ranked if year else [])
+        advice = sorted(ctx.answer(AdviceOn(day, reduction_m)) + advice, key=records.rank)
+    else:
+        data_end(ctx, district)
+        advice = advise(ctx.site, ctx.state, day, district=district, reduction_m=reduction_m)
     return window.cut(advice, lambda one: Advice(**worded_advice(one, ctx.t)))
 
 
@@ -185,4 +182,4 @@ def _audit(ctx: Context, row: audit.Audit) -> Audit:
         "grade": row.grade and ctx.t.gettext(row.grade),
         "notes": [ctx.t.say(note) for note in row.notes],
     }
-    return Audit(**asdict(row) | worded, volumes=_volumes(row))
+    return Audit(**ctx.dated(row) | worded, volumes=_volumes(row))

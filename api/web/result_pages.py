@@ -1,16 +1,16 @@
 """The managers' pages: savings, advice, the audit and the monthly reports."""
 
+from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 
 from analytics.advice.records import SCREENING
 from analytics.audit.indicators import ili_in_tenths
 from analytics.energy.tables import latest_diagnosis
 from analytics.jobs.audit import AUDIT_DAYS
-from analytics.jobs.savings import baseline_of, period_savings
-from analytics.savings.period import running_net_m3
+from analytics.jobs.questions import SavingsOf
 from analytics.store import daily
 from analytics.store.model import newest_result, stored_model
 from api.charts.savings import savings_figure
@@ -20,24 +20,33 @@ from api.reports.words import Wording
 from api.rest import reports, savings
 from api.rest.context import Viewer
 from api.rest.districts import data_ends, newest_day
-from api.rest.shapes import DateRange, Dates, Page, Paging, Window
+from api.rest.shapes import DateRange, Dates, Page, Window
 from api.web.render import render
 
 router = APIRouter()
 
 _MONTHS_OFFERED = 24
+_LATEST_REPAIRS = 10
+
+
+@dataclass(frozen=True)
+class _ShortWindow(Window):
+    limit: Annotated[int, Query(ge=1, le=1000)] = 15  # about a screen
+
+
+_Paging = Annotated[_ShortWindow, Depends()]
 
 
 @router.get("/savings")
-def savings_page(request: Request, ctx: Viewer, dates: Dates, window: Paging) -> Response:
-    rows = period_savings(ctx.site, ctx.state, dates.first, dates.last)
+def savings_page(request: Request, ctx: Viewer, dates: Dates, window: _Paging) -> Response:
+    saved = ctx.answer(SavingsOf(dates.first, dates.last))
     return render(
         request,
         "savings.html",
-        view=savings.site_savings(ctx, rows, window),
-        chart=savings_figure(ctx.t, running_net_m3(rows)),
-        baselines={baseline_of(ctx.site, row.district) for row in rows} - {None},
-        repairs=savings.list_repair_savings(ctx, dates, Window()),
+        view=savings.get_savings(ctx, dates, window),
+        chart=savings_figure(ctx.t, saved.running_net_m3),
+        baselines=saved.baselines,
+        repairs=savings.list_repair_savings(ctx, dates, Window(_LATEST_REPAIRS)),
         newest=newest_day(ctx),
         wording=Wording(ctx.t, ctx.site.savings.currency),
     )
@@ -47,13 +56,15 @@ def savings_page(request: Request, ctx: Viewer, dates: Dates, window: Paging) ->
 def advice_page(
     request: Request,
     ctx: Viewer,
-    page: Annotated[Page[savings.Advice], Depends(savings.list_advice)],
+    window: _Paging,
+    district: str | None = None,
+    reduction_m: savings.Reduction = None,
 ) -> Response:
     wording = Wording(ctx.t, ctx.site.savings.currency)
     return render(
         request,
         "advice.html",
-        page=page,
+        page=savings.list_advice(ctx, window, district, reduction_m),
         wording=wording,
         names=data_ends(ctx),
         caveat=SCREENING,
@@ -63,7 +74,7 @@ def advice_page(
 
 
 @router.get("/audit")
-def audit_page(request: Request, ctx: Viewer, dates: Dates, window: Paging) -> Response:
+def audit_page(request: Request, ctx: Viewer, dates: Dates, window: _Paging) -> Response:
     days = dates.or_latest(AUDIT_DAYS, daily.newest_day(ctx.site, ctx.state) or ctx.today)
     view = savings.get_audit(ctx, DateRange(*days), window)
     diagnosis = latest_diagnosis(ctx.site.audit.energy, view.last)

@@ -1,6 +1,7 @@
 """Districts in tables: what their column is called, and how their names are read."""
 
 import re
+from functools import lru_cache
 
 from core.tabular.cells import shown, tidy
 
@@ -32,3 +33,9 @@ class DistrictNames:
                 f"use up to {MAX_NAME_LENGTH} printable characters"
             )
         return self._first.setdefault(name.casefold(), name)
+
+
+@lru_cache(maxsize=20_000)  # most pages sort all districts
+def natural_sort_key(name: str) -> str:
+    """A key for sorting names: DMA 2 comes before DMA 10."""
+    return re.sub(r"[0-9]+", lambda number: number[0].zfill(12), name.casefold())

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
+from typing import TypeVar
 
 from core.errors import NightflowError
 from core.meters.meter_list import MeterList
@@ -24,7 +25,8 @@ from nightflow.service.running import start_logging
 
 _log = logging.getLogger(__name__)
 
-ChildJob = Callable[[Site, MeterList], None]
+_Result = TypeVar("_Result")
+ChildJob = Callable[[Site, MeterList], _Result]
 
 
 def compute_results(site: Site, meters: MeterList) -> None:
@@ -51,32 +53,34 @@ class ChildProcesses:
         self._ended = False
 
     def run(
-        self, job: ChildJob, site: Site, meters: MeterList, longest_s: float | None = None
-    ) -> None:
-        """Waits for the job, and raises its failure as NightflowError."""
+        self, job: ChildJob[_Result], site: Site, meters: MeterList, longest_s: float | None = None
+    ) -> _Result | None:
+        """Waits for the job's result, and raises its failure as NightflowError. None if ended."""
+        result: _Result | None = None
         context = multiprocessing.get_context("spawn")  # forking a threaded process is unsafe
         ours, theirs = context.Pipe()
         child = context.Process(target=_child, args=(job, theirs))
         with ours:
             with self._lock, theirs:
                 if self._ended:
-                    return
+                    return None
                 child.start()
                 self._running.add(child)
             try:
                 ours.send((site, meters))
                 if ours.poll(longest_s):
-                    failure = ours.recv()
+                    failure, result = ours.recv()
                 else:
                     child.kill()
                     failure = f"it gave no result in {longest_s:,.0f} seconds"
-            except (EOFError, ConnectionError):
+            except (EOFError, OSError):
                 failure = "its process ended early, perhaps for lack of memory"
         child.join()
         with self._lock:
             self._running.discard(child)
             if failure and not self._ended:
                 raise NightflowError(failure)
+        return result
 
     def end(self) -> None:
         """Stop all jobs. They write in transactions, so the next run completes their work."""
@@ -86,12 +90,12 @@ class ChildProcesses:
                 child.terminate()
 
 
-def _child(job: ChildJob, parent: Connection) -> None:
+def _child(job: ChildJob[object], parent: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends us
     threading.Thread(target=_end_with_parent, daemon=True).start()
     start_logging()
     with suppress(EOFError, ConnectionError):  # the service has just been killed
-        parent.send(_failure_of(job, *parent.recv()))
+        parent.send(_failure_and_result(job, *parent.recv()))
 
 
 def _end_with_parent() -> None:
@@ -101,12 +105,11 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _failure_of(job: ChildJob, site: Site, meters: MeterList) -> str:
+def _failure_and_result(job: ChildJob[object], site: Site, meters: MeterList) -> tuple[str, object]:
     try:
-        job(site, meters)
+        return "", job(site, meters)
     except (NightflowError, OSError) as error:
-        return str(error)
+        return str(error), None
     except Exception as error:
         _log.exception("%s failed", getattr(job, "func", job).__name__)
-        return f"{type(error).__name__}; the log has the details"
-    return ""
+        return f"{type(error).__name__}; the log has the details", None

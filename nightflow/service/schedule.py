@@ -14,6 +14,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from analytics.alarms.actions import pass_time
 from analytics.jobs.newest_flows import FlowWatch
 from analytics.jobs.pressure_alarms import PressureWatch
+from analytics.jobs.summaries import Summaries
 from core.errors import NightflowError
 from core.localtime import DAY_S, HOUR_S, Clock
 from core.storage.locks import is_importing
@@ -22,6 +23,7 @@ from ingest.pipeline.retention import apply_retention
 from nightflow.service.child_processes import ChildProcesses, compute_results, issue_reports
 from nightflow.service.model_jobs import ModelJobs
 from nightflow.service.receiver_alarms import watch_receivers
+from nightflow.service.summaries import keep_summaries
 
 _log = logging.getLogger(__name__)
 
@@ -131,9 +133,11 @@ class Schedule:
         self._alarms = JobRecord("alarms", 10 * 60, every_s=_ALARMS_EVERY_S)
         self._lease = JobRecord("lease", 10 * 60, every_s=_LEASE_EVERY_S)
         self._flows = JobRecord("flows", 10 * 60, every_s=_FLOWS_PAUSE_S[1])
+        self._summing = JobRecord("summaries", 2 * HOUR_S)
+        self.summaries = Summaries()
         self.records = (
             *(self._compute, self._reports, self._retention),
-            *(self._alarms, self._lease, self._flows),
+            *(self._alarms, self._lease, self._flows, self._summing),
         )
         self._scheduler = BackgroundScheduler(
             timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
@@ -144,6 +148,7 @@ class Schedule:
             threading.Thread(target=self._work_when_asked, name="jobs", daemon=True),
             threading.Thread(target=watch_flows, args=watching, name="flows", daemon=True),
             threading.Thread(target=self._follow_clock, name="clock", daemon=True),
+            threading.Thread(target=self._keep_summaries, name="summaries", daemon=True),
             *model_jobs.threads(self._ending),
         )
 
@@ -171,6 +176,13 @@ class Schedule:
     def _follow_clock(self) -> None:
         while not self._ending.wait(_CLOCK_CHECK_S):
             catch_up_with_clock(self._scheduler)
+
+    def _keep_summaries(self) -> None:
+        def is_computing() -> bool:
+            return self._compute.running_since_s is not None
+
+        run_job, ending = self._summing.run, self._ending
+        keep_summaries(self._intake, self.summaries, self._children, run_job, is_computing, ending)
 
     def request_compute(self) -> None:
         """Ask for a computation. If one is running, another follows it."""

@@ -95,6 +95,7 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
             health=check_health,
             metrics=metrics.text,
             request_compute=schedule.request_compute,
+            summaries=schedule.summaries,
         )
         stack.enter_context(_web_server(create_app(services), listener))
         _log.info("Serving %s", http.base_url)

@@ -5,7 +5,7 @@ from datetime import timedelta
 from analytics.advice.records import SEASONAL, Advice
 from analytics.audit.water_balance import Source
 from analytics.savings.avoided import Method
-from analytics.savings.period import running_net_m3
+from analytics.savings.period import daily_volumes, running_total_m3
 from analytics.savings.tariffs import cost_per_m3
 from api.reports.blocks import (
     Bar,
@@ -138,7 +138,7 @@ def _method(figures: Figures, w: Wording) -> str:
 
 
 def _saved_chart(figures: Figures, w: Wording) -> list[Block]:
-    if not (running := running_net_m3([one.year for one in figures.districts])):
+    if not (running := running_total_m3(daily_volumes(one.year) for one in figures.districts)):
         return []
     title = w.gettext("Net water saved so far this year")
     svg = savings_chart(w.t, running, (figures.first, figures.last))

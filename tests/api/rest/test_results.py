@@ -65,11 +65,8 @@ def test_the_overview_sums_the_site_and_notices_stale_data(console, get):
     assert {one["quality"]["grade"] for one in overview["districts"]["items"]} == {"stale"}
 
 
-def test_the_overviews_savings_are_summed_before_anyone_asks(console, get):
-    summed = console.app.state.savings
-    summed.close()  # waits for the sum that began with the application
-    with summed._lock:  # no request can start another
-        saved = get("overview").json()["savings"]
+def test_a_small_sites_first_overview_has_its_savings(get):
+    saved = get("overview").json()["savings"]
     assert saved["net_m3"] == approx(0, abs=2)  # the town's 750 m³ of leakage is steady
 
 
