@@ -13,10 +13,12 @@ from starlette.requests import ClientDisconnect
 
 from api.access.attempts import Attempts
 from api.access.middleware import AccessMiddleware, is_for_programs
+from api.commissioning.findings import KeptSurvey
 from api.rest import (
     accounts,
     actions,
     alarms,
+    commissioning,
     contacts,
     corrections,
     districts,
@@ -26,6 +28,7 @@ from api.rest import (
     health,
     jobs,
     maps,
+    meter_rows,
     meters,
     model,
     overview,
@@ -45,6 +48,7 @@ from api.services import Services
 from api.web import (
     alarm_pages,
     assets,
+    commissioning_pages,
     correction_pages,
     district_pages,
     flow_pages,
@@ -69,8 +73,10 @@ _REST = (
     maps,
     model,
     planning,
+    *(commissioning, meter_rows),
 )
 _PAGES = (
+    commissioning_pages,
     model_pages,
     planning_pages,
     sensor_pages,
@@ -90,6 +96,7 @@ def create_app(services: Services) -> FastAPI:
     )
     app.state.services = services
     app.state.attempts = Attempts()
+    app.state.meter_survey = KeptSurvey()
     app.state.staging = Staging(services)
     app.add_middleware(UnknownParameters)
     app.add_middleware(AccessMiddleware, services=services)

@@ -22,11 +22,11 @@ from core.meters.meter_list import Meter as ListedMeter
 from core.meters.meter_list import Role
 from core.records import MeterFlag
 from ingest.pipeline import reception_status
-from ingest.pipeline.outcomes import OK, PRESSURE, UNKNOWN_METER, explain
+from ingest.pipeline.meter_gaps import is_outdated
+from ingest.pipeline.outcomes import OK, PRESSURE, explain
 from ingest.pipeline.reception_status import MeterView
 from ingest.pipeline.recovery import due_meters
 from ingest.pipeline.swap_check import swap_warning
-from ingest.wmbus.telegram import Status
 
 router = APIRouter(tags=["Meters and receivers"])
 
@@ -227,7 +227,7 @@ def _problem(ctx: Context, status: reception_status.MeterStatus) -> str | None:
         return explain(status.status)
     if due_meters(ctx.services.intake, status.meter_id):
         return N_("The meter or its key is new. Its stored telegrams are being read again.")
-    if status.status == UNKNOWN_METER or (status.status == Status.NO_KEY and row.key):
+    if is_outdated(status.status, row):
         return N_("It came before the meter or its key was listed. Wait for the next one.")
     return explain(status.status)
 

@@ -96,7 +96,7 @@ def list_refusals(ctx: Viewer, window: Paging) -> Page[Refusal]:
     )
 
 
-@router.post("/replays", status_code=202)
+@router.post("/replays", status_code=204)
 def replay_journal(ctx: Administrator, request: Request) -> None:
     """Decode all stored telegrams again, in the background. A new meter or key needs no call."""
     refused_meters.ask_for_replay(ctx.state, ctx.now_s)

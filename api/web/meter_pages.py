@@ -5,14 +5,16 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request, Response
 
 from analytics.store.alarms import OPEN_STATES, Selection
+from api.access.roles import Right
 from api.charts.meter import use_figure
-from api.rest import meters, receivers
+from api.rest import meter_rows, meters, receivers
 from api.rest.alarms import select_alarms
-from api.rest.context import Viewer
+from api.rest.context import Administrator, Viewer
 from api.rest.districts import data_ends
 from api.rest.shapes import EVERYTHING, Dates, Page, Paging, Window
 from api.web.render import render
 from core.alarms import Kind
+from core.storage.setting_changes import last_change
 
 router = APIRouter()
 
@@ -37,6 +39,11 @@ def meters_page(
     )
 
 
+@router.get("/new-meter")
+def new_meter_page(request: Request, ctx: Administrator) -> Response:
+    return render(request, "new_meter.html", names=ctx.services.meters().districts)
+
+
 @router.get("/meters/{meter_id}")
 def meter_page(
     request: Request, ctx: Viewer, meter_id: str, dates: Dates, window: Paging
@@ -48,6 +55,9 @@ def meter_page(
         frame = meters.read_meter(ctx, meter_id, first, last)
         chart = use_figure(ctx.t, frame)
         readings = meters.page_of_readings(ctx, frame, Window(_READINGS_SHOWN, window.offset))
+    rows = None
+    if ctx.caller.may(Right.ADMINISTER):
+        rows = list(map(dict, meter_rows.list_meter_rows(ctx, meter_id, EVERYTHING).items))
     about_it = Selection(subject=meter.point or meter.meter_id)
     return render(
         request,
@@ -57,6 +67,9 @@ def meter_page(
         last=last,
         chart=chart,
         readings=readings,
+        rows=rows,
+        change=last_change(ctx.state, meter_rows.setting_name(meter.meter_id)),
+        names=ctx.services.meters().districts,
         swap=meters.recorded_swap(ctx, meter_id),
         alarms=select_alarms(ctx, Window(limit=5), about_it),
     )

@@ -28,6 +28,7 @@ from api.words import word
 from core.alarms import NETWORK_LEAKS, State
 from core.i18n import UNKNOWN, Language, Translator
 from core.localtime import DAY_S, HOUR_S
+from core.meters.meter_list import Role as MeterRole
 from core.repair_record import LeakKind
 from core.tabular.units import FlowUnit
 
@@ -112,6 +113,7 @@ def _environment(language: Language, zone: ZoneInfo, flow_unit: FlowUnit) -> Env
         "UNKNOWN": UNKNOWN,
         "Right": Right,
         "LeakKind": LeakKind,
+        "MeterRole": MeterRole,
         "NETWORK_LEAKS": NETWORK_LEAKS,
         "asset": asset_url,
         "map_style_id": map_style_id,

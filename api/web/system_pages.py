@@ -11,6 +11,7 @@ from api.rest.context import Administrator, Viewer
 from api.rest.schema import PROBLEMS, get_schema
 from api.rest.shapes import EVERYTHING, Page
 from api.rest.staging import BUSY, Stage
+from api.web.console_advice import for_the_console, names_an_option
 from api.web.render import render
 
 router = APIRouter()
@@ -34,7 +35,11 @@ def file_page(
 ) -> Response:
     is_applied_list = file.meters and file.stage is Stage.APPLIED
     held = corrections.get_meter_list_status(ctx).held if is_applied_list else None
-    return render(request, "file.html", file=file, busy=file.stage in BUSY, held=held)
+    has_options = any(map(names_an_option, file.errors + file.warnings))
+    file.errors = [for_the_console(ctx.t, one) for one in file.errors]
+    file.warnings = [for_the_console(ctx.t, one) for one in file.warnings]
+    busy = file.stage in BUSY
+    return render(request, "file.html", file=file, busy=busy, held=held, has_options=has_options)
 
 
 @router.get("/users")

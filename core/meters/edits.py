@@ -12,24 +12,23 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import xlsxwriter
-
 from core.errors import InputError, NotFoundError, StorageError
 from core.files import write_synced
 from core.localtime import iso_time
 from core.messages import N_, Message
 from core.meters.archive import GoodList, last_good, save_last_good
-from core.meters.key_transfer import KnownKeys
+from core.meters.key_transfer import KnownKeys, stray_keys
 from core.meters.list_file import MeterSheet, meters_path, read_good, read_sheet, read_site_sheet
 from core.meters.losses import losses
 from core.meters.meter_list import Meter, MeterList, Role
 from core.meters.rows import COLUMN_NAMES
 from core.site import Site
 from core.tabular.cells import shown, tidy
+from core.tabular.editing import workbook_file
 from core.tabular.identifiers import parse_key, parse_maker, parse_meter_id
 from core.tabular.write import write_csv
 
-_editing = threading.Lock()
+editing = threading.Lock()
 
 _Cell = str | float | None
 _Line = tuple[Meter, dict[str, str]]  # with the cells of the utility's own columns
@@ -54,7 +53,7 @@ def preview_meters(site: Site, upload: Path, name: str) -> Preview:
 
 def install_meters(site: Site, upload: Path, name: str) -> Preview:
     """Replace the meter list with the upload. Call `MeterSource.reload` afterwards."""
-    with _editing:
+    with editing:
         known = KnownKeys(site, read_site_sheet(site))
         preview, sheet = _examine(site, upload, name, known)
         if preview.errors:
@@ -88,10 +87,8 @@ def record_swap(
     if old_id == new_id:
         raise InputError("the new meter has the id of the old one")
     time_s = float(round(time_s))
-    with _editing:
-        sheet = read_site_sheet(site)
-        if sheet.errors:
-            raise InputError("\n".join(["mend the meter list first:", *sheet.errors]))
+    with editing:
+        sheet = sheet_to_edit(site)
         lines, known = _lines(sheet), KnownKeys(site, sheet)
         old_row, new_row = _rows_of_swap(sheet, old_id, new_id, time_s)
         old, own_cells = lines[old_row]
@@ -111,6 +108,13 @@ def record_swap(
     return new
 
 
+def sheet_to_edit(site: Site) -> MeterSheet:
+    sheet = read_site_sheet(site)
+    if sheet.errors:
+        raise InputError("\n".join(["mend the meter list first:", *sheet.errors]))
+    return sheet
+
+
 def listed_districts(site: Site) -> set[str]:
     """Those in the list's file, which must be free of mistakes."""
     return set(MeterList(read_good(site).meters).districts)
@@ -124,7 +128,7 @@ def rename_in_list(site: Site, old: str, new: str) -> None:
         changes: dict[str, Any] = {name: new for name in columns if getattr(meter, name) == old}
         return replace(meter, **changes) if changes else meter
 
-    with _editing:
+    with editing:
         if good := last_good(site.data_dir):
             save_last_good(site.data_dir, good._replace(meters=list(map(renamed, good.meters))))
         if old in listed_districts(site):
@@ -135,7 +139,7 @@ def rename_in_list(site: Site, old: str, new: str) -> None:
 
 def confirm_held(site: Site) -> None:
     """Put the file's list in use. The keys of the meters that it loses are kept."""
-    with _editing:
+    with editing:
         filed = _held(site)[1]
         KnownKeys(site, read_site_sheet(site)).save_leaving_keys(MeterList(filed.meters), ())
         save_last_good(site.data_dir, filed)
@@ -143,7 +147,7 @@ def confirm_held(site: Site) -> None:
 
 def discard_held(site: Site) -> None:
     """Write the list that is in use to the file, with what is known of the extra columns."""
-    with _editing:
+    with editing:
         meters, path, sheet = _held(site)[0].meters, meters_path(site), read_site_sheet(site)
         previous = read_sheet(
             path.resolve().with_stem(f"{path.resolve().stem}.previous"), site.zone
@@ -212,7 +216,7 @@ def _rows_of_swap(sheet: MeterSheet, old_id: str, new_id: str, time_s: float) ->
     if other := successors[rows[0]]:
         raise InputError(
             f"meter {shown(old_id)} is already replaced by {shown(other.meter_id)}; "
-            "if that id is wrong, mend it in the list itself"
+            "if that id is wrong, edit that meter"
         )
     return rows[0], max(sheet.meters) + 1
 
@@ -230,11 +234,11 @@ def _examine(site: Site, upload: Path, name: str, known: KnownKeys) -> tuple[Pre
             key = uploaded.key(meter.meter_id, meter.manufacturer) or known.key(meter)
             sheet.meters[row] = replace(meter, key=key) if key else meter
     preview = _compare(known.meters_in_use, sheet.meters.values())
-    lost = list(_losses(MeterList(known.meters_in_use), uploaded))
+    lost = list(boundary_losses(MeterList(known.meters_in_use), uploaded))
     return replace(preview, warnings=sheet.warnings, losses=lost), sheet
 
 
-def _losses(before: MeterList, after: MeterList) -> Iterator[Message]:
+def boundary_losses(before: MeterList, after: MeterList) -> Iterator[Message]:
     """Warn of removed districts, inlets and outlets, because they change a district's balance."""
     for district in before.districts:
         if not after.of_district(district):
@@ -319,23 +323,36 @@ def _cell(meter: Meter, column: str, zone: ZoneInfo) -> _Cell:
 
 
 def _save(site: Site, lines: Iterable[_Line], known: KnownKeys) -> None:
-    """Write the list in standard form, check it, and replace the file. The last one is kept."""
+    """Write the list in standard form."""
     path, zone, lines = meters_path(site).resolve(), site.zone, list(lines)
     header = [*COLUMN_NAMES, *lines[0][1]]
     rows: list[list[_Cell]] = [
         [*(_cell(meter, column, zone) for column in COLUMN_NAMES), *own.values()]
         for meter, own in lines
     ]
-    content = (_xlsx if path.suffix.lower() == ".xlsx" else _csv)(header, rows)
+    is_workbook = path.suffix.lower() == ".xlsx"
+    content = workbook_file({"meters": [header, *rows]}) if is_workbook else _csv(header, rows)
+    replace_list(site, content, known)
+
+
+def replace_list(
+    site: Site,
+    content: bytes,
+    known: KnownKeys,
+    examine: Callable[[MeterSheet], None] = lambda _draft: None,
+) -> None:
+    """Check the content and replace the file, while holding `editing`. The last one is kept."""
+    path = meters_path(site).resolve()
     try:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, path.name)
             write_synced(draft, content)
-            if errors := read_sheet(draft, zone, path.name).errors:
-                raise InputError("\n".join(errors))
-            own_cells = (cell for _, own in lines for cell in own.values())
-            known.save_leaving_keys(MeterList(meter for meter, _ in lines), own_cells)
+            sheet = read_sheet(draft, site.zone, path.name)
+            if sheet.errors:
+                raise InputError("\n".join(sheet.errors))
+            examine(sheet)
+            known.save_leaving_keys(MeterList(sheet.meters.values()), stray_keys(sheet))
             if path.exists():
                 shutil.copymode(path, draft)
                 shutil.copy2(path, path.with_stem(f"{path.stem}.previous"))
@@ -348,16 +365,3 @@ def _csv(header: list[str], rows: list[list[_Cell]]) -> bytes:
     text = io.StringIO()
     write_csv(text, header, rows)
     return text.getvalue().encode("utf-8-sig")  # the mark tells a spreadsheet the encoding
-
-
-def _xlsx(header: list[str], rows: list[list[_Cell]]) -> bytes:
-    content = io.BytesIO()
-    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with xlsxwriter.Workbook(content, options) as workbook:
-        worksheet = workbook.add_worksheet("meters")
-        # Without this, text such as "{=A1}" would still become a formula.
-        worksheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-        worksheet.write_row(0, 0, [str(title) for title in header])
-        for number, cells in enumerate(rows, 1):
-            worksheet.write_row(number, 0, [str(c) if isinstance(c, str) else c for c in cells])
-    return content.getvalue()

@@ -50,7 +50,7 @@ class KnownKeys:
         }
         archive.retire_keys(data_dir, leaving)
         # Keep the whole file if a faulty row or another column may hold a key.
-        if path.exists() and (self._sheet.errors or _stray_keys(self._sheet) - set(own_cells)):
+        if path.exists() and (self._sheet.errors or stray_keys(self._sheet) - set(own_cells)):
             archive.keep_replaced(data_dir, path)
 
 
@@ -74,7 +74,7 @@ def _legible_keys(sheet: MeterSheet) -> Keys:
     return keys
 
 
-def _stray_keys(sheet: MeterSheet) -> set[str]:
+def stray_keys(sheet: MeterSheet) -> set[str]:
     """Cells outside the key column that read as a key."""
     found, key_at = set(), sheet.columns.get("key")
     for cells in sheet.cells.values():

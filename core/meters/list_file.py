@@ -48,6 +48,7 @@ class MeterSheet:
     header: list[str] = field(default_factory=list)
     columns: dict[str, int] = field(default_factory=dict)
     cells: dict[int, list[str]] = field(default_factory=dict)  # by row
+    table: Table | None = None
 
 
 def meters_path(site: Site) -> Path:
@@ -333,6 +334,7 @@ def _parse(table: Table, zone: ZoneInfo, *, with_cells: bool) -> MeterSheet:
         table.header,
         columns,
         kept,
+        table,
     )
 
 

@@ -42,10 +42,30 @@ def record_changes(state: Database, reading: SiteReading, actor: str | None, now
                 connection.execute("INSERT INTO recorded_settings VALUES (?, ?, ?)", (name, *new))
             if before:  # the first record is no change
                 change = "changed" if old and new else "added" if new else "removed"
-                connection.execute(
-                    "INSERT INTO setting_changes VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-                    (now_s, actor, name, change, old and old.shown, new and new.shown),
-                )
+                shown = old.shown if old else None, new.shown if new else None
+                record_change(state, now_s, actor, name, change, *shown)
+
+
+def record_change(
+    state: Database,
+    now_s: float,
+    actor: str | None,
+    setting: str,
+    change: str,
+    before: str | None,
+    after: str | None,
+) -> None:
+    sql = "INSERT INTO setting_changes VALUES (NULL, ?, ?, ?, ?, ?, ?)"
+    state.rows(sql, (now_s, actor, setting, change, before, after))
+
+
+def last_change(state: Database, setting: str) -> SettingChange | None:
+    """Of this setting, or of one within it."""
+    sql = (
+        "SELECT * FROM setting_changes WHERE instr(setting || '.', ?) = 1 ORDER BY id DESC LIMIT 1"
+    )
+    row = state.row(sql, (f"{setting}.",))
+    return SettingChange(*row) if row else None
 
 
 def setting_changes(state: Database, offset: int, limit: int) -> tuple[list[SettingChange], int]:

@@ -31,11 +31,11 @@ class WorksheetRows:
     def __init__(self, title: str, values: Sequence[Sequence[object]]) -> None:
         self.title = title
         self.share_read = 0.0
-        self._values = values
+        self.values = values
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
-        for number, values in enumerate(self._values, 1):
-            self.share_read = number / len(self._values)
+        for number, values in enumerate(self.values, 1):
+            self.share_read = number / len(self.values)
             yield number, [_text(value) for value in values]
 
 

@@ -73,7 +73,9 @@ class MeterView(StrEnum):
 
 
 _ALL, _HEARD, _SILENT = MeterView.ALL, MeterView.HEARD, MeterView.SILENT  # quicker to reach
-_Entry = tuple[MeterView, Meter | None, str, str, str | None]  # then id, maker and receiver
+_NOT_HEARD = (None, None, None, None)
+# The view and the row in the list, then id, maker, receiver, heard_s, status and rssi_dbm.
+Entry = tuple[MeterView, Meter | None, str, str, str | None, float | None, str | None, float | None]
 
 
 class MeterStatus(NamedTuple):
@@ -121,7 +123,7 @@ def list_meters(
     words = search.casefold().split()
     found = [
         entry
-        for entry in _all_entries(state, meters, now_s)
+        for entry in all_entries(state, meters, now_s)
         if view in (_ALL, entry[0])
         and (district is None or (entry[1] and district in entry[1].districts))
         and (not words or _matches(entry, words))
@@ -134,14 +136,14 @@ def list_meters(
     # A telegram may have come since, so the meter tells which of an id's entries is meant.
     return [
         one
-        for _, meter, meter_id, maker, _ in page
+        for _, meter, meter_id, maker, *_ in page
         for one in statuses[meter_id]
         if one.meter is meter and (meter or one.manufacturer == maker)
     ], len(found)
 
 
 def count_meters(state: Database, meters: MeterList, now_s: float) -> dict[MeterView, int]:
-    counts = Counter(map(itemgetter(0), _all_entries(state, meters, now_s)))
+    counts = Counter(map(itemgetter(0), all_entries(state, meters, now_s)))
     return {view: counts[view] for view in MeterView} | {MeterView.ALL: counts.total()}
 
 
@@ -174,29 +176,31 @@ def outcome_totals(state: Database) -> dict[tuple[str, str], int]:
     return {(receiver, outcome): count for receiver, outcome, count in rows}
 
 
-def _all_entries(state: Database, meters: MeterList, now_s: float) -> list[_Entry]:
+def all_entries(state: Database, meters: MeterList, now_s: float) -> list[Entry]:
     """List every meter in order of id. This runs for each page, so it builds few objects."""
     listed_once, others = _index(meters)
     unheard, several_entries = dict(listed_once), set(others)
-    entries: dict[str, _Entry] = {}
-    query = "SELECT meter_id, manufacturer, receiver, heard_s, status, read_s FROM meter_status"
+    entries: dict[str, Entry] = {}
+    columns = "meter_id, manufacturer, receiver, heard_s, status, rssi_dbm, read_s"
     with state.errors():
-        for meter_id, maker, receiver, heard_s, status, read_s in state.connection.execute(query):
+        for row in state.connection.execute(f"SELECT {columns} FROM meter_status"):
+            meter_id, maker, receiver, heard_s, status, rssi_dbm, read_s = row
+            how = receiver, heard_s, status, rssi_dbm
             meter = unheard.pop(meter_id, None)
             if meter and meter.made_by(maker):
                 view = _view(meter, heard_s, status, read_s, now_s)
-                entries[meter_id] = view, meter, meter_id, maker or meter.manufacturer, receiver
+                entries[meter_id] = view, meter, meter_id, maker or meter.manufacturer, *how
             elif meter_id in listed_once or meter_id in entries:
                 several_entries.add(meter_id)
             else:
-                entries[meter_id] = MeterView.UNKNOWN, None, meter_id, maker, receiver
+                entries[meter_id] = MeterView.UNKNOWN, None, meter_id, maker, *how
     found = [entry for meter_id, entry in entries.items() if meter_id not in several_entries]
     found += (
-        (_view(meter, None, None, None, now_s), meter, meter_id, meter.manufacturer, None)
+        (_view(meter, None, None, None, now_s), meter, meter_id, meter.manufacturer, *_NOT_HEARD)
         for meter_id, meter in unheard.items()
     )
     found += (
-        (one.view, one.meter, meter_id, one.manufacturer, one.receiver)
+        (*one[:4], one.receiver, one.heard_s, one.status, one.rssi_dbm)
         for meter_id in several_entries
         for one in meter_status(state, meters, meter_id, now_s)
     )
@@ -255,8 +259,8 @@ def _merged(meter: Meter, heard: list[_Row]) -> _Row:
     return newest._replace(manufacturer=maker)[2:]
 
 
-def _matches(entry: _Entry, words: list[str]) -> bool:
-    _, meter, meter_id, maker, receiver = entry
+def _matches(entry: Entry, words: list[str]) -> bool:
+    _, meter, meter_id, maker, receiver = entry[:5]
     text = f"{meter_id} {maker} {receiver or ''} {printed_number(maker, meter_id) or ''}"
     if meter:
         text = f"{text} {meter.serial} {meter.address} {meter.point} {meter.district}"
