@@ -102,6 +102,7 @@ def _append(site: Site, districts: int, start_s: int, end_s: int) -> None:
 
 def _copy_districts(database: Database, districts: int) -> None:
     copies = [(f"DMA {n + 1}", f"DMA {n % _FEW + 1}") for n in range(_FEW, districts)]
+    database.rows("PRAGMA journal_mode = OFF")  # it would write everything twice
     with database.transaction() as connection:
         for table, column, _ in district_columns(database):
             names = [row["name"] for row in database.rows(f"PRAGMA table_info({table})")]
@@ -109,6 +110,7 @@ def _copy_districts(database: Database, districts: int) -> None:
             recent = f" AND {_RECENT_ONLY[table]} >= {_RECENT_S}" if table in _RECENT_ONLY else ""
             sql = f"INSERT INTO {table} SELECT {values} FROM {table} WHERE {column} = ?2{recent}"
             connection.executemany(sql, sorted(copies))
+    database.rows("PRAGMA journal_mode = WAL")
 
 
 def _make_sites(folder: Path, districts: int, end_s: int) -> tuple[Site, Site]:

@@ -37,6 +37,7 @@ LOCATED_KINDS = (*NETWORK_LEAKS, Kind.PRESSURE_LEAK)
 PRESSURE_LIMITS = (Kind.LOW_PRESSURE, Kind.HIGH_PRESSURE)
 SENSOR_KINDS = (*PRESSURE_LIMITS, Kind.SENSOR_FAULT)
 CUSTOMER_KINDS = (Kind.CUSTOMER_LEAK, Kind.NIGHT_USER)
+LIKE_DEMAND = ("seasonal_rise", "seasonal_night_flow")  # codes of evidence
 
 
 class Severity(StrEnum):
@@ -154,7 +155,7 @@ class Finding:
     @property
     def like_demand(self) -> bool:
         """The rise has the shape of seasonal demand, so its flow is no loss."""
-        return self.evidence.code in ("seasonal_rise", "seasonal_night_flow")
+        return self.evidence.code in LIKE_DEMAND
 
     @property
     def is_network_loss(self) -> bool:

@@ -27,6 +27,9 @@ class DistrictSettings(DistrictBalance, DistrictDetection, DistrictAudit):
     """One [districts.NAME] section."""
 
 
+_NO_SETTINGS = DistrictSettings()
+
+
 @dataclass(frozen=True)
 class _Source:
     file: Path | None = None
@@ -106,7 +109,7 @@ class Site(Section):
         object.__setattr__(self, "__pydantic_fields_set__", set(other.model_fields_set))
 
     def district(self, name: str) -> DistrictSettings:
-        return self.districts.get(name) or DistrictSettings()
+        return self.districts.get(name) or _NO_SETTINGS
 
     def sensors_of(self, district: str) -> dict[str, SensorSettings]:
         """For "", those that are in no district."""

@@ -7,7 +7,7 @@ from datetime import date
 from analytics.audit import indicators
 from analytics.audit.water_balance import Measured, Source, Volumes
 from analytics.pressure.measured import measurement_notes
-from analytics.savings.tariffs import Worth, product, sum_of_all, worth_of_days
+from analytics.savings.tariffs import Worth, product, sum_of_all, sum_of_known, worth_of_days
 from core.messages import N_, Message
 from core.settings.savings import DistrictAudit, SavingsSettings
 
@@ -144,26 +144,26 @@ def _audit(district: str, areas: list[AuditedArea], notes: list[Message]) -> Aud
     per_connection = _ratio((p.lost_m3, product(p.connections, p.days)) for p in areas)
     sound = efficiency is not None and efficiency <= 1
     return Audit(
-        **{name: _sum(getattr(v, name) for v in volumes) for name in Volumes.__slots__},
+        **{name: sum_of_known(getattr(v, name) for v in volumes) for name in Volumes.__slots__},
         district=district,
         days=max((area.days for area in areas), default=0),
         source=sources.pop() if len(sources) == 1 else None,
         efficiency=efficiency,
         grade=indicators.efficiency_grade(efficiency) if efficiency and sound else None,
-        loss_m3h=_sum(_ratio([(area.lost_m3, 24 * area.days)]) for area in areas),
+        loss_m3h=sum_of_known(_ratio([(area.lost_m3, 24 * area.days)]) for area in areas),
         loss_m3_per_km_day=_ratio((p.lost_m3, product(p.mains_km, p.days)) for p in areas),
         loss_litres_per_connection_day=product(per_connection, 1000),
         m1a=_ratio((p.volumes.losses_m3, product(p.mains_km, p.days)) for p in areas),
         m1b=m1b,
         m1b_band=None if m1b is None or m1b < 0 else indicators.m1b_band(m1b),
-        uarl_m3=_sum(area.uarl_m3 for area in areas),
+        uarl_m3=sum_of_known(area.uarl_m3 for area in areas),
         ili=ili,
         ili_band=None if ili is None or ili < 0 else indicators.ili_band(ili),
         ili_is_rough=rough,
-        background_m3=_sum(area.background_m3 for area in areas),
-        leak_energy_kwh=_sum(_leak_energy_kwh(area) for area in areas),
-        pumping_kwh=_sum(area.worth.energy_kwh for area in areas),
-        leak_cost=_sum(area.worth.money for area in areas),
+        background_m3=sum_of_known(area.background_m3 for area in areas),
+        leak_energy_kwh=sum_of_known(_leak_energy_kwh(area) for area in areas),
+        pumping_kwh=sum_of_known(area.worth.energy_kwh for area in areas),
+        leak_cost=sum_of_known(area.worth.money for area in areas),
         miscounted_days=max((area.miscounted_days for area in areas), default=0),
         notes=tuple(notes),
     )
@@ -206,11 +206,6 @@ def _uarl_applies(areas: list[AuditedArea]) -> bool:
     connections = sum(count for _, count, _ in sized)
     pressure_m = sum(count * metres for _, count, metres in sized) / connections
     return indicators.uarl_applies(sum(km for km, _, _ in sized), connections, pressure_m)
-
-
-def _sum(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return sum(known) if known else None
 
 
 def _ratio(pairs: Iterable[tuple[float | None, float | None]]) -> float | None:

@@ -18,8 +18,9 @@ from analytics.jobs.summaries import AnyQuestion, Question
 from analytics.savings import period
 from analytics.savings.period import DistrictSavings
 from analytics.savings.repairs import Credit
+from analytics.savings.tariffs import sum_of_known
 from analytics.store import daily, revisions
-from analytics.store.latest import site_data_end
+from analytics.store.latest import present_leakage, site_data_end
 from core.alarms import NETWORK_LEAKS
 from core.localtime import local_date
 from core.site import Site
@@ -73,7 +74,7 @@ class RepairsOf(Question[list[Credit], list[Credit]]):
     first: date
     last: date
 
-    topics = (*revisions.REPAIRS, *revisions.PRESSURES, "nights")
+    topics = revisions.REPAIRS
 
     def parts(self, site: Site, state: Database, names: Sequence[str]) -> dict[str, list[Credit]]:
         return {
@@ -138,17 +139,40 @@ class AdviceOn(Question[list[Advice], list[Advice]]):
         return found
 
 
+class Leakage(NamedTuple):
+    districts: int  # those with a figure
+    flow_m3h: float | None
+    uncertainty_m3h: float | None
+    daily_m3: float | None
+
+
 @dataclass(frozen=True)
-class NightDayFactorsOn(Question[float, Mapping[str, float]]):
+class LeakageOn(Question[Leakage, Leakage]):
+    """The present leakage, with the pressures measured up to the day."""
+
     day: date
 
-    topics = revisions.PRESSURES
+    topics = revisions.TRENDS
 
-    def parts(self, site: Site, state: Database, names: Sequence[str]) -> dict[str, float]:
-        return {name: night_day_factor(site, state, name, None, self.day) for name in names}
+    def parts(self, site: Site, state: Database, names: Sequence[str]) -> dict[str, Leakage]:
+        return {name: self.of(site, state, name) for name in names}
 
-    def whole(self, site: Site, parts: Mapping[str, float]) -> Mapping[str, float]:
-        return parts
+    def of(self, site: Site, state: Database, district: str) -> Leakage:
+        flow_m3h, uncertainty_m3h = present_leakage(state, district)
+        if flow_m3h is None:
+            return Leakage(0, None, uncertainty_m3h, None)
+        flow_m3h = max(flow_m3h, 0)  # below zero it is an error of the night use, not water gained
+        factor = night_day_factor(site, state, district, None, self.day)
+        return Leakage(1, flow_m3h, uncertainty_m3h, flow_m3h * factor)
+
+    def whole(self, site: Site, parts: Mapping[str, Leakage]) -> Leakage:
+        own = parts.values()
+        return Leakage(
+            sum(one.districts for one in own),
+            sum_of_known(one.flow_m3h for one in own),
+            sum_of_known(one.uncertainty_m3h for one in own),
+            sum_of_known(one.daily_m3 for one in own),
+        )
 
 
 def usual_questions(site: Site, state: Database, today: date) -> list[list[AnyQuestion]]:
@@ -165,4 +189,4 @@ def usual_questions(site: Site, state: Database, today: date) -> list[list[AnyQu
         pages.append(SavingsOf(*year))
     for first in (newest.replace(day=1), newest.replace(month=1, day=1)):
         pages += SavingsOf(first, newest), RepairsOf(first, newest)
-    return [[SavingsOf(), NightDayFactorsOn(newest)], pages]
+    return [[SavingsOf(), LeakageOn(newest)], pages]

@@ -99,3 +99,8 @@ def sum_of_all(values: Iterable[float | None]) -> float | None:
     listed = list(values)
     known = [value for value in listed if value is not None]
     return sum(known) if known and len(known) == len(listed) else None
+
+
+def sum_of_known(values: Iterable[float | None]) -> float | None:
+    """Unknown only if all of them are."""
+    return sum_of_all(value for value in values if value is not None)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from core import stored_messages
 from core.alarms import (
+    LIKE_DEMAND,
     NETWORK_LEAKS,
     NETWORK_LOSSES,
     REMARKS,
@@ -114,6 +115,19 @@ def list_alarms(
 def count_alarms(state: Database, selection: Selection) -> int:
     where, values = selection.sql()
     return int(state.rows(f"SELECT count(*) FROM alarms WHERE {where}", values)[0][0])
+
+
+def districts_in_event(state: Database, selection: Selection) -> dict[Kind, list[str]]:
+    """By kind of alarm, without a `proved_meter_error` or a rise that is `like_demand`."""
+    where, values = selection.sql()
+    rows = state.rows(
+        f"SELECT kind, json_group_array(district) FROM alarms WHERE {where}"
+        " AND NOT (flow_m3h IS NULL AND kind IN (SELECT value FROM json_each(:leaks)))"
+        " AND ifnull(json_extract(evidence, '$.code'), '')"
+        "  NOT IN (SELECT value FROM json_each(:seasonal)) GROUP BY kind",
+        values | {"leaks": json.dumps(NETWORK_LEAKS), "seasonal": json.dumps(LIKE_DEMAND)},
+    )
+    return {Kind(kind): json.loads(districts) for kind, districts in rows}
 
 
 def hidden_leaks(state: Database, district: str | None, now_s: float) -> list[Alarm]:

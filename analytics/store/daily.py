@@ -18,18 +18,26 @@ from core.localtime import HOUR_S, local_date, span_s
 from core.site import Site
 from core.storage.database import Database
 
-# An hour is known from the district's own row or, for a union, from all of its members' rows.
+_KNOWN_HOURS_SQL = """
+json_each(:spans) AS span CROSS JOIN json_each(:names) AS name CROSS JOIN balances
+ON district = name.value AND hour_s >= json_extract(span.value, '$[0]')
+    AND hour_s < json_extract(span.value, '$[1]') AND inflow_m3 IS NOT NULL
+    AND hour_s NOT IN (SELECT value FROM json_each(:marked))
+    AND NOT (inflow_estimated AND hour_s IN (SELECT value FROM json_each(:faulty)))
+"""
+_OWN_HOURS_SQL = f"""
+SELECT span.rowid AS place, span.key AS day, inflow_m3, loss_m3, registered FROM {_KNOWN_HOURS_SQL}
+"""
+# A union's hour is known from its own row, or from all of its members' rows.
+_UNION_HOURS_SQL = f"""
+SELECT span.key AS place, span.key AS day, sum(inflow_m3) AS inflow_m3,
+    iif(count(loss_m3) = count(*), sum(loss_m3), NULL) AS loss_m3, avg(registered) AS registered
+FROM {_KNOWN_HOURS_SQL} GROUP BY hour_s HAVING max(district = :district) OR count(*) = :parts
+"""
+# Grouping by the spans' row numbers needs no sorting, which would take most of the time.
 _DAYS_SQL = """
-SELECT day, avg(inflow), count(loss), avg(loss), avg(registered) FROM (
-    SELECT span.key AS day, sum(inflow_m3) AS inflow, avg(registered) AS registered,
-        iif(count(loss_m3) = count(*), sum(loss_m3), NULL) AS loss
-    FROM json_each(:spans) AS span CROSS JOIN json_each(:names) AS name CROSS JOIN balances
-    ON district = name.value AND hour_s >= json_extract(span.value, '$[0]')
-        AND hour_s < json_extract(span.value, '$[1]') AND inflow_m3 IS NOT NULL
-        AND hour_s NOT IN (SELECT value FROM json_each(:marked))
-        AND NOT (inflow_estimated AND hour_s IN (SELECT value FROM json_each(:faulty)))
-    GROUP BY hour_s HAVING max(district = :district) OR count(*) = :parts
-) GROUP BY day HAVING count(*) >= :least
+SELECT day, avg(inflow_m3), count(loss_m3), avg(loss_m3), avg(registered) FROM ({hours})
+GROUP BY place HAVING count(*) >= :least
 """
 
 
@@ -53,7 +61,8 @@ def measured_days(
         "faulty": inlet_fault_hours(state, names, whole),
     }
     values = {"district": district, "parts": len(members), "least": MIN_KNOWN_HOURS}
-    rows = state.rows(_DAYS_SQL, values | {key: json.dumps(one) for key, one in lists.items()})
+    sql = _DAYS_SQL.format(hours=_UNION_HOURS_SQL if len(names) > 1 else _OWN_HOURS_SQL)
+    rows = state.rows(sql, values | {key: json.dumps(one) for key, one in lists.items()})
     result = {}
     for index, inflow_m3h, loss_hours, loss_m3h, registered in rows:
         metered = loss_hours >= MIN_KNOWN_HOURS and (registered or 0) >= MIN_REGISTERED_SHARE

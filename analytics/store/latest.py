@@ -64,8 +64,11 @@ def trend_values(state: Database, figure: str) -> dict[str, float]:
     return {row[0]: row[1] for row in rows}
 
 
-def leakage_uncertainty_m3h(state: Database) -> float | None:
-    """The uncertainties of the districts' last usable nights, added up."""
-    sql = "SELECT sum(uncertainty_m3h) FROM trends CROSS JOIN nights USING (district, date)"
-    total_m3h: float | None = state.rows(sql)[0][0]
-    return total_m3h
+def present_leakage(state: Database, district: str) -> tuple[float | None, float | None]:
+    """In m³/h: the trend's leakage, and the uncertainty of the last usable night."""
+    leakage_m3h, uncertainty_m3h = state.row(
+        "SELECT trends.leakage_m3h, uncertainty_m3h FROM trends"
+        " LEFT JOIN nights USING (district, date) WHERE district = ?",
+        (district,),
+    ) or (None, None)
+    return leakage_m3h, uncertainty_m3h

@@ -22,7 +22,8 @@ DAYS = (
     *("days", "nights", "planned_work", "layout_changes"),
     *(*PRESSURES, *METER_ERRORS, Kind.INLET_FAULT, Kind.NO_SUPPLY),
 )
-REPAIRS = ("repairs",)
+REPAIRS = ("repairs", "nights", *PRESSURES)
+TRENDS = ("trends", "nights", *PRESSURES)
 
 _OF_TOPICS = "FROM revisions WHERE topic IN (SELECT value FROM json_each(?))"
 

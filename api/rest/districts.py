@@ -4,13 +4,14 @@ import sqlite3
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import chain
 from statistics import fmean, median
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from analytics.jobs.savings import night_day_factor
+from analytics.jobs.questions import LeakageOn
 from analytics.joined import unions
 from analytics.leaks import results
 from analytics.leaks.results import RepairStatus, Rise, Watch
@@ -21,18 +22,17 @@ from analytics.store.alarms import (
     ACTIVE_STATES,
     Selection,
     count_alarms,
+    districts_in_event,
     hidden_leaks,
-    list_alarms,
-    proved_meter_error,
 )
 from analytics.store.exclusions import is_miscounting
 from analytics.store.repair_records import all_repairs
 from api.rest.context import Context, Viewer
 from api.rest.freshness import stale_ends
 from api.rest.record_shapes import Record, record_of
-from api.rest.shapes import DateRange, Dates, Item, Page, Paging, known
+from api.rest.shapes import DateRange, Dates, Item, Page, Paging, Window, known
 from core import stored_messages
-from core.alarms import NETWORK_LOSSES, Finding, Kind, State
+from core.alarms import NETWORK_LOSSES, Kind, State
 from core.errors import NotFoundError
 from core.localtime import local_date, span_s
 from core.messages import N_
@@ -136,13 +136,20 @@ def list_districts(
     search: Annotated[str, Query(max_length=200, description="Part of a name.")] = "",
 ) -> Page[District]:
     """Districts, the worst first. A loss of supply or a burst comes before any figure."""
-    ends, wanted = data_ends(ctx), search.strip().casefold()
+    wanted = search.strip().casefold()
+    ends = {name: end_s for name, end_s in data_ends(ctx).items() if wanted in name.casefold()}
+    return ranking(ctx, ends, window, order)
+
+
+def ranking(
+    ctx: Context, ends: dict[str, float | None], window: Window, order: Order = "leakage"
+) -> Page[District]:
     values = {} if order == "name" else latest.trend_values(ctx.state, order)
     joined = unions(ctx.site.districts)  # they have no nights
-    names = [name for name in ends if name not in joined and wanted in name.casefold()]
+    names = [name for name in ends if name not in joined]
     names.sort(key=lambda name: (name not in values, -values.get(name, 0)))
     if order != "name":
-        urgent = {one.district for one in _open_events(ctx, _URGENT)}
+        urgent = set(chain(*_open_events(ctx, _URGENT).values()))
         names.sort(key=lambda name: name not in urgent)
     newest = newest_day(ctx)
     return window.cut(names, lambda name: _district(ctx, name, ends[name], newest))
@@ -233,11 +240,6 @@ def district_days(ctx: Context, district: str, dates: DateRange, days: int) -> t
     return dates.or_latest(days, _last_day(ctx, data_end(ctx, district)))
 
 
-def daily_leakage_m3(leakage_m3h: float, night_day_factor: float) -> float:
-    """Leakage below zero is an error of the night use, not water gained."""
-    return max(leakage_m3h, 0) * night_day_factor
-
-
 def _last_day(ctx: Context, end_s: float | None) -> date:
     return ctx.today if end_s is None else local_date(end_s - 1, ctx.t.zone)
 
@@ -251,10 +253,9 @@ def _district(ctx: Context, name: str, end_s: float | None, newest: date) -> Dis
     flows_m3h = [row["mnf_m3h"] if row else None for row in recent]
     night = by_date.get(trend.date) if trend else None
     leakage_m3h = trend.leakage_m3h if trend else None
-    factor = night_day_factor(ctx.site, ctx.state, name, None, newest)
-    daily_m3 = None if leakage_m3h is None else daily_leakage_m3(leakage_m3h, factor)
+    daily_m3 = LeakageOn(newest).of(ctx.site, ctx.state, name).daily_m3
     active = Selection(district=name, states=ACTIVE_STATES, now_s=ctx.now_s)
-    events = [one.kind for one in _open_events(ctx, _EVENTS, name)]
+    events = _open_events(ctx, _EVENTS, name)
     in_doubt = is_miscounting(ctx.state, name, ctx.t.zone)
     return District(
         name=name,
@@ -280,11 +281,11 @@ def _district(ctx: Context, name: str, end_s: float | None, newest: date) -> Dis
     )
 
 
-def _open_events(ctx: Context, kinds: Sequence[Kind], district: str | None = None) -> list[Finding]:
+def _open_events(
+    ctx: Context, kinds: Sequence[Kind], district: str | None = None
+) -> dict[Kind, list[str]]:
     states = (*ACTIVE_STATES, State.SHELVED)
-    selection = Selection(district, kinds, states=states, now_s=ctx.now_s)
-    found = (alarm.finding for alarm in list_alarms(ctx.state, selection))
-    return [one for one in found if not (proved_meter_error(one) or one.like_demand)]
+    return districts_in_event(ctx.state, Selection(district, kinds, states=states, now_s=ctx.now_s))
 
 
 def _week_change(nightly_m3h: list[float | None]) -> float | None:

@@ -5,23 +5,20 @@ from datetime import datetime
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from analytics.jobs.questions import NightDayFactorsOn, SavingsOf
+from analytics.jobs.questions import LeakageOn, SavingsOf
 from analytics.savings.period import Savings
 from analytics.savings.tariffs import product, water_cost_per_m3
 from analytics.store.alarms import OPEN_STATES, Selection, count_alarms
 from analytics.store.latest import (
-    leakage_uncertainty_m3h,
     site_data_end,
-    trend_values,
 )
 from api.rest.alarms import Alarm, select_alarms
 from api.rest.context import Context, Viewer
 from api.rest.districts import (
     District,
-    daily_leakage_m3,
     data_ends,
-    list_districts,
     newest_day,
+    ranking,
 )
 from api.rest.freshness import stale_ends
 from api.rest.shapes import Page, Window
@@ -54,10 +51,8 @@ class Overview(BaseModel):
 @router.get("/overview")
 def get_overview(ctx: Viewer) -> Overview:
     """What needs attention now, the districts that leak most, and the site's totals."""
-    measured, newest = trend_values(ctx.state, "leakage"), newest_day(ctx)
-    factors, usual = ctx.answer(NightDayFactorsOn(newest)), ctx.site.savings.night_day_factor
-    volumes_m3 = (daily_leakage_m3(flow, factors.get(one, usual)) for one, flow in measured.items())
-    daily_m3 = sum(volumes_m3) if measured else None
+    newest = newest_day(ctx)
+    leakage = ctx.answer(LeakageOn(newest))
     # The control room's page does not wait while a city's savings are summed.
     saved = ctx.services.summaries.quick_answer(ctx.site, ctx.state, SavingsOf())
     in_sight = Selection(states=[state for state in OPEN_STATES if state is not State.SHELVED])
@@ -70,12 +65,12 @@ def get_overview(ctx: Viewer) -> Overview:
         unacknowledged=count_in_state(ctx, State.UNACKNOWLEDGED),
         shelved=count_in_state(ctx, State.SHELVED),
         attention=select_alarms(ctx, Window(_ALARMS_SHOWN), in_sight),
-        districts=list_districts(ctx, Window(_DISTRICTS_SHOWN)),
-        measured_districts=len(measured),
-        leakage_m3h=sum(max(flow, 0) for flow in measured.values()) if measured else None,
-        uncertainty_m3h=leakage_uncertainty_m3h(ctx.state),
-        leakage_m3_per_day=daily_m3,
-        cost_per_day=product(daily_m3, water_cost_per_m3(ctx.site.savings, newest)),
+        districts=ranking(ctx, ends, Window(_DISTRICTS_SHOWN)),
+        measured_districts=leakage.districts,
+        leakage_m3h=leakage.flow_m3h,
+        uncertainty_m3h=leakage.uncertainty_m3h,
+        leakage_m3_per_day=leakage.daily_m3,
+        cost_per_day=product(leakage.daily_m3, water_cost_per_m3(ctx.site.savings, newest)),
         currency=ctx.site.savings.currency,
         savings=saved.total if saved else None,
     )

@@ -4,6 +4,7 @@ import csv
 import io
 from dataclasses import asdict
 from datetime import date
+from itertools import product
 
 import pytest
 from pytest import approx
@@ -15,8 +16,16 @@ from analytics.jobs.questions import AdviceOn, AuditOf, RepairsOf, SavingsOf, us
 from analytics.jobs.savings import period_savings, repair_credits
 from analytics.jobs.summaries import FEW_DISTRICTS, Summaries, work_out
 from analytics.savings.period import total_savings
-from analytics.store.alarms import insert_alarm, set_columns
+from analytics.store.alarms import (
+    Selection,
+    districts_in_event,
+    insert_alarm,
+    list_alarms,
+    proved_meter_error,
+    set_columns,
+)
 from analytics.store.corrections import set_aside
+from analytics.store.leaks import save_trend
 from analytics.store.planned_work import mark_work
 from analytics.store.revisions import DAYS, HOURS, revise_hours, site_revision
 from api.reports.figures import month_figures
@@ -238,3 +247,21 @@ def test_totals_equal_those_of_the_export_and_the_report(console):
         assert saved["total"][name] == approx(sum(float(row[name]) for row in rows), abs=0.002)
     assert audit["site"]["volumes"]["real_m3"] == figures.audit.site.real_m3 > 0
     assert [one["saved_m3"] for one in repairs["items"]] == [figures.credits[0].saved_m3]
+
+
+def test_the_overviews_leakage_follows_the_trends(console):
+    viewer = console.user("viewer")
+    assert viewer.get("/api/v1/overview").json()["leakage_m3h"] == approx(2.5, abs=0.1)
+    save_trend(console.state, "North", None)
+    overview = viewer.get("/api/v1/overview").json()
+    assert (overview["leakage_m3h"], overview["measured_districts"]) == (approx(2, abs=0.1), 1)
+
+
+def test_the_database_tells_events_as_their_findings_do(state):
+    cases = product(Kind, (None, 1.0), ("", "seasonal_rise", "seasonal_night_flow"))
+    for number, (kind, flow_m3h, code) in enumerate(cases):
+        said = Message("", code=code)
+        insert_alarm(state, Finding(f"{number}", kind, Severity.LOW, 0, 0, said, None, flow_m3h), 0)
+    found = (alarm.finding for alarm in list_alarms(state))
+    real = {one.district for one in found if not (proved_meter_error(one) or one.like_demand)}
+    assert set().union(*districts_in_event(state, Selection()).values()) == real
