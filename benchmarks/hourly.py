@@ -1,135 +1,95 @@
-"""The hourly run for a city, beside the time that reading its new rows takes.
+"""The hourly run for a region, beside the time that reading its new rows takes.
 
-    python -m benchmarks.hourly [--meters 100000]
+    python -m benchmarks.hourly [--meters 1000000] [--influxdb] [--cores 1] [--keep FOLDER]
 
 Every meter sends each 15 minutes, at its own moment. History is coarser, to keep set-up short.
-The baseline reads only the hour's new rows. Figures are the median of three hours.
+The baseline reads only the hour's new rows, district by district, in a process that is running
+already. The run is the whole of `nightflow compute`, with its start and the meter list.
 """
 
 import argparse
-import resource
-import statistics
-import tempfile
+import os
+import shutil
 import time
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-
-from analytics.jobs.compute import compute
+from analytics.leaks.results import Status
+from analytics.store.leaks import watches
+from benchmarks.city import NOW_S, City, processor_s, run_compute, site_folder, write_site
 from core.localtime import DAY_S, HOUR_S
-from core.meters.meter_list import Meter, MeterList, Role
-from core.records import Change, Reading
 from core.site import Site
 from core.storage.database import open_state
-from core.storage.series import SeriesStore
 from core.storage.stores import open_series
+from tests.support.servers import Influx
 
-_NOW_S = 1_718_020_800  # 10 June 2024, 14:00 in Rome
 _PER_DISTRICT = 500
 _LIVE_S = 900
-_RUNS = 3
-_HISTORY_DAYS = 10
 
 
-class Case(NamedTuple):
-    meters: int
-    days: int
+def _prepare(folder: Path, site: Site, city: City, days: int) -> None:
+    """The results reach to `NOW_S`, and the store has one hour more."""
+    city.write_list(folder)
+    live_s = NOW_S - HOUR_S
+    with open_series(site) as series:
+        city.send(series, live_s - days * DAY_S, live_s, DAY_S // 2)
+        city.send(series, live_s, NOW_S, _LIVE_S)
+        first = run_compute(folder, os.cpu_count() or 1)
+        city.send(series, NOW_S, NOW_S + HOUR_S, _LIVE_S)
+    print(
+        f"The first run, which parses the list and computes {days} days: {first.wall_s:.0f} s, "
+        f"{first.processor_s:.0f} s of processor time, {first.memory_mib:.0f} MiB"
+    )
+    (site.data_dir / "state.db").rename(folder / "ready")
 
 
-class Figures(NamedTuple):
-    rows: int
-    read_s: float
-    run_s: float
-    peak_mib: float
+def _measure(folder: Path, site: Site, city: City, cores: int, server: Influx | None) -> None:
+    def server_s() -> float:
+        return processor_s(server.process.pid) if server else 0
 
-
-class _City:
-    """Homes that use 12 L/h on a daily wave, and an inlet that adds 1 m³/h of leakage."""
-
-    def __init__(self, count: int) -> None:
-        self.inlet = np.arange(count) % _PER_DISTRICT == 0
-        self.ids = [f"{70_000_000 + n}" for n in range(count)]
-        self.meters = MeterList(
-            Meter(name, f"D{n // _PER_DISTRICT:03}", Role.INLET if inlet else Role.CUSTOMER, name)
-            for n, (name, inlet) in enumerate(zip(self.ids, self.inlet, strict=True))
-        )
-        random = np.random.default_rng(1)
-        self._phase = random.random(count)
-        use_m3h = (0.012 * random.gamma(4, 1 / 4, count) * ~self.inlet).reshape(-1, _PER_DISTRICT)
-        use_m3h[:, 0] = use_m3h.sum(axis=1)
-        self._use_m3h = use_m3h.ravel()
-
-    def send(self, series: SeriesStore, start_s: int, end_s: int, every_s: int) -> None:
-        """Inlets send at least hourly."""
-        for turn_s in range(start_s, end_s, every_s):
-            readings = list(self._readings(~self.inlet, turn_s, every_s))
-            inlet_every_s = min(every_s, HOUR_S)
-            for inlet_s in range(turn_s, turn_s + every_s, inlet_every_s):
-                readings += self._readings(self.inlet, inlet_s, inlet_every_s)
-            times_s = [reading.time_s for reading in readings]
-            span = min(times_s), max(times_s)
-            series.append(readings, changes=[Change(d, *span) for d in self.meters.districts])
-
-    def _readings(self, chosen: np.ndarray, turn_s: int, every_s: int) -> Iterator[Reading]:
-        time_s = np.round(turn_s + every_s * 0.999 * self._phase[chosen], 3)
-        hours = (time_s - _NOW_S) / HOUR_S + 24 * 365
-        use_h = hours + 0.85 * np.sin(hours * np.pi / 12) * 12 / np.pi
-        volume_m3 = np.round(use_h * self._use_m3h[chosen] + hours * self.inlet[chosen], 3)
-        columns = np.flatnonzero(chosen).tolist(), time_s.tolist(), volume_m3.tolist()
-        for n, when_s, register_m3 in zip(*columns, strict=True):
-            yield Reading(self.ids[n], "DME", when_s, register_m3, 0.001)
-
-
-def _site(folder: Path) -> Site:
-    return Site(timezone="Europe/Rome", data_dir=folder)
-
-
-def _prepare(folder: Path, case: Case) -> None:
-    city, site, live_s = _City(case.meters), _site(folder), _NOW_S - HOUR_S
-    with open_state(folder) as state, open_series(site) as series:
-        city.send(series, live_s - case.days * DAY_S, live_s, DAY_S // 2)
-        city.send(series, live_s, _NOW_S, _LIVE_S)
-        compute(site, state, series, city.meters, _NOW_S)
-
-
-def _measure(folder: Path, case: Case) -> Figures:
-    city, site, runs = _City(case.meters), _site(folder), []
-    by_district = [city.ids[at : at + _PER_DISTRICT] for at in range(0, case.meters, _PER_DISTRICT)]
-    with open_state(folder) as state, open_series(site) as series:
-        for start_s in range(_NOW_S, _NOW_S + (_RUNS + 1) * HOUR_S, HOUR_S):
-            city.send(series, start_s, start_s + HOUR_S, _LIVE_S)
-            began = time.perf_counter()
-            rows = sum(len(series.registers(ids, start_s, start_s + HOUR_S)) for ids in by_district)
-            read = time.perf_counter()
-            compute(site, state, series, city.meters, start_s + HOUR_S)
-            runs.append((read - began, time.perf_counter() - read))
-    read_s, run_s = (statistics.median(times) for times in zip(*runs[1:], strict=True))
-    return Figures(rows, read_s, run_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    shutil.copy(folder / "ready", site.data_dir / "state.db")
+    os.sync()
+    with open_series(site) as series:
+        began_s, before_s = time.perf_counter(), time.process_time() + server_s()
+        hour = NOW_S, NOW_S + HOUR_S
+        rows = sum(len(series.registers(ids, *hour)) for ids in city.districts.values())
+        read_s = time.perf_counter() - began_s
+        read_processor_s = time.process_time() + server_s() - before_s
+    before_s = server_s()
+    run = run_compute(folder, cores)
+    run_processor_s = run.processor_s + server_s() - before_s
+    with open_state(site.data_dir) as state:
+        found = watches(state).values()
+    judged = [one for one in found if one.status is not Status.LEARNING and one.judged_s == NOW_S]
+    assert len(judged) == len(city.districts), "the detector has not judged the new hour"
+    print(
+        f"{rows:9,}  {read_s:7.1f} s {run.wall_s:6.1f} s {run.wall_s / read_s:6.2f}"
+        f"  {read_processor_s:10.1f} s {run_processor_s:6.1f} s"
+        f" {run_processor_s / read_processor_s:6.2f}  {run.memory_mib:5.0f} MiB"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--meters", type=int, default=100_000, help="a multiple of 5,000")
-    meters = parser.parse_args().meters
-    cases = (
-        Case(meters // 10, _HISTORY_DAYS),
-        Case(meters // 10, 10 * _HISTORY_DAYS),
-        Case(meters, _HISTORY_DAYS),
-    )
-    print("  meters  districts  history  new rows  read them  hourly run  ratio  peak memory")
-    for case in cases:
-        with tempfile.TemporaryDirectory() as folder:
-            with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-                pool.submit(_prepare, Path(folder), case).result()
-                rows, read_s, run_s, peak_mib = pool.submit(_measure, Path(folder), case).result()
-            print(
-                f"{case.meters:8,}  {case.meters // _PER_DISTRICT:9}  {case.days:5} d  {rows:8,}"
-                f"  {read_s:7.2f} s  {run_s:8.2f} s  {run_s / read_s:5.1f}  {peak_mib:7.0f} MiB"
-            )
+    parser.add_argument("--meters", type=int, default=100_000, help="a multiple of 500")
+    parser.add_argument("--days", type=int, default=10, help="of history, at least 10")
+    parser.add_argument("--influxdb", action="store_true", help="not the embedded store")
+    parser.add_argument("--cores", type=int, default=os.cpu_count(), help="that the run may use")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--keep", type=Path, help="a folder for the data, to use it again")
+    arguments = parser.parse_args()
+    city = City(arguments.meters // _PER_DISTRICT, _PER_DISTRICT)
+    name = f"hourly-{arguments.meters}-{arguments.days}{'-influxdb' * arguments.influxdb}"
+    with ExitStack() as stack:
+        folder = stack.enter_context(site_folder(arguments.keep, name))
+        server = stack.enter_context(Influx(folder / "influx")) if arguments.influxdb else None
+        site = write_site(folder, server.url if server else "")
+        if not (folder / "ready").exists():
+            _prepare(folder, site, city, arguments.days)
+        print("           Wall time                   Processor time")
+        print(" new rows    reading      run  ratio       reading      run  ratio     memory")
+        for _ in range(arguments.runs):
+            _measure(folder, site, city, arguments.cores, server)
 
 
 if __name__ == "__main__":
