@@ -67,7 +67,7 @@ def _origin_s(zone: ZoneInfo) -> int:
     return _DAY_STARTS_S - min(int(o.total_seconds()) for o in offsets if o is not None)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)  # each district asks for the same three or four spans of each day
 def _calendar(zone: ZoneInfo, start_s: int, end_s: int) -> Calendar:
     hour_s = np.arange(start_s, end_s, HOUR_S)
     local = pd.DatetimeIndex(hour_s.astype("datetime64[s]"), tz=UTC).tz_convert(zone)
@@ -84,9 +84,21 @@ def spread(start_h: Floats, end_h: Floats, heights: Iterable[np.ndarray], count:
     # A span is a step up at its start and a step down at its end, each split over two hours.
     places = np.concatenate((first, first + 1, last, last + 1))
     late, early = start_h - first, end_h - last
-    shares = np.stack((1 - late, late, early - 1, -early))
+    shares = np.array((1 - late, late, early - 1, -early))
     steps = [np.bincount(places, (shares * row).ravel(), count + 2) for row in heights]
     return np.cumsum(steps, axis=1, dtype=np.float64)[:, :count]
+
+
+def run_starts(values: np.ndarray) -> Flags:
+    """Whether each value is the first of a run of equal ones."""
+    starts = np.ones(len(values), dtype=bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts
+
+
+def rolled(values: np.ndarray, shift: int) -> np.ndarray:
+    """As `numpy.roll` for one dimension, which takes five times as long on short arrays."""
+    return np.concatenate((values[-shift:], values[:-shift]))
 
 
 def tidy(values: Floats) -> Floats:

@@ -36,7 +36,7 @@ class City:
         }
         random = np.random.default_rng(1)
         self._phase = random.random(count)
-        use_m3h = (0.012 * random.gamma(4, 1 / 4, count) * ~self._inlet).reshape(districts, -1)
+        use_m3h = (0.012 * random.gamma(4, 1 / 4, count) * ~self._inlet).reshape(-1, per_district)
         use_m3h[:, 0] = use_m3h.sum(axis=1)
         self._use_m3h = use_m3h.ravel()
 
@@ -94,7 +94,9 @@ def site_folder(keep: Path | None, name: str) -> Iterator[Path]:
 
 def write_site(folder: Path, influx_url: str = "") -> Site:
     text = 'timezone = "Europe/Rome"\nmeters = "meters.csv"\nkeys = ["keys.csv"]\n'
-    (folder / "site.toml").write_text(text + f'[influxdb]\nurl = "{influx_url}"\n' * bool(influx_url))
+    (folder / "site.toml").write_text(
+        text + f'[influxdb]\nurl = "{influx_url}"\n' * bool(influx_url)
+    )
     return load_site(folder)
 
 

@@ -18,6 +18,7 @@ from analytics.leaks.results import Status
 from analytics.store.leaks import watches
 from benchmarks.city import NOW_S, City, processor_s, run_compute, site_folder, write_site
 from core.localtime import DAY_S, HOUR_S
+from core.meters.list_file import meters_in_force
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.stores import open_series
@@ -45,7 +46,7 @@ def _prepare(folder: Path, site: Site, city: City, days: int) -> None:
 
 def _measure(folder: Path, site: Site, city: City, cores: int, server: Influx | None) -> None:
     def server_s() -> float:
-        return processor_s(server.process.pid) if server else 0
+        return processor_s(server.process.pid) if server and server.process else 0
 
     shutil.copy(folder / "ready", site.data_dir / "state.db")
     os.sync()
@@ -86,6 +87,7 @@ def main() -> None:
         site = write_site(folder, server.url if server else "")
         if not (folder / "ready").exists():
             _prepare(folder, site, city, arguments.days)
+        meters_in_force(site, save=True)  # as any run leaves it, also after a change of the code
         print("           Wall time                   Processor time")
         print(" new rows    reading      run  ratio       reading      run  ratio     memory")
         for _ in range(arguments.runs):

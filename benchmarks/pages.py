@@ -29,6 +29,7 @@ import httpx
 import numpy as np
 
 from analytics.jobs.plan import plan_run
+from analytics.jobs.pool import Pool
 from analytics.store.runs import store_inputs
 from api.access.roles import Role
 from api.access.tokens import add_token
@@ -123,7 +124,8 @@ def _make_sites(folder: Path, districts: int, end_s: int) -> tuple[Site, Site]:
         _copy_districts(database, districts)
     with open_state(large.data_dir) as state, open_series(large) as series:
         _copy_districts(state, districts)
-        plan = plan_run(large, state, series, MeterList(), time.time(), live=False)
+        pool = Pool(large, state, series, 1)
+        plan = plan_run(large, state, series, MeterList(), time.time(), pool, live=False)
         with state.transaction():  # what results rest on includes their district's name
             for (one,), _ in plan.changed:
                 store_inputs(state, one.name, one.settings_digest, one.setup.points)

@@ -4,6 +4,7 @@ Each day is first reduced to a summary, so that learning never reads weeks of te
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -41,13 +42,23 @@ NO_LIMITS = Limits(_UNKNOWN[0], _UNKNOWN, _UNKNOWN, 0, np.inf, 0)
 
 def local_slots(time_s: Floats, zone: ZoneInfo) -> Integers:
     """Half hours since 1970 on the local clock, for times that are in order."""
-    days, place = np.unique(time_s // DAY_S, return_inverse=True)
-    ends = [[utc_offset_s((day + end) * DAY_S, zone) for end in (0, 1)] for day in days.tolist()]
-    offset_s, later_s = np.array(ends).reshape(-1, 2)[place].T
-    changing = offset_s != later_s
-    offset_s[changing] = [utc_offset_s(one, zone) for one in time_s[changing].tolist()]
+    days = (time_s // DAY_S).astype(int)
+    offsets_s = {_offset_s(day + end, zone) for day in set(days.tolist()) for end in (0, 1)}
+    offset_s: Floats | float = min(offsets_s, default=0)
+    if len(offsets_s) > 1:
+        days, place = np.unique(days, return_inverse=True)
+        ends = [[_offset_s(day + end, zone) for end in (0, 1)] for day in days.tolist()]
+        early_s, later_s = np.array(ends)[place].T
+        changing = early_s != later_s
+        early_s[changing] = [utc_offset_s(one, zone) for one in time_s[changing].tolist()]
+        offset_s = early_s
     slots: Integers = ((time_s + offset_s) // p.SLOT_S).astype(np.int64)
     return slots
+
+
+@lru_cache(maxsize=4096)
+def _offset_s(day: int, zone: ZoneInfo) -> float:
+    return utc_offset_s(day * DAY_S, zone)
 
 
 def summarise(flows: Flows, zone: ZoneInfo) -> dict[int, Floats]:

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple, Self
 
-import pandas as pd
-
 from analytics.bursts.flows import Flows, either_source, register_flows, table_flows
 from analytics.hours import MEASURED_S
 from analytics.volumes.supply_points import SupplyPoints
 from core.localtime import DAY_S
 from core.meters.meter_list import MeterList, Role
+from core.registers import Registers
 from core.storage.invalid_spans import InvalidSpan, spans_of, valid_readings
 from core.storage.series import SeriesStore
 
@@ -29,10 +28,10 @@ class Boundary(NamedTuple):
     def of(
         cls, district: str, points: SupplyPoints, has_flows: bool, invalid: Sequence[InvalidSpan]
     ) -> Self:
-        own = SupplyPoints([one for one in points.installations if one.sign])
+        own = points.boundary
         return cls(district, own, has_flows, spans_of(invalid, district, own.meter_ids))
 
-    def metered(self, registers: pd.DataFrame, start_s: float, end_s: float) -> Flows:
+    def metered(self, registers: Registers, start_s: float, end_s: float) -> Flows:
         readings = self.points.assign(valid_readings(registers, self.invalid), start_s, end_s)
         flows = register_flows(self.points, readings)
         return flows.outside((span.start_s, span.end_s) for span in self.invalid)
@@ -58,7 +57,8 @@ def load_flows(series: SeriesStore, boundary: Boundary, start_s: float, end_s: f
 def _slice(series: SeriesStore, boundary: Boundary, start_s: float, end_s: float) -> Flows:
     metered = imported = Flows.joined([])
     if meter_ids := boundary.points.meter_ids:
-        metered = boundary.metered(series.registers(meter_ids, start_s, end_s), start_s, end_s)
+        registers = series.register_arrays(meter_ids, start_s, end_s)
+        metered = boundary.metered(registers, start_s, end_s)
     if boundary.has_flows:
         imported = table_flows(*series.flows(boundary.district, start_s, end_s).to_numpy(float).T)
         imported = imported.outside(

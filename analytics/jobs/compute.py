@@ -6,6 +6,7 @@ A run may stop at any point: what it has stored is consistent, and the next run 
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 
 from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.faults import update_faults
@@ -14,7 +15,8 @@ from analytics.jobs.hourly_balances import Balance, hourly_balances
 from analytics.jobs.hourly_volumes import hourly_volumes
 from analytics.jobs.lost_districts import note_lost_hours, note_lost_meters
 from analytics.jobs.nights import NewNights, new_nights
-from analytics.jobs.plan import District, Plan, plan_run
+from analytics.jobs.plan import Available, District, Group, Plan, plan_run
+from analytics.jobs.pool import Pool
 from analytics.jobs.pressures import update_exponents, update_pressures
 from analytics.jobs.rename import finish_rename, with_new_names
 from analytics.jobs.stray_dates import report_strays
@@ -45,10 +47,12 @@ def compute(
     progress: Callable[[int, int], None] = lambda *_: None,
     *,
     live: bool = True,
+    cores: int = 1,
 ) -> None:
     """Bring hours, nights and alarms up to date. `progress` is told the steps done and in all.
 
     With `live`, data is expected up to `now_s`, so a meter without it counts as silent.
+    A long run uses as many `cores`, and gives the same results.
     """
     with runs.exclusive(state), ExitStack() as stack:
         # Corrections come first: one that was interrupted has left the data half changed.
@@ -56,16 +60,15 @@ def compute(
         meters = with_new_names(site, state, series, meters)
         finish_undoing(site, state, series, meters)
         stack.enter_context(runs.without_waiting_for_disk(state))
-        plan = plan_run(site, state, series, meters, now_s, live=live)
+        pool = stack.enter_context(Pool(site, state, series, cores))
+        plan = plan_run(site, state, series, meters, now_s, pool, live=live)
         note_lost_meters(state, series, plan)
         steps = len(plan.changed) + 1
         results: _Results = []
-        for done, (members, union) in enumerate(plan.changed, 1):
-            reviewed = [review_flows(site, state, series, one, plan.available) for one in members]
-            volumes = [hourly_volumes(state, series, one, plan.available) for one in reviewed]
-            balances = hourly_balances(state, volumes, union, plan.available.kept_since_s)
-            note_lost_hours(state, series, balances)
-            results += [(one, new_nights(state, one)) for one in balances]
+        calculated = pool.map(partial(_calculate, available=plan.available), plan.changed)
+        for done, new in enumerate(calculated, 1):
+            note_lost_hours(state, series, [balance for balance, _ in new])
+            results += new
             if _enough_to_write(results):
                 _store(site, state, plan, results)
                 results = []
@@ -82,7 +85,7 @@ def compute(
         update_pressures(site, state, series, plan.horizon_s, now_s)
         # Leak detection compares neighbouring districts, so it waits until all are stored.
         changed = runs.changed_hours(state)
-        detect_leaks(site, state, changed, now_s)
+        detect_leaks(site, state, changed, now_s, pool)
         update_exponents(site, state)
         if mirror := open_mirror(site):
             with closing(mirror):
@@ -91,6 +94,16 @@ def compute(
             runs.clear_changed_hours(state)
         corrections.forget_lost_meters(state)
         progress(steps, steps)
+
+
+def _calculate(
+    site: Site, state: Database, series: SeriesStore, group: Group, available: Available
+) -> _Results:
+    members, union = group
+    reviewed = [review_flows(site, state, series, one, available) for one in members]
+    volumes = [hourly_volumes(state, series, one, available) for one in reviewed]
+    balances = hourly_balances(state, volumes, union, available.kept_since_s)
+    return [(one, new_nights(state, one)) for one in balances]
 
 
 def _enough_to_write(results: _Results) -> bool:

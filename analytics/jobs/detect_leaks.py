@@ -5,16 +5,18 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from datetime import timedelta
 from functools import partial
+from itertools import islice
 from zoneinfo import ZoneInfo
 
 from analytics.alarms.actions import settle_repair
 from analytics.alarms.reconcile import reconcile
 from analytics.jobs.flow_events import with_stored_bursts
+from analytics.jobs.pool import Pool
 from analytics.jobs.pressures import pressure_record
 from analytics.jobs.version import METHODS_VERSION
 from analytics.joined import unions
 from analytics.leaks.boundary_flow import Boundaries, both_ways, network_findings
-from analytics.leaks.district import detect
+from analytics.leaks.district import DistrictLeaks, detect
 from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.repairs import find_repairs
 from analytics.leaks.results import KINDS, RepairStatus
@@ -31,7 +33,13 @@ from core.storage.database import Database
 _SPARE_DAYS = 15  # beyond the time in which a leak can return, for the nights that show its return
 
 
-def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_s: float) -> None:
+def detect_leaks(
+    site: Site,
+    state: Database,
+    changed: Mapping[str, float],
+    now_s: float,
+    pool: Pool | None = None,
+) -> None:
     """Update alarms, repairs and trends. `changed` gives each district's first changed time."""
     zone, night, detection = site.zone, site.night, site.detection
     parameters = LeakParameters(sensitivity=detection.sensitivity)
@@ -46,25 +54,12 @@ def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_
 
     due = _due(load.settings_digests(state), digest, neighbours, changed, reviews)
 
-    for group in _groups(due, neighbours, unions(site.districts)):
-        results = [  # outside the transaction, so that a long history holds no lock
-            detect(
-                district,
-                load.hours(state, district),
-                zone,
-                parameters,
-                night=night,
-                target_night_flow_m3h=site.district(district).target_night_flow_m3h,
-                country=detection.country,
-                holidays=detection.holidays,
-                planned_work=load.planned_work(state, district),
-                layout_changes=layout_changes(state, district),
-                exit_meters=partial(load.exit_meters, state, district),
-                alarms_in_hand=partial(load.alarms_in_hand, state, district),
-                resume=load.checkpoint(state, district, due[district], zone),
-            )
-            for district in group
-        ]
+    groups = _groups(due, neighbours, unions(site.districts))
+    tasks = [(district, due[district], parameters) for group in groups for district in group]
+    detected = pool.map(_detect, tasks) if pool else map(partial(_detect, site, state, None), tasks)
+    for group in groups:
+        # Outside the transaction, so that a long history holds no lock.
+        results = list(islice(detected, len(group)))
         pressures = {district: pressure_record(site, state, district) for district in group}
         with state.transaction():
             for result in results:
@@ -92,6 +87,27 @@ def detect_leaks(site: Site, state: Database, changed: Mapping[str, float], now_
                     )
                     _update_trend(state, district, zone, parameters)
     finish_reviews(state, last_review)
+
+
+def _detect(
+    site: Site, state: Database, _series: object, task: tuple[str, float, LeakParameters]
+) -> DistrictLeaks:
+    district, since_s, parameters = task
+    return detect(
+        district,
+        load.hours(state, district),
+        site.zone,
+        parameters,
+        night=site.night,
+        target_night_flow_m3h=site.district(district).target_night_flow_m3h,
+        country=site.detection.country,
+        holidays=site.detection.holidays,
+        planned_work=load.planned_work(state, district),
+        layout_changes=layout_changes(state, district),
+        exit_meters=partial(load.exit_meters, state, district),
+        alarms_in_hand=partial(load.alarms_in_hand, state, district),
+        resume=load.checkpoint(state, district, since_s, site.zone),
+    )
 
 
 def _update_repairs(

@@ -107,11 +107,11 @@ def _readings(
     points, length_s = district.setup.points, 2.0 * DAY_S
     while points.meter_ids and start_s <= last_s:
         end_s = round(min(start_s + length_s, last_s + _TICK_S), 3)
-        frame = series.registers(points.meter_ids, start_s, end_s)
-        readings = points.assign(valid_readings(frame, district.invalid), start_s, end_s)
+        found = series.register_arrays(points.meter_ids, start_s, end_s)
+        readings = points.assign(valid_readings(found, district.invalid), start_s, end_s)
         if len(readings.point):
             yield readings
-        length_s = max(length_s * min(_ROWS_AT_ONCE / (len(frame) + 1), 2), HOUR_S)
+        length_s = max(length_s * min(_ROWS_AT_ONCE / (len(found.time_s) + 1), 2), HOUR_S)
         start_s = end_s
 
 

@@ -146,7 +146,7 @@ class ModelInputs:
     def _hourly_use(self, meters: Sequence[Meter], start_s: float, end_s: float) -> pd.DataFrame:
         """By hour and supply point, as far as registers counted it. All are of one district."""
         points = self._points(meters)
-        registers = self.series.registers(points.meter_ids, start_s, end_s + HOUR_S)
+        registers = self.series.register_arrays(points.meter_ids, start_s, end_s + HOUR_S)
         invalid = spans_of(self._invalid, meters[0].district, points.meter_ids)
         readings = points.assign(valid_readings(registers, invalid), start_s, end_s + HOUR_S)
         setup = Setup(Grid(self.site.zone), self.site.night, points, pattern_from_inflow=False)

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from analytics.bursts import parameters as p
 from analytics.bursts.events import is_near_a_limit
@@ -79,15 +78,15 @@ class FlowWatch:
         start_s, end_s = now_s - _NEWEST_S, now_s + LIVE_AHEAD_S
         boundaries = [self._boundaries[change.district] for change in changes]
         meter_ids = {meter_id for one in boundaries for meter_id in one.points.meter_ids}
-        registers = self._series.registers(meter_ids, start_s, end_s)
-        rows, time_s = _rows_by_meter(registers), registers["time_s"].to_numpy()
+        registers = self._series.register_arrays(meter_ids, start_s, end_s)
+        rows, time_s = registers.places(), registers.time_s
         heard_s |= {meter_id: time_s[own[-1]] for meter_id, own in rows.items()}
         for change, boundary in zip(changes, boundaries, strict=True):
             own = sorted(boundary.points.meter_ids & rows.keys())
             flows = Flows.joined([])
             if any(heard_s[meter_id] != self._heard_s.get(meter_id) for meter_id in own):
                 places = np.concatenate([rows[meter_id] for meter_id in own])
-                flows = boundary.metered(registers.take(places), start_s, end_s)
+                flows = boundary.metered(registers.select(places), start_s, end_s)
             elif not boundary.has_flows and change.last_s >= start_s:
                 continue
             if len(flows.end_s) < 2:  # it is read seldom, or its readings come late
@@ -114,8 +113,3 @@ class FlowWatch:
     def _raise(self, district: str, now_s: float, since_s: float) -> None:
         flow_events.raise_bursts(self._state, district, since_s, now_s)
         flow_events.raise_supply_losses(self._state, district, since_s, now_s)
-
-
-def _rows_by_meter(registers: pd.DataFrame) -> dict[str, np.ndarray]:
-    places = registers.groupby("meter_id").indices
-    return {str(meter_id): np.asarray(rows) for meter_id, rows in places.items()}

@@ -2,9 +2,11 @@
 
 import hashlib
 import math
+from functools import partial
 from typing import NamedTuple
 
 from analytics.hours import Grid
+from analytics.jobs.pool import Pool
 from analytics.jobs.stray_dates import StrayDates, is_usual, reported_strays, stray_dates
 from analytics.jobs.version import METHODS_VERSION
 from analytics.joined import unions
@@ -63,12 +65,15 @@ class District(NamedTuple):
         """The invalid spans that leave its meters' inflow unknown."""
         if not self.invalid:
             return []
-        boundary = {one.meter_id for one in self.setup.points.installations if one.sign}
+        boundary = self.setup.points.boundary.meter_ids
         return [span for span in self.invalid if span.district or span.meter_id in boundary]
 
 
+Group = tuple[list[District], District | None]  # one district, or several and their union
+
+
 class Plan(NamedTuple):
-    changed: list[tuple[list[District], District | None]]  # one district, or several and a union
+    changed: list[Group]
     unchanged: list[District]
     gone: set[str]  # districts that the meters, flows and settings no longer name
     unlisted: set[str]  # those of them that had meters, and whose expired results are kept aside
@@ -80,7 +85,14 @@ class Plan(NamedTuple):
 
 
 def plan_run(
-    site: Site, state: Database, series: SeriesStore, meters: MeterList, now_s: float, *, live: bool
+    site: Site,
+    state: Database,
+    series: SeriesStore,
+    meters: MeterList,
+    now_s: float,
+    pool: Pool,
+    *,
+    live: bool,
 ) -> Plan:
     cursor, listened_s = runs.progress(state)
     resumes = cursor is not None
@@ -105,7 +117,7 @@ def plan_run(
     for name in sorted(present | extents.keys()):
         settings, alone = site.district(name), name not in union_of
         points = SupplyPoints.of_district(meters, name)
-        invalid = spans_of(spans, name, points.meter_ids)
+        invalid = spans_of(spans, name, points.meter_ids) if spans else []
         digest = _settings_digest(site, (name,) if alone else joined[union_of[name]], invalid)
         edited_s = runs.inputs_differ_from_s(state, name, digest, points)
         districts[name] = District(
@@ -123,7 +135,7 @@ def plan_run(
             review_s=reviews.get(name, math.inf),
         )
 
-    districts = _with_strays(state, series, districts, changes, now_s)
+    districts = _with_strays(state, pool, districts, changes, now_s)
     if ends_s := {name: one.strays.last_s for name, one in districts.items() if one.strays}:
         # A stray date must not make every meter seem silent until then.
         marked_s = {name: span[1] for name, span in series.extents().items() if name in districts}
@@ -160,25 +172,32 @@ def plan_run(
 
 def _with_strays(
     state: Database,
-    series: SeriesStore,
+    pool: Pool,
     districts: dict[str, District],
     changes: list[Change],
     now_s: float,
 ) -> dict[str, District]:
     """A district is computed from its start when it gains or loses a group of stray dates."""
     reported, changed, found = reported_strays(state), {one.district: one for one in changes}, {}
-    for name, one in districts.items():
-        if (
-            name in reported
-            or one.edited_s < math.inf
-            or not is_usual(changed.get(name), one.stored)
-        ):
-            strays = stray_dates(series, name, one.setup.points, one.invalid, now_s)
-            said = [finding.evidence for finding in strays.findings] if strays else []
-            before = reported.get(name, [])
-            same = len(said) == len(before) and all(evidence in before for evidence in said)
-            found[name] = one._replace(strays=strays, edited_s=one.edited_s if same else -math.inf)
+    doubted = [
+        one
+        for name, one in districts.items()
+        if name in reported
+        or one.edited_s < math.inf
+        or not is_usual(changed.get(name), one.stored)
+    ]
+    for one, strays in zip(doubted, pool.map(partial(_strays, now_s=now_s), doubted), strict=True):
+        said = [finding.evidence for finding in strays.findings] if strays else []
+        before = reported.get(one.name, [])
+        same = len(said) == len(before) and all(evidence in before for evidence in said)
+        found[one.name] = one._replace(strays=strays, edited_s=one.edited_s if same else -math.inf)
     return districts | found
+
+
+def _strays(
+    _site: Site, _state: Database, series: SeriesStore, district: District, now_s: float
+) -> StrayDates | None:
+    return stray_dates(series, district.name, district.setup.points, district.invalid, now_s)
 
 
 def _settings_digest(site: Site, members: tuple[str, ...], invalid: list[InvalidSpan]) -> str:

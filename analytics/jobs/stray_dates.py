@@ -134,9 +134,9 @@ class _StoredTimeline(Timeline):
         return {"first": by_meter.first(), "last": by_meter.last()}
 
     def _readings(self, meter_ids: Collection[str], group: Group) -> Readings:
-        frame = self._series.registers(meter_ids, group.first_s, group.last_s + _TICK_S)
+        found = self._series.register_arrays(meter_ids, group.first_s, group.last_s + _TICK_S)
         # An empty span leaves out the registers that the meter list states.
-        return self._points.assign(valid_readings(frame, self._invalid), 0, 0)
+        return self._points.assign(valid_readings(found, self._invalid), 0, 0)
 
 
 def _growing_spans(from_s: float, to_s: float) -> Iterator[Group]:

@@ -17,14 +17,6 @@ from core.storage.database import Database
 Extent = tuple[int, int]  # the start of a district's first hour and the end of its last
 
 
-def districts(state: Database) -> pd.DataFrame:
-    """district, first_hour_s, last_hour_s and computed_s, by name. Hours are NaN without data."""
-    columns = ["district", "first_hour_s", "last_hour_s", "computed_s"]
-    rows = state.rows(f"SELECT {', '.join(columns)} FROM districts ORDER BY district")
-    frame = pd.DataFrame(map(tuple, rows), columns=columns)
-    return frame.astype(dict.fromkeys(columns[1:], float))
-
-
 def balances(
     state: Database, district: str, start_s: float = -math.inf, end_s: float = math.inf
 ) -> pd.DataFrame:

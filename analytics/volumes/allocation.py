@@ -245,7 +245,7 @@ class Allocator:
         # Both patterns lie end to end, so that one look-up serves both kinds of meter.
         flat = np.append(weights, 0)
         passed = flat.cumsum() - flat
-        places = (np.stack((start_s, end_s)) - self.sums.start_s) / HOUR_S + of * weights.shape[1]
+        places = (np.array((start_s, end_s)) - self.sums.start_s) / HOUR_S + of * weights.shape[1]
         whole = places.astype(int)
         start, end = passed[whole] + flat[whole] * (places - whole)
         weighted_h: Floats = end - start

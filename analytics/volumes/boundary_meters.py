@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from analytics.hours import rolled, run_starts
 from analytics.volumes.events import Event, What
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from core.localtime import DAY_S, HOUR_S
@@ -75,8 +76,8 @@ class BoundaryChecks:
 
     def _ended_silences(self, readings: Readings) -> list[Event]:
         meters, point, time_s = self._meters, readings.point, readings.time_s
-        first = np.diff(point, prepend=-1) != 0
-        before_s = np.where(first, meters["heard_s"][point], np.roll(time_s, 1))
+        first = run_starts(point)
+        before_s = np.where(first, meters["heard_s"][point], rolled(time_s, 1))
         np.fmax.at(meters["longest_gap_s"], point, time_s - before_s)
         usual_s = meters["usual_gap_s"][point]
         due_s = before_s + silent_after_s(usual_s)

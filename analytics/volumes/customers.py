@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytics.hours import Flags, Floats, Grid
+from analytics.hours import Flags, Floats, Grid, rolled, run_starts
 from analytics.volumes.events import Event, What
 from analytics.volumes.supply_points import SupplyPoints
 from analytics.volumes.validation import COARSE_M3, Volume
@@ -56,15 +56,15 @@ class CustomerChecks:
         if not len(point):
             return
         closes = (end_s - day_s) // HOUR_S > (start_s - day_s) // HOUR_S
-        first = np.diff(point, prepend=-1) != 0
-        opens = first | np.roll(closes, 1)
+        first = run_starts(point)
+        opens = first | rolled(closes, 1)
         volume_m3 = np.where(kind == Volume.COUNTED, volume_m3, np.nan)
         length_s = end_s - start_s
         volume_m3[first] += meters["window_m3"][point[first]]
         length_s[first] += meters["window_s"][point[first]]
         starts = np.flatnonzero(opens)
         volume_m3, length_s = np.add.reduceat(volume_m3, starts), np.add.reduceat(length_s, starts)
-        ends = np.roll(opens, -1)
+        ends = rolled(opens, -1)
         point, end_s, resolution_m3, closed = (
             point[ends],
             end_s[ends],
@@ -113,7 +113,7 @@ class CustomerChecks:
         meters["night_m3"] += np.bincount(point, volume_m3 * nightly, count)
         stopped = flow_m3h < night.customer_leak_m3h
         np.fmax.at(meters["stopped_s"], point[stopped], end_s[stopped])
-        last = np.diff(point, append=-1) != 0
+        last = rolled(run_starts(point), -1)
         meters["latest_m3h"][point[last]] = flow_m3h[last]
 
     def _continuous_flows(self, mean_m3h: Floats, end_s: int) -> list[Event]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.hours import Flags, Floats
+from analytics.hours import Flags, Floats, rolled, run_starts
 from analytics.volumes.events import Event, What
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from core.localtime import DAY_S, HOUR_S
@@ -134,7 +134,7 @@ class ImpossibleMeters:
     def _start_new_meters(self, readings: Readings, new: Flags) -> Readings:
         """Begin afresh with each point's latest meter. Returns the readings after its first."""
         meters, point, installation = self._meters, readings.point, readings.installation
-        first = new & (np.diff(installation, prepend=-1) != 0)
+        first = new & run_starts(installation)
         for one, time_s in zip(point[first].tolist(), readings.time_s[first].tolist(), strict=True):
             self.falls.pop(one, None)
             self._end(one, time_s)
@@ -165,7 +165,7 @@ class ImpossibleMeters:
         meters, point, volume_m3 = self._meters, readings.point, readings.volume_m3
         if not len(point):
             return
-        first = np.diff(point, prepend=-1) != 0
+        first = run_starts(point)
         starts, heard = np.flatnonzero(first), point[first]
         step_m3 = np.diff(volume_m3, prepend=0)
         step_m3[starts] = volume_m3[starts] - meters["last_m3"][heard]
@@ -175,7 +175,7 @@ class ImpossibleMeters:
         meters["period_steps"][heard] += np.add.reduceat(step_m3 != 0, starts)
         meters["last_m3"][heard] = volume_m3[np.append(starts[1:], 0) - 1]
         if self.falls or fell.any():
-            before_s = np.where(first, meters["heard_s"][point], np.roll(readings.time_s, 1))
+            before_s = np.where(first, meters["heard_s"][point], rolled(readings.time_s, 1))
             moved = np.isin(point, [*self.falls, *point[fell]]) & (step_m3 != 0)
             columns = point, before_s, readings.time_s, volume_m3, fell
             for row in zip(*(column[moved].tolist() for column in columns), strict=True):

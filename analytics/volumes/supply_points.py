@@ -5,23 +5,22 @@ import json
 import marshal
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
-from itertools import chain
-from operator import itemgetter
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from analytics.hours import Floats, Integers
+from analytics.hours import Floats, Integers, run_starts
 from core.localtime import DAY_S
 from core.meters.meter_list import MeterList, Role
+from core.registers import Registers
 
 # Readings this far outside an installation still close its first and last hour. Assumed.
 MARGIN_S = DAY_S
 _LONGEST_SWAP_S = DAY_S  # without a meter, before a point starts afresh. Assumed.
 _MANY_MOVED = 0.05  # this share of the customers, moved at one time, is a new boundary. Assumed.
+_ALWAYS = (-math.inf, math.inf)
 
 SIGNS = {Role.INLET: 1, Role.OUTLET: -1, Role.CUSTOMER: 0}
 
@@ -60,25 +59,49 @@ class Readings(NamedTuple):
         return Readings._make(column[chosen] for column in self)
 
 
+class Installations:
+    """They are kept as columns, which for a million meters saves much time and memory."""
+
+    def __init__(self, columns: Sequence[Sequence[Any]]) -> None:
+        self.columns = list(map(tuple, columns)) or [()] * len(Installation._fields)
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __getitem__(self, index: int) -> Installation:
+        return Installation._make([column[index] for column in self.columns])
+
+    def __iter__(self) -> Iterator[Installation]:
+        return map(Installation._make, zip(*self.columns, strict=True))
+
+    def take(self, order: list[int]) -> "Installations":
+        if order == list(range(len(self))):
+            return self
+        return Installations([[column[index] for index in order] for column in self.columns])
+
+
 class SupplyPoints:
     """Arrays with a value for each supply point. Elsewhere, `point` is an index into them."""
 
-    def __init__(self, installations: Sequence[Installation]) -> None:
-        self.installations, firsts = _by_point(installations)
+    def __init__(self, installations: Sequence[Installation] | Installations) -> None:
+        if not isinstance(installations, Installations):
+            installations = Installations(list(zip(*installations, strict=True)))
+        order, firsts = _by_point(installations)
+        self.installations = installations.take(order)
         self.first_installation = np.array(firsts, dtype=int)
-        lengths = np.diff(self.first_installation, append=len(installations))
+        lengths = np.append(self.first_installation[1:], len(order)) - self.first_installation
         self.last_installation = self.first_installation + lengths - 1
         self._point_of = np.repeat(np.arange(len(firsts)), lengths)
 
-        columns = list(zip(*self.installations, strict=True)) or [()] * len(Installation._fields)
+        columns = self.installations.columns
         column = dict(zip(Installation._fields, columns, strict=True))
-        self._factor = np.array(column["factor"], dtype=float)
+        self._factor = _numbers(column["factor"])
         self._has_factors = bool((self._factor != 1).any())
         # A list that uses neither of the last two columns keeps the digest it had without them.
         digested = columns if self._has_factors or any(column["two_way"]) else columns[:-2]
         # Version 2 gives equal bytes for equal values.
         self.digest = hashlib.sha256(marshal.dumps(digested, 2)).hexdigest()
-        installed_s, removed_s = np.array(column["installed_s"]), np.array(column["removed_s"])
+        installed_s, removed_s = _numbers(column["installed_s"]), _numbers(column["removed_s"])
         self.start_s, self.end_s = (
             installed_s[self.first_installation],
             removed_s[self.last_installation],
@@ -92,10 +115,9 @@ class SupplyPoints:
 
         self._makers = column["manufacturer"]
         self._ids = column["meter_id"]
-        self.meter_ids = set(self._ids) - {""}
 
-        ends_s = np.stack((installed_s, removed_s))
-        ends_m3 = np.stack((_numbers(column["opening_m3"]), _numbers(column["closing_m3"])))
+        ends_s = np.array((installed_s, removed_s))
+        ends_m3 = np.array((_numbers(column["opening_m3"]), _numbers(column["closing_m3"])))
         stated = np.isfinite(ends_s) & ~np.isnan(ends_m3)
         self._stated = np.zeros((stated.sum(), len(Readings._fields) - 1))
         self._stated.T[:3] = stated.nonzero()[1], ends_s[stated], ends_m3[stated]
@@ -114,13 +136,22 @@ class SupplyPoints:
         column["sign"] = [
             SIGNS[role] if own else -1 for role, own in zip(roles, column["own"], strict=True)
         ]
+        moved, dates = meters.moved, zip(column["installed_s"], column["removed_s"], strict=True)
         column["moves"] = [
-            meter_id in meters.moved and (installed_s > -math.inf or removed_s < math.inf)
-            for meter_id, installed_s, removed_s in zip(
-                column["meter_id"], column["installed_s"], column["removed_s"], strict=True
-            )
+            meter_id in moved and span != _ALWAYS
+            for meter_id, span in zip(column["meter_id"], dates, strict=True)
         ]
-        return cls(list(map(Installation, *(column[name] for name in Installation._fields))))
+        return cls(Installations([column[name] for name in Installation._fields]))
+
+    @cached_property
+    def meter_ids(self) -> set[str]:
+        return set(self._ids) - {""}
+
+    @cached_property
+    def boundary(self) -> "SupplyPoints":
+        """The inlets and outlets alone."""
+        chosen = np.flatnonzero(~self.customer[self._point_of])
+        return SupplyPoints(self.installations.take(chosen.tolist()))
 
     @cached_property
     def keys(self) -> Floats:
@@ -134,7 +165,7 @@ class SupplyPoints:
 
     @property
     def text(self) -> str:
-        return json.dumps(self.installations)
+        return json.dumps(list(self.installations))
 
     def device(self, installation: int) -> float:
         """Readings with different codes are never subtracted from each other."""
@@ -172,7 +203,7 @@ class SupplyPoints:
         """The first time at which this list and an earlier one, given as its `text`, differ."""
         versions: dict[tuple[object, ...], list[Installation]] = defaultdict(list)
         old = Counter(Installation(*row) for row in json.loads(text))
-        new, lasting = Counter(self.installations), Installation._fields.index("removed_s")
+        new, lasting = Counter(iter(self.installations)), Installation._fields.index("removed_s")
         for installation in (old - new) + (new - old):
             versions[*installation[:lasting], installation.factor, installation.two_way].append(
                 installation
@@ -185,34 +216,27 @@ class SupplyPoints:
         ]
         return min(times, default=math.inf) - MARGIN_S
 
-    def assign(self, frame: pd.DataFrame, start_s: float, end_s: float) -> Readings:
+    def assign(self, found: Registers, start_s: float, end_s: float) -> Readings:
         """Give a span's readings, and the list's opening and closing ones, to their points."""
-        ids, makers = (np.asarray(frame[name].array) for name in ("meter_id", "manufacturer"))
-        changes = (ids[1:] != ids[:-1]) | (makers[1:] != makers[:-1])
-        firsts = np.flatnonzero(np.append(len(ids) > 0, changes))
+        firsts = np.flatnonzero(run_starts(found.meter))
         runs: dict[str, list[tuple[int, str]]] = defaultdict(list)
-        for run, (meter_id, maker) in enumerate(zip(ids[firsts], makers[firsts], strict=True)):
+        for run, meter in enumerate(found.meter[firsts].tolist()):
+            meter_id, maker = found.meters[meter]
             runs[meter_id].append((run, maker))
-        matches = [
-            (run, index, 0 if listed else _maker_code(maker))
-            for index, (meter_id, listed) in enumerate(zip(self._ids, self._makers, strict=True))
-            for run, maker in runs.get(meter_id, ())
-            if listed == maker or not listed or not maker
-        ]
-        matched, installation, code = (
-            np.fromiter(chain.from_iterable(matches), int).reshape(-1, 3).T
-        )
-        counts = np.diff(firsts, append=len(ids))[matched]
+        matches: list[int] = []
+        for index, (meter_id, listed) in enumerate(zip(self._ids, self._makers, strict=True)):
+            for run, maker in runs.get(meter_id, ()):
+                if listed == maker or not listed or not maker:
+                    matches += run, index, 0 if listed else _maker_code(maker)
+        matched, installation, code = np.array(matches, dtype=int).reshape(-1, 3).T
+        counts = (np.append(firsts[1:], len(found.meter)) - firsts)[matched]
         rows = np.arange(counts.sum()) + np.repeat(
             firsts[matched] - counts.cumsum() + counts, counts
         )
-        time_s, volume_m3, resolution_m3, flags = (
-            frame[name].to_numpy()[rows]
-            for name in ("time_s", "volume_m3", "resolution_m3", "flags")
-        )
+        _, _, time_s, volume_m3, resolution_m3, flags = found.select(rows)
         resolution_m3[np.isnan(resolution_m3)] = 0
         installation, code = installation.repeat(counts), code.repeat(counts)
-        columns = np.stack((installation, time_s, volume_m3, resolution_m3, code, flags))
+        columns = np.array((installation, time_s, volume_m3, resolution_m3, code, flags))
         if len(self._stated):
             due = (self._stated[:, 1] >= start_s) & (self._stated[:, 1] < end_s)
             columns = np.hstack((columns, self._stated[due].T))
@@ -239,38 +263,38 @@ class SupplyPoints:
         return registers.select(order[~np.append(repeats, False)[: len(order)]])
 
 
-def _by_point(installations: Sequence[Installation]) -> tuple[list[Installation], list[int]]:
-    """The installations in the order of their points, and where each point begins."""
-    ordered = sorted(installations, key=itemgetter(0, 1, 2, 3))
-    lasting = [s for s in ordered if s.installed_s == -math.inf and s.removed_s == math.inf]
-    if len(lasting) == len(ordered):
-        return lasting, list(range(len(lasting)))
-    points: list[list[Installation]] = []
-    at_point: dict[tuple[str, int], list[list[Installation]]] = defaultdict(list)
-    for installation in (s for s in ordered if s.installed_s > -math.inf or s.removed_s < math.inf):
-        before = at_point[installation.point, installation.sign] if installation.point else []
+def _by_point(installations: Installations) -> tuple[list[int], list[int]]:
+    """The installations' places in the order of their points, and where each point begins."""
+    column = dict(zip(Installation._fields, installations.columns, strict=True))
+    keys = list(zip(*installations.columns[:4], strict=True))
+    spans = list(zip(column["installed_s"], column["removed_s"], strict=True))
+    ordered = sorted(range(len(keys)), key=keys.__getitem__)
+    order = [one for one in ordered if spans[one] == _ALWAYS]
+    firsts = list(range(len(order)))
+    if len(order) == len(ordered):
+        return order, firsts
+    points: list[list[int]] = []
+    at_point: dict[tuple[str, int], list[list[int]]] = defaultdict(list)
+    for one in (one for one in ordered if spans[one] != _ALWAYS):
+        installed_s, _, name, sign = keys[one]
+        before = at_point[name, sign] if name else []
         point = next(
-            (
-                t
-                for t in before
-                if 0 <= installation.installed_s - t[-1].removed_s <= _LONGEST_SWAP_S
-            ),
-            None,
+            (t for t in before if 0 <= installed_s - spans[t[-1]][1] <= _LONGEST_SWAP_S), None
         )
         if point is None:
             before.append(point := [])
             points.append(point)
-        point.append(installation)
-    firsts = list(range(len(lasting)))
+        point.append(one)
     for point in points:
-        firsts.append(len(lasting))
-        lasting += point
-    return lasting, firsts
+        firsts.append(len(order))
+        order += point
+    return order, firsts
 
 
 def _numbers(values: tuple[float | None, ...]) -> Floats:
-    if values.count(None) == len(values):
-        return np.full(len(values), np.nan)
+    """None becomes NaN. Most columns of a list have one value throughout."""
+    if values and values.count(values[0]) == len(values):
+        return np.array(values[:1], dtype=float).repeat(len(values))
     return np.array(values, dtype=float)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.hours import Flags, Floats, Integers
+from analytics.hours import Flags, Floats, Integers, rolled, run_starts
 from analytics.volumes import validation
 from analytics.volumes.events import Event
 from analytics.volumes.impossible import MOST_M3H
@@ -59,14 +59,14 @@ class Validator:
     def take(self, readings: Readings) -> Intervals:
         readings = self._without_first_readings(readings)
         point, meters = readings.point, self._meters
-        first = np.diff(point, prepend=-1) != 0
+        first = run_starts(point)
         # Each reading confirms the one before it, which closes the interval before that.
         end_s, end_m3, resolution_m3 = (
             _previous(values, first, meters[name][point[first]])
             for values, name in zip(readings[2:5], _NEXT, strict=True)
         )
         closes = ~np.isnan(end_s)
-        opens = first | np.roll(~closes, 1)
+        opens = first | rolled(~closes, 1)
         start_s = _previous(end_s, opens, meters["time_s"][point[opens]])
         start_m3 = _previous(end_m3, opens, meters["volume_m3"][point[opens]])
         volume_m3 = end_m3 - start_m3
@@ -86,7 +86,7 @@ class Validator:
         unusual[point[~ordinary]] = True
         ordinary = ~unusual[point]
 
-        last = ordinary & np.roll(first, -1)
+        last = ordinary & rolled(first, -1)
         for name, values in zip(_NEXT, readings[2:5], strict=True):
             meters[name][point[last]] = values[last]
         chosen = ordinary & closes
@@ -138,7 +138,7 @@ class Validator:
         new = np.isnan(meters["time_s"])[readings.point]
         if not new.any():
             return readings
-        new &= np.diff(readings.point, prepend=-1) != 0
+        new &= run_starts(readings.point)
         point, installation, time_s, volume_m3, _, maker, _ = readings.select(new)
         meters["time_s"][point] = meters["moved_s"][point] = time_s
         meters["rested_s"][point] = time_s - validation.NEW_METER_REST_S
@@ -184,12 +184,12 @@ class Validator:
         """What `MeterValidator` notes when it accepts an ordinary reading."""
         point, start_s, end_s, volume_m3, *_ = intervals
         meters, moved = self._meters, volume_m3 != 0
-        first = np.diff(point, prepend=-1) != 0
+        first = run_starts(point)
         marks = np.maximum.accumulate(np.where(moved | first, np.arange(len(point)), 0))
         moved_s = np.where(moved, end_s, meters["moved_s"][point])[marks]
         rested = end_s - moved_s >= validation.REST_S
         np.maximum.at(meters["rested_s"], point[rested], end_s[rested])
-        last = np.roll(first, -1)
+        last = rolled(first, -1)
         ends = point[last]
         meters["time_s"][ends], meters["volume_m3"][ends] = end_s[last], end_m3[last]
         meters["moved_s"][ends] = moved_s[last]

@@ -11,7 +11,6 @@ from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from core.errors import StorageError
 from core.localtime import DAY_S
@@ -199,7 +198,7 @@ class InfluxSeries(SeriesStore):
 
     def _readings(
         self, meter_ids: Sequence[str], start_ms: int, end_ms: int, values: Sequence[str]
-    ) -> tuple[list[MeterKey], pd.DataFrame]:
+    ) -> tuple[list[MeterKey], np.ndarray]:
         found: list[tuple[MeterKey, np.ndarray]] = []
         fields = ", ".join(f'"{name}"' for name in values)
         for period in self._slices(start_ms, end_ms):
@@ -219,10 +218,8 @@ class InfluxSeries(SeriesStore):
         meters = sorted({meter for meter, _ in found})
         number = {meter: index for index, meter in enumerate(meters)}
         table = np.concatenate([np.empty((0, 1 + len(values))), *(part for _, part in found)])
-        frame = pd.DataFrame(table, columns=["time_ms", *values], copy=False)
         numbers = np.array([number[meter] for meter, _ in found], dtype=int)
-        frame["meter"] = numbers.repeat([len(part) for _, part in found])
-        return meters, frame
+        return meters, np.column_stack((numbers.repeat([len(part) for _, part in found]), table))
 
     def _flows(self, district: str, start_ms: int, end_ms: int) -> list[tuple[int, int, float]]:
         return [
@@ -282,13 +279,14 @@ class InfluxSeries(SeriesStore):
         self.link.write_all([f"{measurement} placeholder=true {_NEVER}"])
         self.link.query(f"DELETE FROM {measurement} WHERE {condition}")
 
-    def _extents(self) -> list[Change]:
+    def _extents(self, district: str | None = None) -> list[Change]:
+        where = "" if district is None else f"WHERE district = {tag_literal(_starred(district))} "
         # A query with one selector returns that point's time, and reads only one block per shard.
         firsts, lasts = (
             {
                 tags["district"]: rows[0][0] // _MS / 1000
                 for tags, rows in self.link.query(
-                    f"SELECT {selector}(seen) FROM extents GROUP BY district"
+                    f"SELECT {selector}(seen) FROM extents {where}GROUP BY district"
                 )
             }
             for selector in ("first", "last")
@@ -371,8 +369,12 @@ def _series_key(meter_id: str, manufacturer: str, source: int) -> str:
 
 
 def _district_tag(district: str) -> str:
+    return tag(_starred(district))
+
+
+def _starred(district: str) -> str:
     """Put a star before a name that is empty or begins with a star, as a tag cannot be empty."""
-    return tag(_ALL_DATA + district if district[:1] in ("", _ALL_DATA) else district)
+    return _ALL_DATA + district if district[:1] in ("", _ALL_DATA) else district
 
 
 def _district(stored: str) -> str:

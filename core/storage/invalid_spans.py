@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from core.errors import InputError, NotFoundError
 from core.messages import N_
+from core.registers import Registers
 from core.storage.database import Database
 
 LONGEST_REASON = 2000
@@ -80,13 +80,12 @@ def spans_of(
     return [one for one in spans if one.district == district or one.meter_id in meter_ids]
 
 
-def valid_readings(readings: pd.DataFrame, spans: Iterable[InvalidSpan]) -> pd.DataFrame:
-    """One district's readings (with meter_id and time_s), without those in the district's spans."""
-    time_s = readings["time_s"].to_numpy()
-    invalid = np.zeros(len(time_s), dtype=bool)
+def valid_readings(readings: Registers, spans: Iterable[InvalidSpan]) -> Registers:
+    """One district's readings, without those in the district's spans."""
+    invalid = np.zeros(len(readings.time_s), dtype=bool)
     for span in spans:
-        inside = (time_s >= span.start_s) & (time_s < span.end_s)
+        inside = (readings.time_s >= span.start_s) & (readings.time_s < span.end_s)
         if span.meter_id is not None and inside.any():
-            inside &= (readings["meter_id"] == span.meter_id).to_numpy()
+            inside &= np.array([one[0] == span.meter_id for one in readings.meters])[readings.meter]
         invalid |= inside
-    return readings[~invalid].reset_index(drop=True) if invalid.any() else readings
+    return readings.select(~invalid) if invalid.any() else readings

@@ -14,6 +14,7 @@ from core.storage.influx_series import InfluxSeries
 
 _log = logging.getLogger(__name__)
 
+_LINES_AT_ONCE = 2000  # assumed: each request waits for the server's disk
 _BALANCE_FIELDS = ("inflow_m3", "consumption_m3", "loss_m3", "coverage")
 _NIGHT_FIELDS = ("mnf_m3h", "night_use_m3h", "leakage_m3h", "uncertainty_m3h", "coverage")
 
@@ -34,18 +35,26 @@ class Mirror:
             )
         pending = state.rows("SELECT district, pending_s FROM mirror WHERE pending_s IS NOT NULL")
         try:
-            for district, since_s in pending:
-                outcome = self._series.link.write(self._lines(state, district, since_s))
-                if outcome.rejected:
-                    _log.warning("Results of %s were rejected: %s", district, outcome.reason)
-                with state.transaction() as connection:
-                    done = "UPDATE mirror SET pending_s = NULL WHERE district = ?"
-                    connection.execute(done, (district,))
+            lines: list[str] = []
+            districts = []
+            for count, (district, since_s) in enumerate(pending, 1):
+                lines += self._lines(state, district, since_s)
+                districts.append(district)
+                if len(lines) >= _LINES_AT_ONCE or count == len(pending):
+                    self._write(state, districts, lines)
+                    lines, districts = [], []
         except StorageError as error:
             _log.warning("Results will be mirrored later: %s", error)
 
     def close(self) -> None:
         self._series.close()
+
+    def _write(self, state: Database, districts: list[str], lines: list[str]) -> None:
+        if (outcome := self._series.link.write(lines)).rejected:
+            _log.warning("%d results were rejected: %s", outcome.rejected, outcome.reason)
+        with state.transaction() as connection:
+            done = "UPDATE mirror SET pending_s = NULL WHERE district = ?"
+            connection.executemany(done, zip(districts))
 
     def _lines(self, state: Database, district: str, since_s: float) -> list[str]:
         hours = state.rows(

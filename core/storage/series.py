@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from core.records import Change, FlowSample, Reading
+from core.registers import Registers
 from core.storage.duplicates import COPY_WINDOW_MS, one_row_per_telegram, standing_rows
 from core.storage.flow_spans import LONGEST_FLOW_S, cut
 
@@ -121,13 +122,20 @@ class SeriesStore(ABC):
 
     def registers(self, meter_ids: Collection[str], start_s: float, end_s: float) -> pd.DataFrame:
         """REGISTER_COLUMNS, sorted by meter id and time: all that the analytics need."""
-        return self._telegrams(meter_ids, start_s, end_s, _REGISTER_VALUES)[list(REGISTER_COLUMNS)]
+        found = self._telegrams(meter_ids, start_s, end_s, _REGISTER_VALUES)
+        return _frame(*found)[list(REGISTER_COLUMNS)]
+
+    def register_arrays(
+        self, meter_ids: Collection[str], start_s: float, end_s: float
+    ) -> Registers:
+        """As `registers`, without the cost of a data frame."""
+        meters, columns = self._telegrams(meter_ids, start_s, end_s, _REGISTER_VALUES)
+        return Registers(meters, *(columns[name] for name in Registers._fields[1:]))
 
     def readings(self, meter_ids: Collection[str], start_s: float, end_s: float) -> pd.DataFrame:
         """Every field of Reading, sorted by meter id and time, with one row per telegram."""
-        return self._telegrams(meter_ids, start_s, end_s, tuple(_VALUE_TYPES))[
-            list(Reading._fields)
-        ]
+        found = self._telegrams(meter_ids, start_s, end_s, tuple(_VALUE_TYPES))
+        return _frame(*found)[list(Reading._fields)]
 
     def stored(self, meter_ids: Collection[str], start_s: float, end_s: float) -> list[Reading]:
         """Return the rows as stored, unsorted and with duplicates, for copying to another store."""
@@ -138,10 +146,11 @@ class SeriesStore(ABC):
         self, meter_ids: Collection[str], start_s: float, end_s: float
     ) -> dict[int, list[Reading]]:
         values = Reading._fields[3:]
-        meters, rows = self._readings(
+        meters, table = self._readings(
             sorted(meter_ids), milliseconds(start_s), milliseconds(end_s), values
         )
-        rows = rows.astype({"meter": "int64"} | _VALUE_TYPES)[["meter", "time_ms", *values]]
+        rows = pd.DataFrame(table, columns=["meter", "time_ms", *values], copy=False)
+        rows = rows.astype({"meter": "int64"} | _VALUE_TYPES)
         cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
         found: dict[int, list[Reading]] = {}
         for meter, time_ms, *rest in cells:
@@ -169,14 +178,8 @@ class SeriesStore(ABC):
         return (min(ends), max(ends)) if ends else None
 
     def marked_span(self, name: str) -> Span | None:
-        return next(
-            (
-                (max(first_s, self.kept_since_s()), last_s)
-                for district, first_s, last_s in self._extents()
-                if district == name
-            ),
-            None,
-        )
+        found = self._extents(name)
+        return (max(found[0].first_s, self.kept_since_s()), found[0].last_s) if found else None
 
     def changes(self, cursor: str | None) -> tuple[list[Change], str]:
         """One change per district marked since the cursor, and the next cursor.
@@ -261,7 +264,7 @@ class SeriesStore(ABC):
     @abstractmethod
     def _readings(
         self, meter_ids: Sequence[str], start_ms: int, end_ms: int, values: Sequence[str]
-    ) -> tuple[list[MeterKey], pd.DataFrame]:
+    ) -> tuple[list[MeterKey], np.ndarray]:
         """The sorted keys of the meters, and their rows in any order.
 
         The columns are `meter` (an index into the keys), `time_ms` and the values.
@@ -282,7 +285,7 @@ class SeriesStore(ABC):
     def _remove_before(self, time_ms: int) -> None: ...
 
     @abstractmethod
-    def _extents(self) -> list[Change]: ...
+    def _extents(self, district: str | None = None) -> list[Change]: ...
 
     @abstractmethod
     def _changes(self, cursor: str | None) -> tuple[list[Change] | None, str]:
@@ -290,17 +293,21 @@ class SeriesStore(ABC):
 
     def _telegrams(
         self, meter_ids: Collection[str], start_s: float, end_s: float, values: Sequence[str]
-    ) -> pd.DataFrame:
+    ) -> tuple[list[tuple[str, str]], dict[str, np.ndarray]]:
+        """The ids and makers; and the columns `meter` (an index), `time_s` and the values."""
         start_ms = milliseconds(start_s)
         # Whether a row is a copy depends on the rows just before it.
         keys, rows = self._readings(
             sorted(set(meter_ids)), start_ms - 2 * COPY_WINDOW_MS, milliseconds(end_s), values
         )
-        meters, rows = _merge_sources(keys, rows)
-        meter, time_ms = rows["meter"].to_numpy("int64"), rows["time_ms"].to_numpy("int64")
-        columns = {name: rows[name].to_numpy(_VALUE_TYPES[name]) for name in values}
-        ids = pd.array([pair[0] for pair in meters], dtype="str")
-        id_number = ids.factorize()[0][meter]
+        meters, rows = _merge_sources(keys, rows, 2 + values.index("fingerprint"))
+        meter, time_ms = rows.T[:2].astype("int64")
+        columns = {
+            name: rows[:, at].astype(_VALUE_TYPES[name]) for at, name in enumerate(values, 2)
+        }
+        numbers: dict[str, int] = {}
+        ids = np.array([numbers.setdefault(name, len(numbers)) for name, _ in meters], dtype=int)
+        id_number = ids[meter]
         kept = one_row_per_telegram(
             id_number, meter, time_ms, columns["fingerprint"], columns["volume_m3"]
         )
@@ -314,15 +321,8 @@ class SeriesStore(ABC):
             )
         ]
         kept = kept[time_ms[kept] >= start_ms]
-        meter = meter[kept]
-        return pd.DataFrame(
-            {
-                "meter_id": ids.take(meter),
-                "manufacturer": pd.array([pair[1] for pair in meters], dtype="str").take(meter),
-                "time_s": time_ms[kept] / 1000,
-                **{name: column[kept] for name, column in columns.items()},
-            }
-        )
+        columns = {name: column[kept] for name, column in columns.items()}
+        return meters, {"meter": meter[kept], "time_s": time_ms[kept] / 1000, **columns}
 
     def _visible(self, changes: Iterable[Change]) -> list[Change]:
         since_s = self.kept_since_s()
@@ -333,18 +333,27 @@ class SeriesStore(ABC):
         ]
 
 
+def _frame(meters: list[tuple[str, str]], columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    meter = columns.pop("meter")
+    names = {
+        name: pd.array([pair[at] for pair in meters], dtype="str").take(meter)
+        for at, name in enumerate(("meter_id", "manufacturer"))
+    }
+    return pd.DataFrame({**names, **columns})
+
+
 def _merge_sources(
-    keys: list[MeterKey], rows: pd.DataFrame
-) -> tuple[list[tuple[str, str]], pd.DataFrame]:
+    keys: list[MeterKey], rows: np.ndarray, fingerprint_at: int
+) -> tuple[list[tuple[str, str]], np.ndarray]:
     """Number the rows by meter alone. Of a row that several sources have, keep the highest's."""
     numbers: dict[tuple[str, str], int] = {}
     merged = np.array([numbers.setdefault(key[:2], len(numbers)) for key in keys], dtype=int)
     if len(numbers) < len(keys):
-        key = rows["meter"].to_numpy("int64")
-        identity = np.stack((rows["fingerprint"], rows["time_ms"], merged[key]))
+        key = rows[:, 0].astype("int64")
+        rows[:, 0] = merged[key]
+        identity = rows.T[[fingerprint_at, 1, 0]]
         order = np.lexsort((-key, *identity))
-        first = np.diff(identity[:, order], prepend=-1).any(axis=0)
-        rows = rows.assign(meter=merged[key]).iloc[order[first]]
+        rows = rows[order[np.diff(identity[:, order], prepend=-1).any(axis=0)]]
     return list(numbers), rows
 
 

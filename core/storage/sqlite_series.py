@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from core.localtime import DAY_S, HOUR_S
 from core.records import Change, FlowSample, Reading
@@ -209,7 +208,7 @@ class SqliteSeries(SeriesStore):
 
     def _readings(
         self, meter_ids: Sequence[str], start_ms: int, end_ms: int, values: Sequence[str]
-    ) -> tuple[list[MeterKey], pd.DataFrame]:
+    ) -> tuple[list[MeterKey], np.ndarray]:
         meters = self._find_meters(meter_ids)
         parameters = {
             "meters": json.dumps(list(meters.values())),
@@ -218,14 +217,13 @@ class SqliteSeries(SeriesStore):
             "start_ms": start_ms,
             "end_ms": end_ms,
         }
-        columns = ["meter", "time_ms", *values]
-        parts = [np.empty((0, len(columns)))]
+        parts = [np.empty((0, 2 + len(values)))]
         query = _SELECT_READINGS.format(values=", ".join(values))
         with self._database.errors():
             cursor = self._database.connection.execute(query, parameters)
             while rows := cursor.fetchmany(_ROWS_PER_FETCH):
                 parts.append(np.array(rows, dtype=float))
-        return list(meters), pd.DataFrame(np.concatenate(parts), columns=columns, copy=False)
+        return list(meters), np.concatenate(parts)
 
     def _flows(self, district: str, start_ms: int, end_ms: int) -> list[tuple[int, int, float]]:
         rows = self._database.rows(
@@ -271,8 +269,9 @@ class SqliteSeries(SeriesStore):
                 )
                 connection.execute("DELETE FROM days WHERE day = ? AND day < ?", (day, last_day))
 
-    def _extents(self) -> list[Change]:
-        return [Change(*row) for row in self._database.rows("SELECT * FROM extents")]
+    def _extents(self, district: str | None = None) -> list[Change]:
+        where, names = ("", ()) if district is None else (" WHERE district = ?", (district,))
+        return [Change(*row) for row in self._database.rows(f"SELECT * FROM extents{where}", names)]
 
     def _changes(self, cursor: str | None) -> tuple[list[Change] | None, str]:
         # Taken first: a mark made in between is then repeated, not missed.

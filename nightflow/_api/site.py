@@ -8,7 +8,7 @@ from typing import Self
 
 import pandas as pd
 
-from analytics.store.balances import districts
+from analytics.store.latest import district_names
 from api import exports
 from core.errors import InputError
 from core.site import Site, load_site
@@ -45,7 +45,7 @@ class SiteReader:
     @property
     def districts(self) -> list[str]:
         """The names of the districts that have results."""
-        return list(districts(self._state)["district"])
+        return district_names(self._state)
 
     @checked
     def balances(

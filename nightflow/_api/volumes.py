@@ -17,6 +17,7 @@ from analytics.volumes.validation_bulk import PLAUSIBLE_M3H
 from core.errors import InputError
 from core.localtime import DAY_S, EARLIEST_S, HOUR_S, iso_time
 from core.meters.meter_list import Role
+from core.registers import Registers
 from core.settings.balance import NightSettings
 from nightflow._api.arguments import checked, named_zone
 from nightflow._api.frames import local_times
@@ -81,7 +82,7 @@ def hourly_volumes(
     found = volumes_by_point(
         # The meters need not make up a district, so an inlet says nothing about the customers.
         Setup(Grid(zone), NightSettings(), points, pattern_from_inflow=False),
-        points.assign(table, -math.inf, math.inf),
+        points.assign(Registers.of_frame(table), -math.inf, math.inf),
     )
     if estimates != "all":
         found.volume_m3[found.assumed if estimates == "gaps" else found.estimated] = np.nan

@@ -10,6 +10,7 @@ from nightflow.commands._progress import progress_bar
 def run(site_path: SiteOption = DEFAULT_SITE) -> None:
     """Bring balances, nights and alarms up to the newest data."""
     from analytics.jobs.compute import compute
+    from analytics.jobs.pool import available_cores
     from analytics.store.alarms import Selection, count_alarms
     from analytics.store.latest import data_ends
     from core.localtime import iso_time
@@ -23,7 +24,8 @@ def run(site_path: SiteOption = DEFAULT_SITE) -> None:
         meters = intake.meters()
     with open_state(site.data_dir) as state, open_series(site) as series:
         with progress_bar("Computing") as progress:
-            compute(site, state, series, meters, time.time(), progress, live=False)
+            now_s, cores = time.time(), available_cores()
+            compute(site, state, series, meters, now_s, progress, live=False, cores=cores)
         ends_s = [end_s for end_s in data_ends(state).values() if end_s is not None]
         if not ends_s:
             print("No district has a whole hour of data yet; `nightflow import` adds files.")

@@ -6,8 +6,6 @@ at any moment.
 
 import logging
 import multiprocessing
-import os
-import signal
 import threading
 import time
 from collections.abc import Callable
@@ -16,6 +14,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import TypeVar
 
+from analytics.jobs.pool import available_cores, end_with_parent
 from core.errors import NightflowError
 from core.meters.meter_list import MeterList
 from core.site import Site
@@ -33,7 +32,7 @@ def compute_results(site: Site, meters: MeterList) -> None:
     from analytics.jobs.compute import compute
 
     with open_state(site.data_dir) as state, open_series(site) as series:
-        compute(site, state, series, meters, time.time())
+        compute(site, state, series, meters, time.time(), cores=available_cores())
 
 
 def issue_reports(site: Site, _meters: MeterList) -> None:
@@ -91,18 +90,10 @@ class ChildProcesses:
 
 
 def _child(job: ChildJob[object], parent: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent, which ends us
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    end_with_parent()  # so that the next service does not wait for this job
     start_logging()
     with suppress(EOFError, ConnectionError):  # the service has just been killed
         parent.send(_failure_and_result(job, *parent.recv()))
-
-
-def _end_with_parent() -> None:
-    """Exit if the service is killed, so that the next service does not wait for this job."""
-    if service := multiprocessing.parent_process():
-        service.join()
-        os._exit(1)
 
 
 def _failure_and_result(job: ChildJob[object], site: Site, meters: MeterList) -> tuple[str, object]:

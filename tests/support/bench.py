@@ -11,6 +11,7 @@ import pytest
 from analytics.jobs.compute import compute
 from analytics.store import balances
 from analytics.store.alarms import Selection, list_alarms
+from analytics.store.latest import district_names
 from core import stored_messages
 from core.i18n import Translator
 from core.localtime import HOUR_S
@@ -119,8 +120,8 @@ class Bench:
         return sorted(found, key=lambda one: (one.raised_s, one.started_s, repr(one)))
 
     def assert_same_results(self, other):
-        names = balances.districts(self.state)["district"].tolist()
-        assert names == balances.districts(other.state)["district"].tolist()
+        names = district_names(self.state)
+        assert names == district_names(other.state)
         for name in names:
             for table in (Bench.hours, Bench.nights):
                 pd.testing.assert_frame_equal(

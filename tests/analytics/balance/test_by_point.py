@@ -16,7 +16,7 @@ from tests.support.bench import at, customer, readings, register
 
 def by_point(site, district="A"):
     points = SupplyPoints.of_district(site.meters, district)
-    found = points.assign(site.series.registers(points.meter_ids, 0, at(1e4)), 0, math.inf)
+    found = points.assign(site.series.register_arrays(points.meter_ids, 0, at(1e4)), 0, math.inf)
     setup = Setup(Grid(site.site.zone), site.site.night, points, pattern_from_inflow=True)
     return points, volumes_by_point(setup, found)
 

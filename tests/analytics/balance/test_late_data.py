@@ -165,12 +165,14 @@ def test_an_hourly_run_reads_only_the_new_readings(bench, monkeypatch):
     volumes = register(np.resize([1, 2, 3], 24 * 30))
     site = bench([inlet("a")]).add(readings("a", volumes[:-1])).compute()
     site.add(readings("a", volumes[-1:], at(24 * 30)))
-    read, registers = [], site.series.registers
-    monkeypatch.setattr(site.series, "registers", lambda *a: read.append(registers(*a)) or read[-1])
+    read, registers = [], site.series.register_arrays
+    monkeypatch.setattr(
+        site.series, "register_arrays", lambda *a: read.append(registers(*a)) or read[-1]
+    )
     assert len(site.compute().hours()) == 24 * 30
     # The volumes take the new reading. The fast rule also takes the inlet's last day.
-    assert len(read[-1]) == 1
-    assert min(frame["time_s"].min() for frame in read) >= at(24 * 29 - 8)
+    assert len(read[-1].time_s) == 1
+    assert min(found.time_s.min() for found in read) >= at(24 * 29 - 8)
 
 
 def test_results_outlive_their_readings(bench):

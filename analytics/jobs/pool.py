@@ -1,0 +1,109 @@
+"""Shares a long run's districts among the processor's cores.
+
+Other processes only calculate. Their results come back in the order of the tasks, and the first
+process stores them, so that even the alarms' numbers are those of a run in one process.
+"""
+
+import math
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from typing import Self, TypeVar
+
+from analytics.store.runs import without_waiting_for_disk
+from core.errors import NightflowError
+from core.site import Site
+from core.storage.database import Database, open_state
+from core.storage.series import SeriesStore
+from core.storage.stores import open_series
+
+MOST_CORES = 4  # each process takes up to 200 MiB
+# A process takes about a second to start. So a step is first timed for a while, and then shared
+# only if this much of it seems to be left.
+_TIMED_FOR_S, _WORTH_SHARING_S = 0.4, 4.0
+# Short tasks travel together. The limits bound the results that wait in memory. All assumed.
+_BATCH_S, _LARGEST_BATCH, _BATCHES_PER_PROCESS = 0.2, 10, 3
+
+T = TypeVar("T")
+R = TypeVar("R")
+Work = Callable[[Site, Database, SeriesStore, T], R]
+
+_stores: list[tuple[Site, Database, SeriesStore]] = []  # in a process of the pool, its own
+
+
+def available_cores() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, MOST_CORES)
+
+
+class Pool:
+    def __init__(self, site: Site, state: Database, series: SeriesStore, cores: int) -> None:
+        self._stores, self._cores = (site, state, series), cores
+        self._executor: ProcessPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._executor:
+            self._executor.shutdown(cancel_futures=True)
+
+    def map(self, work: Work[T, R], tasks: Sequence[T]) -> Iterator[R]:
+        """No task may depend on what is stored of an earlier one's result."""
+        left, spent_s, each_s = deque(tasks), 0.0, math.inf
+        while left and not self._executor:
+            began_s = time.perf_counter()
+            result = work(*self._stores, left.popleft())
+            spent_s += time.perf_counter() - began_s
+            each_s = spent_s / (len(tasks) - len(left))
+            if (
+                self._cores > 1
+                and spent_s >= _TIMED_FOR_S
+                and each_s * len(left) >= _WORTH_SHARING_S
+            ):
+                context = multiprocessing.get_context("spawn")  # connections cannot be forked
+                self._executor = ProcessPoolExecutor(self._cores, context, _start, self._stores[:1])
+            yield result
+        try:
+            yield from self._shared(work, left, each_s)
+        except BrokenExecutor:
+            raise NightflowError("a process ended early, perhaps for lack of memory") from None
+
+    def _shared(self, work: Work[T, R], tasks: deque[T], each_s: float) -> Iterator[R]:
+        running: deque[Future[tuple[list[R], float]]] = deque()
+        while (executor := self._executor) and (tasks or running):
+            while tasks and len(running) < _BATCHES_PER_PROCESS * self._cores:
+                size = min(1 + int(_BATCH_S / max(each_s, 1e-6)), _LARGEST_BATCH, len(tasks))
+                running.append(executor.submit(_run, work, [tasks.popleft() for _ in range(size)]))
+            results, each_s = running.popleft().result()
+            yield from results
+
+
+def end_with_parent() -> None:
+    """Exit if the process that started this one is killed. Ctrl-C is left to that process."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def _start(site: Site) -> None:
+    end_with_parent()
+    _stores.append((site, open_state(site.data_dir), open_series(site)))
+
+
+def _run(work: Work[T, R], tasks: list[T]) -> tuple[list[R], float]:
+    """The results, and the mean time of a task."""
+    began_s, (site, state, series) = time.perf_counter(), _stores[0]
+    with without_waiting_for_disk(state):
+        results = [work(site, state, series, task) for task in tasks]
+    return results, (time.perf_counter() - began_s) / len(tasks)

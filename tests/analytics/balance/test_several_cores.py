@@ -1,0 +1,79 @@
+"""A run that is shared among processes stores what one process stores."""
+
+import os
+
+import numpy as np
+import pytest
+
+from analytics.jobs import pool
+from analytics.jobs.compute import compute
+from core.alarms import Kind
+from core.errors import NightflowError, StorageError
+from tests.support.bench import LATER_S, at, customer, inlet, readings, register
+
+pytestmark = pytest.mark.slow
+
+HOURS = 16 * 24
+METERS = [inlet("1"), inlet("2", "B"), inlet("3", "C", from_district="A"), customer("4", "C")]
+DISTRICTS = {
+    "A": {"joined": {"district": "B", "start_hour": 7, "end_hour": 22}},
+    "D": {"neighbours": ["E"]},
+}
+
+
+@pytest.fixture(autouse=True)
+def _share_at_once(monkeypatch):
+    monkeypatch.setattr(pool, "_TIMED_FOR_S", 0)
+    monkeypatch.setattr(pool, "_WORTH_SHARING_S", 0)
+
+
+def filled(site):
+    """With bursts, an inlet that falls silent and a stray date."""
+    random, hour = np.random.default_rng(3), np.arange(HOURS)
+
+    def flow(burst_from_day):
+        usual = 10 + 5 * np.sin(hour * np.pi / 12) + random.normal(0, 0.1, HOURS)
+        return usual + 9 * (hour >= 24 * burst_from_day)
+
+    site.add(readings("1", register(3 * flow(99))) + readings("2", register(flow(99))[:-30]))
+    site.add(readings("3", register(flow(13))) + readings("4", register(flow(99) / 10)))
+    for day, district in enumerate("DEFG", 11):
+        site.add_flows(district, flow(day))
+    return site.add_flows("G", [5.0], at(-400 * 24))
+
+
+def tables(state):
+    names = [row[0] for row in state.rows("SELECT name FROM sqlite_master WHERE type = 'table'")]
+    found = {name: list(map(dict, state.rows(f"SELECT * FROM {name}"))) for name in names}
+    # These say only in which order the work was done, and in which store.
+    found["flow_days"] = sorted((r["district"], r["day"], r["summary"]) for r in found["flow_days"])
+    found["flow_events"] = sorted(map(repr, found["flow_events"]))
+    del found["compute_progress"], found["sqlite_sequence"]
+    return found
+
+
+def test_two_processes_store_the_same_rows_as_one(bench, monkeypatch):
+    one, two = (filled(bench(METERS, districts=DISTRICTS)) for _ in range(2))
+    one.compute()
+    monkeypatch.setattr("analytics.jobs.compute.hourly_volumes", None)  # so not in this process
+    compute(two.site, two.state, two.series, two.meters, LATER_S, live=False, cores=2)
+    assert tables(two.state) == tables(one.state)
+    found = {(finding.district, finding.kind) for finding in two.findings()}
+    assert found >= {("C", Kind.BURST), ("F", Kind.BURST), ("B", Kind.INLET_SILENT)}
+    assert ("G", Kind.STRAY_DATES) in found
+
+
+def fail(_site, _state, _series, how):
+    if how == "store":
+        raise StorageError("the disk is full")
+    if how == "exit":
+        os._exit(1)
+
+
+def test_a_failure_in_another_process_is_reported(bench):
+    site = bench()
+    with pool.Pool(site.site, site.state, site.series, 2) as processes:
+        with pytest.raises(StorageError, match="the disk is full"):
+            list(processes.map(fail, ["", "store"]))
+        with pytest.raises(NightflowError, match="a process ended early"):
+            list(processes.map(fail, ["exit"]))
