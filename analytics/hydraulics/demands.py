@@ -7,6 +7,7 @@ from analytics.hydraulics.engine import Engine, Node, Option, Time
 from core.localtime import HOUR_S
 
 _CONSTANT = "nightflow-constant"
+_WEEK_H = 7 * 24
 
 
 def customers(engine: Engine) -> Flags:
@@ -18,15 +19,15 @@ def customers(engine: Engine) -> Flags:
     return is_customer
 
 
-def hourly_demands_m3h(engine: Engine, hours: int) -> Floats:
-    """The mean demand by hour and node from the model's start, by its patterns alone."""
+def hourly_demands_m3h(engine: Engine, hours: int, step_h: int = 1) -> Floats:
+    """The mean demand by step and node from the model's start, by its patterns alone."""
     default = int(engine.call("getoption", Option.DEFAULT_PATTERN))
-    factors = {0: np.ones(hours)}
-    demands = np.zeros((hours, len(engine.network.nodes)))
+    factors = {0: np.ones(hours // step_h)}
+    demands = np.zeros((hours // step_h, len(engine.network.nodes)))
     for node, category in categories(engine):
         pattern = engine.call("getdemandpattern", node, category) or default
         if pattern not in factors:
-            factors[pattern] = hourly_factors(engine, pattern, hours)
+            factors[pattern] = hourly_factors(engine, pattern, hours).reshape(-1, step_h).mean(1)
         demands[:, node - 1] += engine.call("getbasedemand", node, category) * factors[pattern]
     return demands * float(engine.call("getoption", Option.DEMAND_MULTIPLIER))
 
@@ -62,13 +63,13 @@ def set_demands(engine: Engine, demand_m3h: Floats) -> None:
 
 
 def set_mean_demands(engine: Engine, mean_m3h: Floats) -> None:
-    """Give each junction this daily mean, in its own pattern. NaN leaves it as it is."""
-    before_m3h = hourly_demands_m3h(engine, 24).mean(axis=0)
+    """Give each junction this mean over a week, in its own pattern. NaN leaves it as it is."""
+    before_m3h = hourly_demands_m3h(engine, _WEEK_H, _WEEK_H)[0]
     # A negative demand is a source, which no customer's meter measures.
     changed = np.isfinite(mean_m3h) & engine.network.is_junction & (before_m3h >= 0)
     for node in np.flatnonzero(changed & (before_m3h == 0) & (mean_m3h > 0)).tolist():
         engine.call("adddemand", node + 1, 1.0, "", "")
-    before_m3h = hourly_demands_m3h(engine, 24).mean(axis=0)
+    before_m3h = hourly_demands_m3h(engine, _WEEK_H, _WEEK_H)[0]
     for node, category in categories(engine):
         if changed[node - 1] and before_m3h[node - 1] > 0:
             factor = float(mean_m3h[node - 1] / before_m3h[node - 1])

@@ -1,12 +1,15 @@
 """A changed model as text that EPANET 2.2 and WNTR open too."""
 
 import re
+from itertools import groupby
 
 import numpy as np
 
+from analytics.hours import Integers
 from analytics.hydraulics.engine import Engine, Node, Option
 
 _M3H_PER_LPS = 3.6
+_NODE_SECTIONS, _LINK_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS"), ("PIPES", "PUMPS", "VALVES")
 # What EPANET 2.3 always writes, and older readers refuse or misread, by section.
 _LEFT_OUT = {
     "CURVES": r"[ \t]+(?:GENERAL|GENERIC|PUMP|EFFIC\w*|VOLUME|HEADLOSS|VALVE)[ \t]*$",
@@ -16,13 +19,14 @@ _LEFT_OUT = {
 }
 
 
-def model_text(engine: Engine) -> str:
+def model_text(engine: Engine, *, as_numbered: bool = False) -> str:
     """The model as it is now, in L/s and m, as WNTR misreads emitters in US units.
 
-    A model that itself uses additions of EPANET 2.3, such as leaks along pipes, keeps them.
+    A model that itself uses additions of EPANET 2.3, such as leaks along pipes, keeps them. With
+    `as_numbered`, the nodes and links of `engine.network` have the same numbers when it is opened.
     """
     before, *parts = re.split(r"(?m)^\[([A-Z]+)\]\n", engine.saved_text())
-    sections = [before]
+    sections: dict[str, str] = {}
     for name, body in zip(parts[::2], parts[1::2], strict=True):
         body = re.sub(r"(?m)^;;", ";", body)
         if name in _LEFT_OUT:
@@ -32,8 +36,22 @@ def model_text(engine: Engine) -> str:
         if name == "OPTIONS" and not engine.call("getoption", Option.DEFAULT_PATTERN):
             body = re.sub(r"(?m)^ *PATTERN .*\n", "", body)  # it would name a missing pattern
         if name not in ("LEAKAGE", "BACKDROP") or re.search(r"(?m)^ *[^;\s]", body):
-            sections.append(f"[{name}]\n{body}")
-    return "".join(sections)
+            sections[name] = f"[{name}]\n{body}"
+    if as_numbered:
+        _put_in_order(sections, _NODE_SECTIONS, engine.network.node_kind)
+        _put_in_order(sections, _LINK_SECTIONS, engine.network.link_kind.clip(1, 3) - 1)
+    return before + "".join(sections.values())
+
+
+def _put_in_order(sections: dict[str, str], names: tuple[str, ...], kinds: Integers) -> None:
+    """The engine numbers rows as it reads them, but saves them by kind."""
+    if (np.diff(kinds) < 0).any():
+        rows = [iter(re.findall(r"(?m)^ *[^;\s[].*\n", sections[name])) for name in names]
+        sections |= dict.fromkeys(names, "")
+        sections[names[0]] = "".join(
+            f"[{names[kind]}]\n" + "".join(next(rows[kind]) for _ in run) + "\n"
+            for kind, run in groupby(kinds.tolist())
+        )
 
 
 def _emitters(engine: Engine) -> str:

@@ -14,7 +14,7 @@ from core.settings.sensors import SensorSettings
 
 
 class BoundaryTie(NamedTuple):
-    meter: Meter
+    meter: Meter  # without an id, it stands for a district's imported flows
     link: int
     inward: int  # 1 if the link is drawn into the meter's district, and -1 if out of it
 
@@ -42,8 +42,21 @@ class Ties:
         return np.isin(self.zones, list(self.district_zones.get(district, ())))
 
     def pipes_of(self, network: Network, district: str) -> Flags:
-        """A pipe on a boundary belongs to both sides, since its meter can be anywhere on it."""
-        pipes: Flags = network.is_pipe & self.nodes_of(district)[network.ends].any(axis=1)
+        """Those in which a leak raises the district's inflow.
+
+        A pipe on a boundary belongs to both sides, since its meter can be anywhere on it. A zone
+        that the district feeds is its own too, unless its balance takes that water off.
+        """
+        own = {one.link for one in self.boundary if district in one.meter.districts}
+        feeds = [
+            self.zones[network.ends[link]][::inward].tolist()
+            for meter, link, inward in self.boundary
+            if meter.role is Role.INLET and link not in own
+        ]
+        zones = set(self.district_zones.get(district, ()))
+        while fed := {inside for outside, inside in feeds if outside in zones} - zones:
+            zones |= fed
+        pipes: Flags = network.is_pipe & np.isin(self.zones, list(zones))[network.ends].any(axis=1)
         return pipes
 
 

@@ -63,7 +63,7 @@ class Locating:
             kept.get("yesterday", []),
             [Report(*one) for one in kept.get("reports", ())],
         )
-        watched = [name for name in inputs.meters.districts if not self._lack(name)]
+        watched = [name for name in sorted(self._ties.district_zones) if not self._lack(name)]
         found = []
         if watched:
             logs = self._logs(now_s - _P.search_days * DAY_S, now_s)
@@ -167,7 +167,13 @@ class Locating:
     def _simulated(self) -> tuple[Effects, list[str]]:
         """The leaks' effects and the large customers. They take long, so a file keeps them."""
         inputs, links = self._inputs, self._ties.links
-        setup = version("nightflow"), inputs.model.stored, self._loggers, links
+        setup = (
+            version("nightflow"),
+            inputs.model.stored,
+            inputs.calibration_id,
+            self._loggers,
+            links,
+        )
         week = len(self._ties.customers), inputs.now_s // _EFFECTS_KEPT_S
         key = hashlib.sha256(repr((setup, week)).encode()).hexdigest()
         path = inputs.site.data_dir / "leak-effects.npz"

@@ -22,6 +22,7 @@ from analytics.jobs.boundary_flows import Boundary, load_flows
 from analytics.jobs.model_runs import Progress
 from analytics.jobs.site_model import load_model
 from analytics.store import model as store
+from analytics.store.model_proposals import calibration_in_use, proposed_model
 from analytics.volumes.accumulator import Setup
 from analytics.volumes.by_point import volumes_by_point
 from analytics.volumes.supply_points import SupplyPoints
@@ -41,25 +42,40 @@ _LEAST_COVERED = 0.9  # of an hour, by a boundary meter's readings
 
 
 class ModelInputs:
+    """The customers' use is that of the `use_s` seconds before `now_s`."""
+
     def __init__(
-        self, site: Site, state: Database, series: SeriesStore, meters: MeterList, now_s: float
+        self,
+        site: Site,
+        state: Database,
+        series: SeriesStore,
+        meters: MeterList,
+        now_s: float,
+        use_s: float = _USE_DAYS * DAY_S,
     ) -> None:
         if (stored := store.stored_model(state)) is None:
             raise NotFoundError(store.NO_MODEL)
         self.site, self.state, self.series = site, state, series
         self.meters, self.now_s = meters, now_s
         self.model = load_model(state, stored)
-        self.network, self.ties = self.model.network, self.model.ties(site, meters, now_s)
-        self._invalid = invalid_spans(state)
+        self.network, self.ties = self.model.network, self.model.ties(site, state, meters, now_s)
+        self._invalid, self._calibration = invalid_spans(state), calibration_in_use(state)
+        self.calibration_id = self._calibration.id if self._calibration else None
+        end_s = Grid(site.zone).floor(now_s)
+        self._use_span = end_s - use_s, end_s
+
+    @cached_property
+    def uploaded(self) -> bytes:
+        return store.model_content(self.state, self.model.stored.id)
 
     @cached_property
     def content(self) -> bytes:
-        """The .inp file as it was uploaded."""
-        return store.model_content(self.state, self.model.stored.id)
+        """The .inp file in use. A calibrated one is numbered as the uploaded one is."""
+        return proposed_model(self._calibration) if self._calibration else self.uploaded
 
     @contextmanager
     def engine(self) -> Iterator[Engine]:
-        """The model, with the customers' measured use in place of its own demands."""
+        """The model in use, with the customers' measured use in place of its own demands."""
         with Engine(self.content, self.model.stored.name) as engine:
             set_mean_demands(engine, self.demand_m3h)
             yield engine
@@ -67,14 +83,8 @@ class ModelInputs:
     @cached_property
     def use_m3h(self) -> list[tuple[Meter, int, float]]:
         """Each tied customer who was read lately, with the junction and the mean use."""
-        end_s, by_district = Grid(self.site.zone).floor(self.now_s), defaultdict(list)
-        for meter, node in self.ties.customers:
-            by_district[meter.district].append((meter, node))
         found = []
-        for tied in by_district.values():
-            hourly = self._hourly_use(
-                [meter for meter, _ in tied], end_s - _USE_DAYS * DAY_S, end_s
-            )
+        for tied, hourly, _ in self._use_by_district():
             means = hourly.mean().where(hourly.count() >= 24).dropna().to_dict()
             found += [(m, node, max(means[m.point], 0)) for m, node in tied if m.point in means]
         return found
@@ -97,6 +107,33 @@ class ModelInputs:
             demand_m3h[node] += use_m3h / shares.get(meter.district, 1)
         return demand_m3h
 
+    def hourly_demands_m3h(self) -> dict[int, Floats]:
+        """`demand_m3h` by the hour, at the junctions where hourly readings count most of it."""
+        hour_s = np.arange(*self._use_span, HOUR_S)
+        found: dict[int, Floats] = {}
+        for tied, hourly, is_estimated in self._use_by_district():
+            is_hourly = (~is_estimated & hourly.notna()).sum() >= _LEAST_METERED * len(hour_s)
+            hourly = hourly.loc[:, is_hourly].reindex(hour_s)
+            hourly = hourly.fillna(hourly.groupby(hour_s % DAY_S).transform("mean"))
+            for meter, node in tied:
+                if meter.point in hourly:
+                    found[node] = found.get(node, 0) + hourly[meter.point].to_numpy()
+        means_m3h = {node: float(np.nanmean(use_m3h)) for node, use_m3h in found.items()}
+        return {
+            node: found[node] * self.demand_m3h[node] / mean_m3h
+            for node, mean_m3h in means_m3h.items()
+            if mean_m3h > _LEAST_METERED * self.demand_m3h[node] > 0
+        }
+
+    def _use_by_district(
+        self,
+    ) -> Iterator[tuple[list[tuple[Meter, int]], pd.DataFrame, pd.DataFrame]]:
+        by_district = defaultdict(list)
+        for meter, node in self.ties.customers:
+            by_district[meter.district].append((meter, node))
+        for tied in by_district.values():
+            yield tied, *self._hourly_use([meter for meter, _ in tied], *self._use_span)
+
     def measurements(
         self, start_s: float, end_s: float, customers: Sequence[tuple[Meter, int]] = ()
     ) -> Measurements:
@@ -109,7 +146,7 @@ class ModelInputs:
         for name, node in self.ties.sensors.items():
             # Of two sensors at one node the fuller log is used, since their offsets differ.
             if node not in pressure_m or table[name].count() > np.isfinite(pressure_m[node]).sum():
-                pressure_m[node] = table[name].to_numpy()
+                pressure_m[node] = table[name].to_numpy() + self._above_node_m(name, node)
         flow_m3h: dict[int, Floats] = {}
         on_link = defaultdict(list)
         for one in self.ties.boundary:
@@ -120,9 +157,13 @@ class ModelInputs:
             flow_m3h[link] = self._hourly_flow(own, len(hour_s), *span)
         demand_m3h: dict[int, Floats] = {}
         for meter, node in customers:
-            use = self._hourly_use([meter], *span).reindex(hour_s, columns=[meter.point])
+            use = self._hourly_use([meter], *span)[0].reindex(hour_s, columns=[meter.point])
             demand_m3h[node] = demand_m3h.get(node, 0) + use[meter.point].to_numpy(float)
         return Measurements(hour_s, pressure_m, flow_m3h, demand_m3h)
+
+    def _above_node_m(self, sensor: str, node: int) -> float:
+        elevation_m = self.site.sensors[sensor].elevation_m
+        return 0.0 if elevation_m is None else elevation_m - float(self.network.elevation_m[node])
 
     def _points(self, meters: Sequence[Meter]) -> SupplyPoints:
         """With the earlier meters of the same supply points."""
@@ -134,8 +175,12 @@ class ModelInputs:
     def _hourly_flow(
         self, tied: Sequence[BoundaryTie], hours: int, start_s: float, end_s: float
     ) -> Floats:
-        points = self._points([one.meter for one in tied])
-        boundary = Boundary.of(tied[0].meter.district, points, False, self._invalid)
+        district, points = tied[0].meter.district, self._points([one.meter for one in tied])
+        # Imported flows are a district's whole inflow, so they are those of its only link.
+        links = {one.link for one in self.ties.boundary if district in one.meter.districts}
+        loose = (m for m in self.ties.loose_meters if m.role is not Role.CUSTOMER)
+        is_only = len(links) == 1 and not any(district in meter.districts for meter in loose)
+        boundary = Boundary.of(district, points, is_only, self._invalid)
         flows = load_flows(self.series, boundary, start_s, end_s + HOUR_S)
         first, last = (np.clip((t - start_s) / HOUR_S, 0, hours) for t in flows[:2])
         volume_m3, covered = spread(first, last, (flows.net_m3h, np.ones(len(first))), hours)
@@ -143,8 +188,13 @@ class ModelInputs:
         flow_m3h: Floats = tied[0].inward * volume_m3 / known
         return flow_m3h
 
-    def _hourly_use(self, meters: Sequence[Meter], start_s: float, end_s: float) -> pd.DataFrame:
-        """By hour and supply point, as far as registers counted it. All are of one district."""
+    def _hourly_use(
+        self, meters: Sequence[Meter], start_s: float, end_s: float
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """By hour and supply point: what registers counted, and whether the hour is estimated.
+
+        All the meters are of one district.
+        """
         points = self._points(meters)
         registers = self.series.register_arrays(points.meter_ids, start_s, end_s + HOUR_S)
         invalid = spans_of(self._invalid, meters[0].district, points.meter_ids)
@@ -152,7 +202,11 @@ class ModelInputs:
         setup = Setup(Grid(self.site.zone), self.site.night, points, pattern_from_inflow=False)
         found = volumes_by_point(setup, readings)
         names = [points.installations[first].point for first in points.first_installation]
-        return pd.DataFrame(np.where(found.assumed, np.nan, found.volume_m3), found.hour_s, names)
+        counted = np.where(found.assumed, np.nan, found.volume_m3)
+        return (
+            pd.DataFrame(counted, found.hour_s, names),
+            pd.DataFrame(found.estimated, found.hour_s, names),
+        )
 
 
 def advise_loggers(

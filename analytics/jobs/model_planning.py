@@ -1,14 +1,13 @@
 """The planning methods on the site's model, with results that can be stored.
 
-For child processes only, because the engine runs here. The model keeps its own demands, so the
-figures are those of the `nightflow model` commands.
+For child processes only, because the engine runs here. The model in use keeps its own demands, so
+the figures are those of the `nightflow model` commands on that file.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import orjson
 
 from analytics.hydraulics.districts import costs, design
 from analytics.hydraulics.districts.boundary import Request
@@ -30,6 +29,7 @@ def audit(inputs: ModelInputs, options: Options, progress: Progress) -> dict[str
     found = audit_energy(study, progress=progress)
     now = found.performance
     return _stored(
+        inputs,
         study,
         summary=now.figures() | found.indicators(),
         **_pressures(inputs, study, found.network, now),
@@ -41,6 +41,7 @@ def valves(inputs: ModelInputs, options: Options, progress: Progress) -> dict[st
     prices = Prices(options["water_price"], options["energy_price"])
     plan = propose_valves(study, prices, progress=progress)
     result = _stored(
+        inputs,
         study,
         before=plan.before.figures(),
         after=plan.after.figures(),
@@ -58,6 +59,7 @@ def districts(inputs: ModelInputs, options: Options, progress: Progress) -> dict
     found = design.design_districts(study, request, options["meters"], progress=progress)
     network = found.network
     result = _stored(
+        inputs,
         study,
         open_resilience=found.open.resilience,
         chosen=_layout(found.chosen),
@@ -108,7 +110,6 @@ def _own_nodes(inputs: ModelInputs, network: Network) -> list[int]:
     return [network.node_index[name] for name in inputs.network.nodes]
 
 
-def _stored(study: Study, **result: object) -> dict[str, Any]:
-    """As plain JSON, in which an unknown figure is null."""
+def _stored(inputs: ModelInputs, study: Study, **result: object) -> dict[str, Any]:
     result |= {"hours": study.hours, "exponent": study.exponent or DEFAULT_EXPONENT}
-    return dict(orjson.loads(orjson.dumps(result, option=orjson.OPT_SERIALIZE_NUMPY)))
+    return result | {"is_calibrated": inputs.calibration_id is not None}

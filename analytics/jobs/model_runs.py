@@ -21,6 +21,7 @@ Progress = Callable[[float], object]  # is told the share of the work that is do
 # By name, so that the serving process imports none of them. The keys are stored.
 METHODS = {
     "loggers": "analytics.jobs.model_inputs:advise_loggers",
+    "calibration": "analytics.jobs.model_calibration:calibration",
     "audit": "analytics.jobs.model_planning:audit",
     "valves": "analytics.jobs.model_planning:valves",
     "districts": "analytics.jobs.model_planning:districts",

@@ -13,12 +13,16 @@ from analytics.hours import Floats
 from analytics.hydraulics.isolation import run_isolated
 from analytics.hydraulics.stored_network import checked_network, read_network
 from analytics.hydraulics.ties import Ties, tie
+from analytics.joined import unions
 from analytics.store import model as store
+from analytics.store.latest import district_names
 from core.errors import InputError
 from core.geo.coordinates import coordinate_system, to_longitude_latitude
 from core.geo.distances import local_metres
+from core.localtime import HOUR_S
 from core.messages import N_
-from core.meters.meter_list import Meter, MeterList
+from core.meters.meter_list import Meter, MeterList, Role
+from core.meters.places import meter_places
 from core.site import Site
 from core.storage.database import Database
 
@@ -50,11 +54,19 @@ class SiteModel:
         )
         return [line.tolist() if np.isfinite(line).all() else [] for line in lines]
 
-    def ties(self, site: Site, meters: MeterList, now_s: float) -> Ties:
-        """Of the meters that are in service."""
-        key = meters, site.sensors, now_s // 3600
+    def ties(self, site: Site, state: Database, meters: MeterList, now_s: float) -> Ties:
+        """Of the meters that are in service, and of the districts that have only imported flows."""
+        names = sorted(set(district_names(state)) - set(unions(site.districts)))
+        links = {name: site.district(name).link or "" for name in names}
+        key = meters, site.sensors, site.map.epsg, links, now_s // HOUR_S
         if self._tied is None or self._tied[0] != key:
             present = [meter for meter in meters if meter.in_service(now_s)]
+            metered = {name for m in present if m.role is not Role.CUSTOMER for name in m.districts}
+            present += [
+                Meter("", name, Role.INLET, name, node=link)
+                for name, link in links.items()
+                if name not in metered
+            ]
             nearest = self._nearest(present, site.map.epsg)
             found = tie(self.network, self._usual_flow_m3h, present, nearest, site.sensors)
             self._tied = key, found
@@ -70,14 +82,10 @@ class SiteModel:
         junctions = np.flatnonzero(self.network.is_junction & np.isfinite(self.places[:, 0]))
         nearest = np.full(len(meters), -1)
         if self.stored.epsg and junctions.size and meters:
-            at = np.array([(m.longitude, m.latitude, m.x, m.y) for m in meters], dtype=float)
-            if epsg and (rest := np.isnan(at[:, 0]) & np.isfinite(at[:, 2])).any():
-                at[rest, :2] = np.column_stack(
-                    to_longitude_latitude(at[rest, 2], at[rest, 3], epsg)
-                )
+            at, _ = meter_places(meters, epsg)
             known, origin = np.flatnonzero(np.isfinite(at[:, 0])), self.places[junctions[0]]
             tree = KDTree(local_metres(self.places[junctions], origin))
-            metres, found = tree.query(local_metres(at[known, :2], origin))
+            metres, found = tree.query(local_metres(at[known], origin))
             nearest[known] = np.where(metres <= _FARTHEST_CUSTOMER_M, junctions[found], -1)
         return list(nearest.tolist())
 

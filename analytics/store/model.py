@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import orjson
+
 from analytics.store.alarms import LARGEST_ID
 from core.errors import InputError, NotFoundError
 from core.messages import N_
@@ -107,9 +109,9 @@ def ask_run(
                 return run
         if len(waiting) >= _MOST_WAITING:
             raise InputError(N_("Too many calculations are waiting. Try again later."))
-        connection.execute(
-            "DELETE FROM model_runs WHERE id IN (SELECT id FROM model_runs"
-            " WHERE method = ? AND finished_s IS NOT NULL ORDER BY id DESC LIMIT -1 OFFSET ?)",
+        connection.execute(  # failures go first, so that they push out no result
+            "DELETE FROM model_runs WHERE id IN (SELECT id FROM model_runs WHERE method = ?"
+            " AND finished_s IS NOT NULL ORDER BY result IS NULL, id DESC LIMIT -1 OFFSET ?)",
             (method, _KEPT_RUNS - 1),
         )
         added = connection.execute(
@@ -141,6 +143,11 @@ def unfinished_runs(state: Database) -> list[Run]:
     return _runs(state, "finished_s IS NULL ORDER BY id")
 
 
+def remove_runs(state: Database, method: str) -> None:
+    """The finished ones."""
+    state.rows("DELETE FROM model_runs WHERE method = ? AND finished_s IS NOT NULL", (method,))
+
+
 def set_progress(state: Database, run_id: int, share: float) -> None:
     with state.transaction() as connection:
         sql = "UPDATE model_runs SET progress = ? WHERE id = ?"
@@ -148,8 +155,9 @@ def set_progress(state: Database, run_id: int, share: float) -> None:
 
 
 def finish_run(state: Database, run_id: int, now_s: float, result: Mapping[str, Any] | str) -> None:
-    """A text in place of the result says why the run failed."""
-    outcome = (result, None) if isinstance(result, str) else (None, json.dumps(result))
+    """A text in place of the result says why the run failed. NaN is stored as null."""
+    stored = orjson.dumps(result, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    outcome = (result, None) if isinstance(result, str) else (None, stored)
     with state.transaction() as connection:
         connection.execute(
             "UPDATE model_runs SET progress = 1, finished_s = ?, error = ?, result = ?"

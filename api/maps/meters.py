@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from api.maps.layers import Feature, Geometry, Layer, feature, point
 from api.maps.model import site_model
 from api.rest.context import Context
-from core.geo.coordinates import to_longitude_latitude
 from core.geo.outlines import outline
 from core.i18n import Translator
 from core.localtime import HOUR_S
 from core.meters.meter_list import Meter, MeterList, Role
+from core.meters.places import meter_places
 
 if TYPE_CHECKING:
     from analytics.jobs.site_model import SiteModel
@@ -34,12 +34,8 @@ class PlacedMeters:
     def __init__(
         self, meters: Sequence[Meter], epsg: int | None, model: "SiteModel | None" = None
     ) -> None:
-        given = np.array([(m.longitude, m.latitude, m.x, m.y) for m in meters], dtype=float)
-        degrees, grid = np.hsplit(given.reshape(-1, 4).copy(), 2)
-        if epsg:
-            lacking = np.isnan(degrees[:, 0]) & ~np.isnan(grid[:, 0])
-            x, y = grid[lacking].T
-            degrees[lacking] = np.column_stack(to_longitude_latitude(x, y, epsg))
+        degrees, grid = meter_places(meters, epsg)
+        has_none = np.isnan(degrees).all() and np.isnan(grid).all()
         if model and (model.stored.epsg or not epsg):
             own = degrees if model.stored.epsg else grid
             for at in np.flatnonzero(np.isnan(own[:, 0])).tolist():
@@ -50,7 +46,7 @@ class PlacedMeters:
         self.meters = [meters[at] for at in known.tolist()]
         self.places: NDArray[np.float64] = places[known]
         # Zero for a list that gives no positions at all.
-        self.unplaced = 0 if np.isnan(given).all() and not len(known) else len(meters) - len(known)
+        self.unplaced = 0 if has_none and not len(known) else len(meters) - len(known)
         is_customer = np.array([meter.role is Role.CUSTOMER for meter in self.meters], dtype=bool)
         self.customers, self.boundary = np.flatnonzero(is_customer), np.flatnonzero(~is_customer)
 

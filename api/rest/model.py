@@ -1,6 +1,7 @@
 """The site's hydraulic model: its upload, its ties, and the runs of methods on it."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,6 +13,7 @@ from starlette.datastructures import UploadFile
 
 from analytics.store import model as store
 from analytics.store.alarms import get_alarm
+from analytics.store.model_proposals import without_proposed
 from api.access.middleware import allow_body
 from api.maps.layers import Layer, Map, feature, map_response, point
 from api.maps.model import pipe_layers, site_model
@@ -24,6 +26,7 @@ from core.messages import N_
 from core.meters.meter_list import Role
 
 if TYPE_CHECKING:
+    from analytics.hydraulics.ties import Ties
     from analytics.jobs.site_model import SiteModel
 
 router = APIRouter(tags=["Model"])
@@ -50,7 +53,7 @@ class DistrictTies(BaseModel):
 
 
 class Untied(BaseModel):
-    kind: Literal["boundary_meter", "sensor", "customer"]
+    kind: Literal["boundary_meter", "imported_flow", "sensor", "customer"]
     name: str
     district: str | None
     node: str | None = Field(description="What it names, which the model lacks.")
@@ -80,6 +83,9 @@ class Model(BaseModel):
     untied: list[Untied] = Field(description=f"The first {_LISTED}; customers come last.")
     untied_count: int
     loggers: Run | None = Field(description="The newest advice on where to put loggers.")
+    calibration: Run | None = Field(
+        description="The newest that succeeded. It is in use if its result has `is_better`."
+    )
 
 
 class LoggerCount(Body):
@@ -90,11 +96,15 @@ class LoggerCount(Body):
 def get_model(ctx: Viewer) -> Model:
     """The model, and which meters and sensors are tied to it."""
     model = _model(ctx)
-    network, ties = model.network, model.ties(ctx.site, ctx.services.meters(), ctx.now_s)
+    network, ties = model.network, _ties(ctx, model)
     loose = sorted(ties.loose_meters, key=lambda meter: meter.role is Role.CUSTOMER)
     untied = [
         Untied(
-            kind="customer" if meter.role is Role.CUSTOMER else "boundary_meter",
+            kind="customer"
+            if meter.role is Role.CUSTOMER
+            else "boundary_meter"
+            if meter.meter_id
+            else "imported_flow",
             name=meter.point,
             district=meter.district,
             node=meter.node or None,
@@ -105,6 +115,7 @@ def get_model(ctx: Viewer) -> Model:
         sensor = ctx.site.sensors[name]
         untied.append(Untied(kind="sensor", name=name, district=sensor.district, node=sensor.node))
     run = store.newest_run(ctx.state, "loggers")
+    calibration = store.newest_result(ctx.state, "calibration")
     return Model(
         **ctx.dated(model.stored),
         nodes=len(network.nodes),
@@ -114,6 +125,7 @@ def get_model(ctx: Viewer) -> Model:
         untied=sorted(untied, key=lambda one: one.kind == "customer")[:_LISTED],
         untied_count=len(loose) + len(ties.loose_sensors),
         loggers=run_view(ctx, run) if run else None,
+        calibration=run_view(ctx, calibration) if calibration else None,
     )
 
 
@@ -144,7 +156,7 @@ def get_model_map(ctx: Viewer, known: Known = "") -> Response:
     model, t = _model(ctx), ctx.t
     run = store.newest_run(ctx.state, "loggers")
     advised = [one["node"] for one in run.result["sites"]] if run and run.result else []
-    sensors = model.ties(ctx.site, ctx.services.meters(), ctx.now_s).sensors
+    sensors = _ties(ctx, model).sensors
     is_placed, plain = np.isfinite(model.places[:, 0]), not model.stored.epsg
     present = [
         feature(point(*model.places[node]), title=name, label=name, symbol="diamond")
@@ -184,13 +196,17 @@ def get_run(ctx: Viewer, run_id: int) -> Run:
 
 
 def run_view(ctx: Context, run: store.Run) -> Run:
-    return Run(**ctx.dated(run))
+    return Run(**ctx.dated(replace(run, result=without_proposed(run))))
 
 
 def _model(ctx: Context) -> "SiteModel":
     if (model := site_model(ctx)) is None:
         raise NotFoundError(store.NO_MODEL)
     return model
+
+
+def _ties(ctx: Context, model: "SiteModel") -> "Ties":
+    return model.ties(ctx.site, ctx.state, ctx.services.meters(), ctx.now_s)
 
 
 def _accept(ctx: Context, name: str, content: bytes, epsg: int | None) -> Model:
@@ -202,8 +218,7 @@ def _accept(ctx: Context, name: str, content: bytes, epsg: int | None) -> Model:
 
 
 def _districts(ctx: Context, model: "SiteModel") -> list[DistrictTies]:
-    network, meters = model.network, ctx.services.meters()
-    ties = model.ties(ctx.site, meters, ctx.now_s)
+    network, ties = model.network, _ties(ctx, model)
     tied = Counter((meter.district, True) for meter, _ in ties.customers)
     tied.update((name, False) for one in ties.boundary for name in one.meter.districts)
     listed = tied + Counter(
@@ -211,7 +226,7 @@ def _districts(ctx: Context, model: "SiteModel") -> list[DistrictTies]:
         for meter in ties.loose_meters
         for name in meter.districts
     )
-    zones = {name: ties.district_zones.get(name, set()) for name in meters.districts}
+    zones = {name: ties.district_zones.get(name, set()) for name in sorted({n for n, _ in listed})}
     return [
         DistrictTies(
             district=name,

@@ -1,35 +1,39 @@
-"""Planning on the site's model: the energy audit, pressure valves and districts."""
+"""Calibrating the site's model, and planning on it: the energy audit, valves and districts."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Response
 from pydantic import BeforeValidator, Field
 
 from analytics.store import model as store
-from analytics.store.model_proposals import proposed_model
+from analytics.store.model_proposals import calibration_in_use, proposed_model
 from api.maps.layers import Map, map_response
 from api.maps.planning import planning_map
 from api.rest.context import Context, Operator, Viewer
 from api.rest.maps import Known
 from api.rest.model import Run, run_view
 from api.rest.shapes import BINARY, Body, download
-from core.errors import InputError
+from core.errors import InputError, NotFoundError
 from core.messages import N_
 
 router = APIRouter(tags=["Model"])
 
 _BLANK_IS_NONE = BeforeValidator(lambda value: None if value == "" else value)  # as forms send it
 _INP = "application/octet-stream"
+_MODEL_FILE: dict[int | str, dict[str, Any]] = {200: {"content": {_INP: {"schema": BINARY}}}}
 
 
-class Conditions(Body):
-    min_pressure_m: float = Field(20, ge=0, le=1000, description="That every customer needs.")
+class Leaks(Body):
     leak_share: Annotated[Annotated[float, Field(ge=0, le=5)] | None, _BLANK_IS_NONE] = Field(
-        None, description="Leakage ÷ use, such as 0.25. By default the model's own leaks."
+        None, description="Leakage ÷ use, such as 0.25. By default it is fitted, or the model's."
     )
     exponent: Annotated[Annotated[float, Field(ge=0.3, le=2.5)] | None, _BLANK_IS_NONE] = Field(
-        None, description="With a leak share: leakage grows as pressure to this power."
+        None, description="Leakage grows as pressure to this power. In planning, with a share."
     )
+
+
+class Conditions(Leaks):
+    min_pressure_m: float = Field(20, ge=0, le=1000, description="That every customer needs.")
 
 
 class PricedConditions(Conditions):
@@ -42,6 +46,26 @@ class DistrictConditions(PricedConditions):
     meters: Annotated[Annotated[int, Field(ge=1, le=300)] | None, _BLANK_IS_NONE] = Field(
         None, description="On the boundaries. By default the best number for the net income."
     )
+
+
+@router.post("/model/calibration", status_code=202)
+def calibrate_model(ctx: Operator, body: Leaks) -> Run:
+    """Start a run that fits the model to the site's newest 14 days. If better, it is then used."""
+    return _ask(ctx, "calibration", body)
+
+
+@router.delete("/model/calibration", status_code=204)
+def remove_calibration(ctx: Operator) -> None:
+    """Use the uploaded model again."""
+    store.remove_runs(ctx.state, "calibration")
+
+
+@router.get("/model/calibrated.inp", response_class=Response, responses=_MODEL_FILE)
+def download_calibrated_model(ctx: Viewer) -> Response:
+    """The calibrated EPANET model that is in use, in L/s."""
+    if (run := calibration_in_use(ctx.state)) is None:
+        raise NotFoundError("no calibrated model is in use")
+    return download(proposed_model(run), _INP, "calibrated.inp")
 
 
 @router.post("/model/audit", status_code=202)
@@ -68,18 +92,14 @@ def get_run_map(ctx: Viewer, run_id: int, known: Known = "") -> Response:
     return map_response(planning_map(ctx, store.get_run(ctx.state, run_id)), known.split(","))
 
 
-@router.get(
-    "/model/runs/{run_id}/proposed.inp",
-    response_class=Response,
-    responses={200: {"content": {_INP: {"schema": BINARY}}}},
-)
+@router.get("/model/runs/{run_id}/proposed.inp", response_class=Response, responses=_MODEL_FILE)
 def download_proposed_model(ctx: Viewer, run_id: int) -> Response:
     """The EPANET model with the changes of a valves or districts run, in L/s."""
     return download(proposed_model(store.get_run(ctx.state, run_id)), _INP, "proposed.inp")
 
 
-def _ask(ctx: Context, method: str, body: Conditions) -> Run:
-    if body.exponent is not None and body.leak_share is None:
+def _ask(ctx: Context, method: str, body: Leaks) -> Run:
+    if isinstance(body, Conditions) and body.exponent is not None and body.leak_share is None:
         raise InputError(N_("An exponent needs a leak share."))
     run = store.ask_run(ctx.state, method, body.model_dump(), ctx.caller.name, ctx.now_s)
     return run_view(ctx, run)

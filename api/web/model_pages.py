@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Request, Response
 
-from analytics.store.model import stored_model
+from analytics.store.model import newest_run, stored_model
 from api.rest.context import Viewer
-from api.rest.model import get_model
+from api.rest.model import get_model, run_view
 from api.web.render import render
 
 router = APIRouter()
@@ -12,4 +12,6 @@ router = APIRouter()
 
 @router.get("/model")
 def model_page(request: Request, ctx: Viewer) -> Response:
-    return render(request, "model.html", model=get_model(ctx) if stored_model(ctx.state) else None)
+    model = get_model(ctx) if stored_model(ctx.state) else None
+    newest = newest_run(ctx.state, "calibration")
+    return render(request, "model.html", model=model, calibrating=newest and run_view(ctx, newest))

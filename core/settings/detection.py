@@ -40,3 +40,5 @@ class DistrictDetection(Section):
     target_night_flow_m3h: float | None = Field(None, ge=0, allow_inf_nan=False)
     # An inflow above this is a burst at any time of day, whatever has been learnt.
     burst_flow_m3h: float | None = Field(None, gt=0, allow_inf_nan=False)
+    # The link of the hydraulic model in which its imported flows were measured.
+    link: str | None = None

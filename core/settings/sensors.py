@@ -8,7 +8,7 @@ from core.settings.base import Section
 from core.tabular.identifiers import LONGEST_SENSOR_ID, is_sensor_id, parse_key
 from core.tabular.units import pressure_unit_m
 
-SensorRole = Literal["average_zone", "critical_point", "inlet", "other"]
+SensorRole = Literal["average_zone", "critical_point", "inlet", "tank", "other"]
 
 
 class SensorSettings(Section):
@@ -52,7 +52,7 @@ class SensorSettings(Section):
             raise ValueError("low_m must be below high_m")
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("give both latitude and longitude, or neither")
-        if self.role != "other" and not self.district:
+        if self.role not in ("other", "tank") and not self.district:
             raise ValueError("a sensor with a role needs a district")
         return self
 

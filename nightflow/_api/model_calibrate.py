@@ -10,7 +10,7 @@ from pydantic import PositiveFloat
 from analytics.hydraulics.calibration.calibrate import calibrate
 from analytics.hydraulics.engine import Engine
 from analytics.hydraulics.study import Progress
-from api.reports.model.calibration import calibration_page, typical_error
+from api.reports.model.calibration import calibration_page
 from core.i18n import Translator
 from ingest.tables.options import TableOptions
 from nightflow._api.arguments import checked, named_zone
@@ -88,7 +88,7 @@ def calibrate_files(
     summary = {"use_m3h": found.use_m3h, "leakage_m3h": found.leakage_m3h}
     for kind, unit in (("pressure", "m"), ("flow", "m3h")):
         for column in ("rmse_before", "rmse_fitted_days", "rmse_left_out"):
-            summary[f"{kind}_{column}_{unit}"] = typical_error(found.errors, kind, column)
+            summary[f"{kind}_{column}_{unit}"] = found.typical_error(kind, column)
     tables = {"errors": pd.DataFrame(found.errors), "values": pd.DataFrame(found.values)}
     page = calibration_page(Translator("en", zone), found, f"{model.name} · {table.name}", notes)
     return ModelResult(summary, tables, {"calibrated": found.model}, page)

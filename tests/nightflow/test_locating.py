@@ -13,6 +13,7 @@ from analytics.hydraulics.stored_network import checked_network
 from analytics.jobs.locate_leaks import Locating
 from analytics.jobs.locations_due import alarms_due, is_search_due
 from analytics.jobs.model_inputs import ModelInputs
+from analytics.jobs.model_runs import perform
 from analytics.leaks.results import KINDS
 from analytics.store.alarms import get_alarm, list_alarms
 from analytics.store.leak_locations import get_location, store_location
@@ -147,6 +148,42 @@ def test_each_doubt_has_its_reason(town):
     town.series.samples.append([Sample("P9", "pressure_m", *one) for one in reset])
     found = ranked(town, alarm)
     assert (found.doubt, found.detail) == (Doubt.FAULTY_SENSOR, "P9")
+
+
+def calibrated(town, **options):
+    operator = town.token("operator", f"operator {len(options)}")
+    asked = operator.post("/api/v1/model/calibration", json=options).raise_for_status().json()
+    perform(town.site, town.state, town.series, town.meters(), asked["id"], town.now_s)
+    return operator, operator.get("/api/v1/model").json()["calibration"]["result"]
+
+
+def test_the_site_calibrates_its_model_and_uses_it_while_it_is_better(town):
+    town.now_s = LEAK.start_s
+    operator, result = calibrated(town)
+    assert result["is_better"]
+    truth = TOWN.truth(LEAK.start_s).groupby("district").tail(14 * 24)
+    use_m3h = truth["consumption_m3"].sum() / (14 * 24)
+    assert result["use_m3h"] == pytest.approx(use_m3h, rel=0.02)
+    leakage_m3h = sum(district.background_m3h for district in TOWN.districts)
+    assert result["leakage_m3h"] == pytest.approx(leakage_m3h, rel=0.1)
+    page = operator.get("/model").text
+    assert "use the calibrated model" in page
+    assert "Not fitted. The customers&#39; meters give it." in page
+
+    town.now_s = END_S
+    inputs = ModelInputs(town.site, town.state, town.series, town.meters(), END_S)
+    assert inputs.uploaded == STREETS.model()
+    assert inputs.content == operator.get("/api/v1/model/calibrated.inp").content
+    assert min(off_m(ranked(town, raised(town, LEAK)), LEAK)) < 1
+    audit = operator.post("/api/v1/model/audit", json={}).json()
+    perform(town.site, town.state, town.series, town.meters(), audit["id"], END_S)
+    assert "The calibrated model was used." in operator.get("/planning").text
+
+    operator, result = calibrated(town, leak_share=4)
+    assert (result["is_better"], result["leaking_districts"]) == (False, ["M2"])
+    assert operator.get("/api/v1/model/calibrated.inp").status_code == 404
+    operator.delete("/api/v1/model/calibration").raise_for_status()
+    assert operator.get("/api/v1/model").json()["calibration"] is None
 
 
 def search_two_days(town):

@@ -1,5 +1,7 @@
 """Fitting a model's demands, leaks and roughness, and testing it on days that were left out."""
 
+import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,13 +11,14 @@ import numpy as np
 
 from analytics.hours import Flags, Floats
 from analytics.hydraulics.calibration.fit import Fit, fit, root_mean_square
-from analytics.hydraulics.calibration.groups import DEMAND, LEAKAGE, ROUGHNESS, Groups
+from analytics.hydraulics.calibration.groups import DEMAND, LEAKAGE, ROUGHNESS, Group, Groups
 from analytics.hydraulics.calibration.patterns import (
     reshape_demands,
     scale_demands,
     use_measured_days,
 )
 from analytics.hydraulics.calibration.replay import Replay
+from analytics.hydraulics.demands import set_mean_demands
 from analytics.hydraulics.emitters import DEFAULT_EXPONENT, fit_emitters, set_exponent
 from analytics.hydraulics.engine import Engine, Node, Option
 from analytics.hydraulics.inp_writer import model_text
@@ -24,6 +27,7 @@ from analytics.hydraulics.network import Network
 from analytics.hydraulics.study import Progress, check_leaks, solve_precisely
 from core.errors import InputError
 from core.localtime import DAY_S, HOUR_S
+from core.messages import N_
 
 # Our choices.
 MOST_DAYS = 14  # the newest; over longer, the leaks and the season change
@@ -34,6 +38,8 @@ _PATTERN_GAIN = 0.8  # the most of the flows' error that may be left after a cor
 _PATTERN_PRIOR, _PATTERN_NUDGE, _PATTERN_ROUNDS = 0.5, 0.05, 2
 _NO_SOLUTION = 1e4  # the residual of values with which the model cannot be solved
 _USUAL_RUNS = 60
+_BETTER = 0.9  # the most of an error that may be left, for a calibration to count as a gain
+FAR_M = 1.0  # the usual British criteria for a calibrated model (WRc 1989) ask for 0.5 to 2 m
 
 
 class FittedValue(NamedTuple):
@@ -65,6 +71,7 @@ class Calibration:
     network: Network
     model: str  # the text of the calibrated .inp
     values: list[FittedValue]
+    groups: list[Group]  # of the values
     errors: list[SensorError]
     hour_s: Floats  # the hours that were used; the fitted ones come first
     fitted_hours: int
@@ -73,6 +80,23 @@ class Calibration:
     exponent: float
     use_m3h: float
     leakage_m3h: float
+
+    def typical_error(self, kind: str, column: str) -> float:
+        """The median of the sensors of one kind; NaN if there is none."""
+        values = [getattr(error, column) for error in self.errors if error.kind == kind]
+        known: list[float] = [value for value in values if not math.isnan(value)]
+        return statistics.median(known) if known else math.nan
+
+    @property
+    def is_better(self) -> bool:
+        """On the days left out, pressures or flows gained, and neither lost more than noise."""
+        pairs = [
+            (self.typical_error(kind, "rmse_before"), self.typical_error(kind, "rmse_left_out"), e)
+            for kind, e in (("pressure", _PRESSURE_ERROR_M), ("flow", _LEAST_FLOW_ERROR_M3H))
+        ]
+        has_gained = any(after < _BETTER * before for before, after, _ in pairs)
+        has_lost = any(after > max(before / _BETTER, noise) for before, after, noise in pairs)
+        return has_gained and not has_lost
 
 
 def calibrate(
@@ -84,10 +108,12 @@ def calibrate(
     exponent: float | None = None,
     bores_mm: Sequence[float] = (125,),
     progress: Progress = lambda _: None,
+    mean_use_m3h: Floats | None = None,
 ) -> Calibration:
     """`logs` is numbered as `Engine(content).network`. Its demands replace the model's.
 
     A `leak_share` is taken as known. `bores_mm` divides the pipes into groups of one roughness.
+    `mean_use_m3h` is each node's metered use, which is then not fitted; NaN where it is unknown.
     """
     check_leaks(leak_share, exponent)
     logs = _newest(logs)
@@ -95,6 +121,11 @@ def calibrate(
     fitted_hours = len(logs.hour_s) - 24 * max(round(days * _LEFT_OUT_SHARE), days > 1)
     with Engine(content, name) as engine, Engine(content, name) as written:
         solve_precisely(engine)
+        is_metered = np.zeros(len(engine.network.nodes), dtype=bool)
+        if mean_use_m3h is not None:
+            is_metered = np.isfinite(mean_use_m3h)
+            set_mean_demands(engine, mean_use_m3h)
+            set_mean_demands(written, mean_use_m3h)
         if exponent is None and engine.node_values(Node.EMITTER).any():
             exponent = engine.call("getoption", Option.EMITTER_EXPONENT)
         exponent = exponent or DEFAULT_EXPONENT
@@ -107,7 +138,7 @@ def calibrate(
         trial = _Trial(engine, replay, groups, fitted_hours, progress)
         start = np.array([group.unknown.start for group in groups.all])
         before = trial.run(start, len(logs.hour_s))
-        why_kept = _not_sought(groups, replay, leak_share)
+        why_kept = _not_sought(groups, replay, leak_share, is_metered)
         found = trial.fitted(start, why_kept == "")
         after = trial.run(found.values, len(logs.hour_s))
 
@@ -121,8 +152,9 @@ def calibrate(
         progress(1)
         return Calibration(
             engine.network,
-            model_text(written),
+            model_text(written, as_numbered=True),
             _values(groups, found, why_kept),
+            groups.all,
             _errors(engine.network, replay, before[:, :-1], after[:, :-1], fitted_hours),
             logs.hour_s,
             fitted_hours,
@@ -221,20 +253,25 @@ def _newest(logs: Measurements) -> Measurements:
     return logs.between(known_s[known_s >= end_s - MOST_DAYS * DAY_S][0], end_s)
 
 
-def _not_sought(groups: Groups, replay: Replay, leak_share: float | None) -> np.ndarray:
+def _not_sought(
+    groups: Groups, replay: Replay, leak_share: float | None, is_metered: Flags
+) -> np.ndarray:
     why = np.full(len(groups.all), "", dtype=object)
     if not replay.links:
-        reason = "No flow is measured, and pressures cannot tell more water from rougher pipes."
+        reason = N_("No flow is measured, and pressures cannot tell more water from rougher pipes.")
         why[groups.of_kind(DEMAND) | groups.of_kind(LEAKAGE)] = reason
     if not replay.nodes:
-        why[groups.of_kind(ROUGHNESS)] = "No pressure is measured at a junction."
+        why[groups.of_kind(ROUGHNESS)] = N_("No pressure is measured at a junction.")
     if leak_share is not None:
-        why[groups.of_kind(LEAKAGE)] = "The leak share was given."
+        why[groups.of_kind(LEAKAGE)] = N_("The leak share was given.")
+    for place in np.flatnonzero(groups.of_kind(DEMAND)):
+        if is_metered[groups.all[place].members].all():
+            why[place] = N_("The customers' meters give it.")
     return why
 
 
 def _values(groups: Groups, found: Fit, why_kept: np.ndarray) -> list[FittedValue]:
-    unclear = "The sensors hardly respond to it, or cannot tell it from the other values."
+    unclear = N_("The sensors hardly respond to it, or cannot tell it from the other values.")
     return [
         FittedValue(
             group.kind,

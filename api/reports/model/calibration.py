@@ -1,24 +1,14 @@
 """The page of `model calibrate`."""
 
 import math
-import statistics
 from collections.abc import Sequence
 
-from analytics.hydraulics.calibration.calibrate import MOST_DAYS, Calibration, SensorError
+from analytics.hydraulics.calibration.calibrate import FAR_M, MOST_DAYS, Calibration
 from api.reports.model.page import KeyFigure, Page, Section
 from api.reports.model.picture import Mark, network_picture
 from core.i18n import Translator
 
 _CLOSE, _FAR = "#14639e", "#b02525"
-# The usual British criteria for a calibrated model (WRc 1989) ask for 0.5 to 2 m.
-_FAR_M = 1.0
-
-
-def typical_error(errors: Sequence[SensorError], kind: str, column: str) -> float:
-    """The median of the sensors of one kind; NaN if there is none."""
-    values = [getattr(error, column) for error in errors if error.kind == kind]
-    known: list[float] = [value for value in values if not math.isnan(value)]
-    return statistics.median(known) if known else math.nan
 
 
 def calibration_page(t: Translator, found: Calibration, source: str, notes: Sequence[str]) -> Page:
@@ -27,7 +17,7 @@ def calibration_page(t: Translator, found: Calibration, source: str, notes: Sequ
     result = "" if is_tested else "No day could be left out to test the fit, so it may flatter. "
     days, figures = "days left out" if is_tested else "fitted hours", []
     for kind, unit in (("pressure", "m"), ("flow", "m³/h")):
-        before, after = (typical_error(found.errors, kind, c) for c in ("rmse_before", column))
+        before, after = (found.typical_error(kind, c) for c in ("rmse_before", column))
         if not math.isnan(after):
             now, was = (f"{t.number(error, 2)} {unit}" for error in (after, before))
             result += f"On the {days}, a typical {kind} is off by {now}; before, by {was}. "
@@ -37,16 +27,16 @@ def calibration_page(t: Translator, found: Calibration, source: str, notes: Sequ
     if kept := [f"{v.kind} of {v.group}" for v in found.values if v.why_kept]:
         result += f"Not fitted: {'; '.join(kept)}. "
     loggers = [error for error in found.errors if error.kind == "pressure"]
-    if far := [error.sensor for error in loggers if getattr(error, column) > _FAR_M]:
+    if far := [error.sensor for error in loggers if getattr(error, column) > FAR_M]:
         result += (
-            f"Still off by over {_FAR_M:g} m: {', '.join(far)}. Check the elevations of these "
+            f"Still off by over {FAR_M:g} m: {', '.join(far)}. Check the elevations of these "
             "loggers, and the valves near them."
         )
     marks = [
         Mark(_FAR if e.sensor in far else _CLOSE, e.sensor, found.network.node_index[e.sensor])
         for e in loggers
     ]
-    legend = [(_CLOSE, "Logger"), (_FAR, f"Logger off by over {_FAR_M:g} m")]
+    legend = [(_CLOSE, "Logger"), (_FAR, f"Logger off by over {FAR_M:g} m")]
     sections = [
         Section(
             "Values",

@@ -4,12 +4,17 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
+from analytics.hydraulics.engine import Engine
+from analytics.hydraulics.inp_writer import model_text
+from analytics.hydraulics.stored_network import checked_network
 from analytics.jobs.model_inputs import ModelInputs
-from analytics.store.model import ask_run, get_run
+from analytics.store.model import ask_run, get_run, replace_model
 from core.errors import NightflowError
-from core.localtime import DAY_S
+from core.localtime import DAY_S, HOUR_S
+from core.records import FlowSample, Reading, Sample
 from nightflow.service.child_processes import ChildProcesses
 from nightflow.service.model_jobs import ModelJobs
 from tests.support.console import END_S, HOSTILE, TOWN, Console
@@ -109,6 +114,69 @@ def test_a_model_is_tied_measured_run_and_removed(tied):
 
     tied.user("administrator").delete("/api/v1/model").raise_for_status()
     assert viewer.get("/api/v1/model").status_code == 404
+
+
+PUMPED = b"""[TANKS]
+T 60 3 0 6 10 0
+[RESERVOIRS]
+R 50
+[JUNCTIONS]
+a 0 1
+b 0 1
+c 0 1
+[PUMPS]
+lift b T POWER 1
+[PIPES]
+main a R 100 100 100
+ab a b 200 100 100
+out T c 300 100 100
+[OPTIONS]
+Units LPS
+"""
+PUMPED_SITE = """timezone = "UTC"
+meters = "meters.csv"
+[districts.Low]
+link = "main"
+[sensors.T]
+role = "tank"
+[sensors.b]
+elevation_m = 2
+"""
+
+
+def test_imported_flows_pumps_and_tank_levels_reach_the_methods(tmp_path):
+    (tmp_path / "site.toml").write_text(PUMPED_SITE)
+    (tmp_path / "meters.csv").write_text("meter_id,district,role,node\n1,High,inlet,lift\n")
+    hours_s = (END_S - DAY_S + HOUR_S * np.arange(25.0)).tolist()
+    pumped_m3h = np.repeat([0, 8.0, 0], 8)
+    with Console(tmp_path) as console:
+        series, state = console.series, console.state
+        names = "Low", "out", "Elsewhere"
+        series.replace_flows([FlowSample(n, int(s), HOUR_S, 12) for n in names for s in hours_s])
+        registers = zip(hours_s, np.append(0, pumped_m3h.cumsum()).tolist(), strict=True)
+        series.append([Reading("00000001", "", time_s, m3) for time_s, m3 in registers])
+        series.samples.append([Sample(n, "pressure_m", s, 3.5) for n in "Tb" for s in hours_s])
+        console.compute()
+        replace_model(state, "a.inp", PUMPED, checked_network(PUMPED, "a.inp"), None, "", 0)
+        model = console.token("viewer").get("/api/v1/model").json()
+        # What the pump lifts has passed the link of Low, so a leak up there shows in Low too.
+        mains_m = {row["district"]: row["mains_m"] for row in model["districts"]}
+        assert mains_m == {"Elsewhere": 0, "High": 300, "Low": 600, "out": 300}
+        assert [(one["kind"], one["name"]) for one in model["untied"]] == [
+            ("imported_flow", "Elsewhere")
+        ]
+        inputs = ModelInputs(console.site, state, series, console.meters(), console.now_s)
+        logs, network = inputs.measurements(END_S - DAY_S, END_S), inputs.network
+    flows = {network.links[link]: list(values) for link, values in logs.flow_m3h.items()}
+    assert flows == {"main": [-12] * 24, "out": [12] * 24, "lift": pytest.approx(pumped_m3h)}
+    levels = {network.nodes[node]: set(values) for node, values in logs.pressure_m.items()}
+    assert levels == {"T": {3.5}, "b": {5.5}}
+
+
+def test_a_written_model_can_keep_its_numbers():
+    with Engine(PUMPED) as engine, Engine(model_text(engine, as_numbered=True).encode()) as again:
+        assert again.network.nodes == ("a", "b", "c", "T", "R")
+        assert again.network.links == ("lift", "main", "ab", "out")
 
 
 def _crash(*_):
