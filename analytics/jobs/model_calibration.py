@@ -47,7 +47,8 @@ def calibration(
         progress=progress,
         mean_use_m3h=then.demand_m3h,
     )
-    leaks = list_alarms(state, Selection(kinds=LOCATED_KINDS, start_s=start_s, end_s=end_s))
+    leaks = list_alarms(state, Selection(kinds=LOCATED_KINDS, start_s=start_s))
+    leaking = {one.finding.district for one in leaks if one.finding.started_s < end_s}
     result = {
         "is_better": found.is_better,
         "start_s": start_s,
@@ -62,9 +63,7 @@ def calibration(
         "exponent": found.exponent,
         "pattern_error": None if found.hour_factors is None else found.hour_factors.std(),
         "metered_districts": _districts(then, np.flatnonzero(then.demand_m3h > 0)),
-        "leaking_districts": sorted(
-            {one.finding.district for one in leaks} & inputs.ties.district_zones.keys()
-        ),
+        "leaking_districts": sorted(leaking & inputs.ties.district_zones.keys()),
         "values": [
             value._asdict() | _members(inputs, group)
             for value, group in zip(found.values, found.groups, strict=True)
