@@ -7,11 +7,13 @@ import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
+from typing import NamedTuple
 
+from analytics.balance import Hours
 from analytics.jobs.detect_leaks import detect_leaks
 from analytics.jobs.faults import update_faults
 from analytics.jobs.flow_events import review_flows
-from analytics.jobs.hourly_balances import Balance, hourly_balances
+from analytics.jobs.hourly_balances import hourly_balances
 from analytics.jobs.hourly_volumes import hourly_volumes
 from analytics.jobs.lost_districts import note_lost_hours, note_lost_meters
 from analytics.jobs.nights import NewNights, new_nights
@@ -22,9 +24,9 @@ from analytics.jobs.rename import finish_rename, with_new_names
 from analytics.jobs.stray_dates import report_strays
 from analytics.jobs.undo_import import finish_undoing
 from analytics.store import corrections, runs
-from analytics.store.balances import store_hours, store_nights
+from analytics.store.balances import Extent, store_hours, store_nights
 from analytics.store.hearing import record_wait
-from analytics.store.hourly_volumes import store_days
+from analytics.store.hourly_volumes import NewDays, store_days
 from analytics.store.revisions import revise_hours
 from core.meters.meter_list import MeterList
 from core.site import Site
@@ -35,7 +37,20 @@ from core.storage.stores import open_mirror
 # Other writers wait for each write, so it is kept short. Both limits are assumed.
 _DISTRICTS_PER_WRITE, _HOURS_PER_WRITE = 25, 10_000
 
-_Results = list[tuple[Balance, NewNights | None]]
+
+class _Calculated(NamedTuple):
+    """A district's new results. They may come from another process, so they hold nothing else."""
+
+    review_s: float
+    days: NewDays | None  # a union has none of its own
+    events_since_s: float
+    hours: Hours
+    extent: Extent | None
+    changed_s: float
+    nights: NewNights | None
+
+
+_Results = list[tuple[District, _Calculated]]
 
 
 def compute(
@@ -66,9 +81,12 @@ def compute(
         steps = len(plan.changed) + 1
         results: _Results = []
         calculated = pool.map(partial(_calculate, available=plan.available), plan.changed)
-        for done, new in enumerate(calculated, 1):
-            note_lost_hours(state, series, [balance for balance, _ in new])
-            results += new
+        for done, ((members, union), found) in enumerate(
+            zip(plan.changed, calculated, strict=True), 1
+        ):
+            for district, new in zip([*members, union] if union else members, found, strict=True):
+                note_lost_hours(state, series, district, new.extent)
+                results.append((district._replace(review_s=new.review_s), new))
             if _enough_to_write(results):
                 _store(site, state, plan, results)
                 results = []
@@ -98,26 +116,36 @@ def compute(
 
 def _calculate(
     site: Site, state: Database, series: SeriesStore, group: Group, available: Available
-) -> _Results:
+) -> list[_Calculated]:
     members, union = group
     reviewed = [review_flows(site, state, series, one, available) for one in members]
     volumes = [hourly_volumes(state, series, one, available) for one in reviewed]
-    balances = hourly_balances(state, volumes, union, available.kept_since_s)
-    return [(one, new_nights(state, one)) for one in balances]
+    return [
+        _Calculated(
+            one.district.review_s,
+            one.volumes.new if one.volumes else None,
+            one.volumes.events_since_s if one.volumes else math.inf,
+            one.hours,
+            one.extent,
+            one.changed_s,
+            new_nights(state, one),
+        )
+        for one in hourly_balances(state, volumes, union, available.kept_since_s)
+    ]
 
 
 def _enough_to_write(results: _Results) -> bool:
-    hours = sum(len(balance.hours.hour_s) for balance, _ in results)
+    hours = sum(len(new.hours.hour_s) for _, new in results)
     return len(results) >= _DISTRICTS_PER_WRITE or hours >= _HOURS_PER_WRITE
 
 
 def _store(site: Site, state: Database, plan: Plan, results: _Results) -> None:
     """A district's checkpoints, hours, nights and meter faults are stored together."""
     with state.transaction():
-        for (district, volumes, hours, extent, changed_s), nights in results:
-            name, events_since_s = district.name, volumes.events_since_s if volumes else math.inf
-            if volumes:
-                store_days(state, name, volumes.new, plan.available.kept_since_s)
+        for district, (_, days, events_since_s, hours, extent, changed_s, nights) in results:
+            name = district.name
+            if days:
+                store_days(state, name, days, plan.available.kept_since_s)
             store_hours(state, name, hours, extent, plan.now_s, changed_s)
             revise_hours(state, name, site.zone, changed_s, district.stored, extent)
             if plan.listened_s == plan.now_s and extent and district.stored:

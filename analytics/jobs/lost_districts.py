@@ -4,9 +4,9 @@ import logging
 import math
 
 from analytics.alarms.reconcile import reconcile
-from analytics.jobs.hourly_balances import Balance
-from analytics.jobs.plan import Plan
+from analytics.jobs.plan import District, Plan
 from analytics.store import corrections
+from analytics.store.balances import Extent
 from core.alarms import Kind
 from core.errors import StorageError
 from core.storage.database import Database
@@ -32,13 +32,14 @@ def note_lost_meters(state: Database, series: SeriesStore, plan: Plan) -> None:
             corrections.set_aside(state, name)
 
 
-def note_lost_hours(state: Database, series: SeriesStore, balances: list[Balance]) -> None:
-    """Call it before the balances are stored."""
-    for one in balances:
-        before, after = one.district.stored, one.extent
-        if before and (after is None or after[0] > before[0] or after[1] < before[1]):
-            corrections.hours_were_dropped(state, one.district.name)
-            _remove_copies(series, one.district.name)
+def note_lost_hours(
+    state: Database, series: SeriesStore, district: District, after: Extent | None
+) -> None:
+    """Call it before the balances are stored, with the extent that they will have."""
+    before = district.stored
+    if before and (after is None or after[0] > before[0] or after[1] < before[1]):
+        corrections.hours_were_dropped(state, district.name)
+        _remove_copies(series, district.name)
 
 
 def _remove_copies(series: SeriesStore, district: str) -> None:

@@ -27,6 +27,7 @@ from core.storage.series import SeriesStore
 
 # Data dated further ahead is left for later, or it would fill the time between with empty hours.
 _MOST_AHEAD_S, LIVE_AHEAD_S = DAY_S, 60  # assumed; the second is for the service
+_MANY_DISTRICTS = 150  # even one new hour of so many takes longer than starting other processes
 
 
 class Available(NamedTuple):
@@ -97,6 +98,8 @@ def plan_run(
     cursor, listened_s = runs.progress(state)
     resumes = cursor is not None
     changes, cursor = series.changes(cursor)
+    if len(changes) >= _MANY_DISTRICTS:
+        pool.start()  # its processes get ready while this one plans
     first_s, last_s = series.span() or (math.inf, -math.inf)
     latest_s = now_s + (LIVE_AHEAD_S if live else _MOST_AHEAD_S)
     available = Available(max(first_s, EARLIEST_S), min(last_s, latest_s), series.kept_since_s())

@@ -13,6 +13,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from importlib import import_module
 from typing import Self, TypeVar
 
 from analytics.store.runs import without_waiting_for_disk
@@ -53,6 +54,14 @@ class Pool:
         if self._executor:
             self._executor.shutdown(cancel_futures=True)
 
+    def start(self) -> None:
+        """Start the other processes now, for work that is known to be long."""
+        if self._cores > 1 and not self._executor:
+            context = multiprocessing.get_context("spawn")  # connections cannot be forked
+            self._executor = ProcessPoolExecutor(self._cores, context, _start, self._stores[:1])
+            for _ in range(self._cores):
+                self._executor.submit(_import_steps)
+
     def map(self, work: Work[T, R], tasks: Sequence[T]) -> Iterator[R]:
         """No task may depend on what is stored of an earlier one's result."""
         left, spent_s, each_s = deque(tasks), 0.0, math.inf
@@ -61,13 +70,8 @@ class Pool:
             result = work(*self._stores, left.popleft())
             spent_s += time.perf_counter() - began_s
             each_s = spent_s / (len(tasks) - len(left))
-            if (
-                self._cores > 1
-                and spent_s >= _TIMED_FOR_S
-                and each_s * len(left) >= _WORTH_SHARING_S
-            ):
-                context = multiprocessing.get_context("spawn")  # connections cannot be forked
-                self._executor = ProcessPoolExecutor(self._cores, context, _start, self._stores[:1])
+            if spent_s >= _TIMED_FOR_S and each_s * len(left) >= _WORTH_SHARING_S:
+                self.start()
             yield result
         try:
             yield from self._shared(work, left, each_s)
@@ -99,6 +103,10 @@ def end_with_parent() -> None:
 def _start(site: Site) -> None:
     end_with_parent()
     _stores.append((site, open_state(site.data_dir), open_series(site)))
+
+
+def _import_steps() -> None:
+    import_module("analytics.jobs.compute")
 
 
 def _run(work: Work[T, R], tasks: list[T]) -> tuple[list[R], float]:

@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import stdtrit
 
 from analytics.hours import Floats, known_median
 from analytics.leaks.finding_parameters import TrendParameters
@@ -103,6 +102,8 @@ def rate_of_rise(nightly_m3h: Floats, p: TrendParameters = _DEFAULTS) -> Rise | 
     correlation = float(error[1:] @ error[:-1]) / squares if squares else 0.0
     correlation = min(max(correlation, 0.0), p.most_correlation)
     variance = squares / freedom / (months @ months) * (1 + correlation) / (1 - correlation)
+    from scipy.special import stdtrit  # slow to import, and most hourly runs change no trend
+
     margin = float(stdtrit(freedom, 0.975) * np.sqrt(variance))
     return Rise(rate, rate - margin, rate + margin)
 
