@@ -53,7 +53,8 @@ class Sender:
 
     def deliver(self) -> None:
         now_s = self._clock()
-        items = outbox.due(self._state, self.target.key, now_s)
+        longest_wait_s = 60 * (self.target.route.escalate_after_minutes or 0)
+        items = outbox.due(self._state, self.target.key, now_s, longest_wait_s)
         expired = [one for one in items if now_s - one.due_s > _USEFUL_FOR_S.get(one.topic, now_s)]
         for item in expired:
             _log.warning("A %s message to %s was given up", item.topic, self.target.label)

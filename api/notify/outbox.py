@@ -97,12 +97,13 @@ def has_had(state: Database, target: str, key: str) -> bool:
     return bool(state.row("SELECT 1 FROM outbox WHERE target = ? AND key = ?", (target, key)))
 
 
-def due(state: Database, target: str, now_s: float) -> list[Item]:
+def due(state: Database, target: str, now_s: float, longest_wait_s: float) -> list[Item]:
+    """A message that would wait longer was queued before the clock was set back, and is due."""
     rows = state.rows(
         "SELECT id, topic, alarm_id, title, body, due_s, attempts, retry_s FROM outbox"
         " INDEXED BY outbox_waiting"
-        " WHERE target = ? AND status = 'waiting' AND due_s <= ? ORDER BY id",
-        (target, now_s),
+        " WHERE target = ? AND status = 'waiting' AND (due_s <= ? OR due_s > ?) ORDER BY id",
+        (target, now_s, now_s + longest_wait_s),
     )
     return [Item(row["id"], Topic(row["topic"]), *row[2:]) for row in rows]
 

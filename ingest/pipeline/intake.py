@@ -1,5 +1,6 @@
 """Moves receptions from the journal to the series store."""
 
+import json
 import logging
 import threading
 import time
@@ -22,7 +23,7 @@ from core.storage.series_kinds import READINGS, SAMPLES, Row, SeriesKind
 from ingest.pipeline import reception_status, worker_status
 from ingest.pipeline.journal_writer import JournalWriter
 from ingest.pipeline.outcomes import STORE_REJECTED
-from ingest.pipeline.receiver_clocks import ClockError
+from ingest.pipeline.receiver_clocks import ClockError, OwnClock
 from ingest.pipeline.screening import ReceptionFilter, ScreenedBatch
 
 _log = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ RECEPTIONS_PER_ROUND = 50_000
 _PAUSE_S = 0.5  # lets receptions gather: a round of a thousand costs little more than one
 _LONGEST_PAUSE_S = 8
 _SHARE_STATUS_EVERY_S = 10
+_OWN_CLOCK = "own clock"
 
 _Item = TypeVar("_Item")
 
@@ -153,6 +155,8 @@ class Intake:
             batches = self.journal.live_after(after, RECEPTIONS_PER_ROUND)
             if not batches:
                 return False
+            clocks, saved = self._filter.clocks, reception_status.cursor(self.state, _OWN_CLOCK)
+            clocks.own = OwnClock(*json.loads(saved or "[]"))
             try:
                 screened = self._filter.screen(batches)
                 self.store(screened)
@@ -165,6 +169,7 @@ class Intake:
                             self.state, identity, screened.outcomes, self.clock()
                         )
                         reception_status.set_cursor(self.state, identity, str(batches[-1].id))
+                        reception_status.set_cursor(self.state, _OWN_CLOCK, json.dumps(clocks.own))
             except BaseException:
                 self._filter.forget()  # or the next try would take these for duplicates
                 raise
@@ -174,7 +179,7 @@ class Intake:
         if self._worker:
             worker_status.tell_main_process(self.state, self.series, self._worker, self.clock())
         else:
-            worker_status.follow_workers(self.state, self.series)
+            worker_status.follow_workers(self.state, self.series, self.clock())
 
 
 def in_rounds(items: Iterable[_Item]) -> Iterator[list[_Item]]:

@@ -45,9 +45,10 @@ _ADD_OUTCOME = """
     INSERT INTO outcomes VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
     SET count = count + excluded.count, last_s = max(last_s, excluded.last_s)
 """
+# Never later than now: a time from a fast clock would hide a silence until it has passed.
 _RECORD_HEARD = """
-    INSERT INTO receiver_status (receiver, heard_s) VALUES (?, ?) ON CONFLICT DO UPDATE
-    SET heard_s = max(coalesce(heard_s, excluded.heard_s), excluded.heard_s)
+    INSERT INTO receiver_status (receiver, heard_s) VALUES (?1, min(?2, ?3)) ON CONFLICT DO UPDATE
+    SET heard_s = min(max(coalesce(heard_s, ?2), ?2), ?3)
 """
 _RECORD_PROBLEM = """
     INSERT INTO receiver_status (receiver, problem, problem_s) VALUES (?, ?, ?)
@@ -314,10 +315,13 @@ def add_outcomes(
 
 
 def record_receivers(
-    state: Database, heard: Mapping[str, float], reports: Mapping[str, tuple[str | None, float]]
+    state: Database,
+    heard: Mapping[str, float],
+    reports: Mapping[str, tuple[str | None, float]],
+    now_s: float = math.inf,
 ) -> None:
     with state.transaction() as connection:
-        connection.executemany(_RECORD_HEARD, heard.items())
+        connection.executemany(_RECORD_HEARD, [(*one, now_s) for one in heard.items()])
         connection.executemany(
             _RECORD_PROBLEM,
             [

@@ -141,6 +141,8 @@ class ReceptionFilter:
         heard: dict[tuple[str, str], _LastReception] = {}
         read: dict[_ListedMeter, list[tuple[float, Telegram]]] = {}
         for batch in batches:
+            if batch.live:
+                self.clocks.note_arrival(batch.arrived_s)
             self._screen_batch(batch, screened, heard, read)
         self._sum_up(screened, heard, read)
         return screened
@@ -153,14 +155,15 @@ class ReceptionFilter:
         read: dict[_ListedMeter, list[tuple[float, Telegram]]],
     ) -> None:
         outcomes, live, arrived_s = screened.outcomes, batch.live, batch.arrived_s
-        latest_s, on_time_s = arrived_s + MAX_AHEAD_S, arrived_s + ON_TIME_S
+        set_back_s = self.clocks.own.set_back_s
+        latest_s, on_time_s = arrived_s + set_back_s + MAX_AHEAD_S, arrived_s + ON_TIME_S
         suspects = self.clocks.suspects
         for stated_s, receiver, frame, rssi_dbm, content, plaintext_allowed in batch.receptions:
             if content is not _FRAME and content in _NOT_DECODED:
                 outcomes[receiver, _NOT_DECODED[content]] += 1
                 continue
             time_s = stated_s
-            if live and (stated_s > on_time_s or receiver in suspects):
+            if live and (stated_s > on_time_s or receiver in suspects or set_back_s):
                 time_s = self.clocks.dated_s(receiver, stated_s, arrived_s)
             if not EARLIEST_S <= time_s <= latest_s:
                 outcomes[receiver, BAD_TIME] += 1

@@ -50,14 +50,14 @@ def tell_main_process(state: Database, series: SeriesStore, worker: str, now_s: 
         reception_status.set_cursor(state, _SHARED_CURSOR, str(now_s))
 
 
-def follow_workers(state: Database, series: SeriesStore) -> None:
+def follow_workers(state: Database, series: SeriesStore, now_s: float) -> None:
     while True:
         notes, cursor = series.notes(reception_status.cursor(state, _NOTES_CURSOR))
         if not notes:
             return
         with state.transaction():
             for note in notes:
-                _apply(state, note)
+                _apply(state, note, now_s)
             reception_status.set_cursor(state, _NOTES_CURSOR, cursor)
 
 
@@ -72,7 +72,7 @@ def _notes(worker: str, table: str, rows: list[Row]) -> Iterator[str]:
         yield from _notes(worker, table, rows[len(rows) // 2 :])
 
 
-def _apply(state: Database, text: str) -> None:
+def _apply(state: Database, text: str, now_s: float) -> None:
     note = json.loads(text)
     reception_status.record_meters(state, note.get("meters", ()))
     with state.transaction() as connection:
@@ -86,4 +86,4 @@ def _apply(state: Database, text: str) -> None:
             reports[names[-1]] = problem, problem_s
         if heard_s is not None:
             heard.update(dict.fromkeys(names, heard_s))
-    reception_status.record_receivers(state, heard, reports)
+    reception_status.record_receivers(state, heard, reports, now_s)

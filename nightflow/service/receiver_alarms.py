@@ -8,6 +8,7 @@ from analytics.store.alarms import Selection, count_alarms, list_alarms
 from api.access.roles import Role
 from api.access.tokens import list_tokens
 from core.alarms import Finding, Kind, Severity
+from core.localtime import Clock
 from core.messages import Value
 from core.settings.receivers import HttpReceiver
 from core.site import Site
@@ -17,6 +18,25 @@ from ingest.pipeline.journal_writer import configured_name
 from ingest.pipeline.reception_status import ReceiverStatus, receivers
 
 _KINDS = (Kind.RECEIVER_SILENT,)
+_CLOCK_SET_S = 30  # assumed: a smaller change of the clock does not matter
+
+
+class ReceiverWatch:
+    """Counts silence anew when the clock is set, because the time that it skips has not passed."""
+
+    def __init__(self, state: Database, clock: Clock, timer: Clock) -> None:
+        self._state, self._clock, self._timer = state, clock, timer
+        self._started_s = clock()
+        self._offset_s = self._started_s - timer()
+        self._added_s: dict[str, float] = {}
+
+    def step(self, site: Site) -> None:
+        now_s = self._clock()
+        before_s, self._offset_s = self._offset_s, now_s - self._timer()
+        if abs(self._offset_s - before_s) > _CLOCK_SET_S:
+            self._started_s, self._added_s = now_s, {}
+        self._added_s = {one.name: self._added_s.get(one.name, now_s) for one in site.receivers}
+        watch_receivers(site, self._state, self._started_s, now_s, self._added_s)
 
 
 def silent_receivers(state: Database) -> list[Finding]:

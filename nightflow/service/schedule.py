@@ -22,7 +22,7 @@ from ingest.pipeline.intake import Intake
 from ingest.pipeline.retention import apply_retention
 from nightflow.service.child_processes import ChildProcesses, compute_results, issue_reports
 from nightflow.service.model_jobs import ModelJobs
-from nightflow.service.receiver_alarms import watch_receivers
+from nightflow.service.receiver_alarms import ReceiverWatch
 from nightflow.service.summaries import keep_summaries
 
 _log = logging.getLogger(__name__)
@@ -33,6 +33,7 @@ _ALARMS_EVERY_S = 30
 _LEASE_EVERY_S = 60
 _CATCHING_UP_S = 30 * 60  # the longest that a computation waits for an import or a backlog
 _CLOCK_CHECK_S = 5
+_FIRST_RETRY_S = 15  # assumed
 _ASKED_POLL_S = 0.5
 # Between looks at the newest flows, the pause is this many times the processor time of the last.
 _FLOWS_PAUSE_TIMES, _FLOWS_PAUSE_S = 20, (1.5, 6)
@@ -54,6 +55,7 @@ class JobRecord:
     failures: int = 0
     every_s: float = math.inf  # for a job that must run regularly
     timer: Clock = time.monotonic
+    retry_s: float | None = None  # after a failure; it doubles up to `every_s`
     _changed_s: float = field(init=False)  # when it last began or ended, by the timer
 
     def __post_init__(self) -> None:
@@ -78,8 +80,9 @@ class JobRecord:
                 is_bug = not isinstance(error, NightflowError | OSError)
                 _log.error("The job %s failed: %s", self.name, error, exc_info=is_bug)
             self.failure, self.failures = str(error), self.failures + 1
+            self.retry_s = min(2 * self.retry_s if self.retry_s else _FIRST_RETRY_S, self.every_s)
         else:
-            self.failure, self.succeeded_s = None, time.time()
+            self.failure, self.retry_s, self.succeeded_s = None, None, time.time()
         self.duration_s, self._changed_s = self._unchanged_for_s(), self.timer()
         self.running_since_s = None
         return self.failure is None
@@ -122,8 +125,7 @@ class Schedule:
     def __init__(self, intake: Intake, renew_lease: Callable[[], None]) -> None:
         self._intake = intake
         self._renew_lease = renew_lease
-        self._started_s = time.time()
-        self._added_s = {one.name: self._started_s for one in intake.site.receivers}
+        self._receivers = ReceiverWatch(intake.state, time.time, time.monotonic)
         self._children = ChildProcesses()
         self._asked = threading.Event()
         self._ending = threading.Event()
@@ -190,7 +192,10 @@ class Schedule:
 
     def _work_when_asked(self) -> None:
         intake = self._intake
-        while self._asked.wait() and not self._ending.is_set():
+        while not self._ending.is_set():
+            self._asked.wait(self._compute.retry_s)
+            if self._ending.is_set():
+                return
             self._asked.clear()
             if not self._compute.run(self._compute_results) or self._ending.is_set():
                 continue
@@ -222,7 +227,5 @@ class Schedule:
                 return
 
     def _update_alarms(self) -> None:
-        site, state, now_s = self._intake.site, self._intake.state, time.time()
-        pass_time(state, now_s)
-        self._added_s = {one.name: self._added_s.get(one.name, now_s) for one in site.receivers}
-        watch_receivers(site, state, self._started_s, now_s, self._added_s)
+        pass_time(self._intake.state, time.time())
+        self._receivers.step(self._intake.site)

@@ -15,7 +15,7 @@ from core.storage.journal import Backlog
 from ingest.pipeline import reception_status
 from ingest.pipeline.reception_status import ReceiverStatus
 from nightflow.service import health
-from nightflow.service.receiver_alarms import silent_receivers, watch_receivers
+from nightflow.service.receiver_alarms import ReceiverWatch, silent_receivers, watch_receivers
 from nightflow.service.schedule import JobRecord, catch_up_with_clock
 from tests.support.receivers import Timer
 
@@ -91,11 +91,34 @@ def test_jobs_go_on_after_the_clock_is_set_back():
         scheduler.shutdown()
 
 
+def test_a_failed_job_is_tried_again_soon_and_then_less_often():
+    def fail():
+        raise StorageError("InfluxDB does not answer")
+
+    record, waits = JobRecord("compute", H, every_s=100), []
+    for work in (*[fail] * 4, lambda: None, fail):
+        record.run(work)
+        waits.append(record.retry_s)
+    assert waits == [15, 30, 60, 100, None, 15]
+
+
 def test_one_dead_receiver_of_two_only_degrades():
     dead = [ReceiverStatus("a", None, "unplugged", 0)]
     assert status(health.receiver_checks("ab", dead, [], 10)) == "ok"
     assert status(health.receiver_checks("ab", dead, [], H)) == "degraded"
     assert status(health.receiver_checks("a", dead, [], H)) == "failing"
+
+
+def test_the_time_that_a_clock_skips_is_no_silence(state):
+    clock, timer = Timer(), Timer()
+    watch = ReceiverWatch(state, clock, timer)
+    watch.step(SITE)
+    hear(state, 0, "city")
+    for skipped_s, passed_s, alarms in ((48 * H, 0, 0), (0, 59 * MINUTE, 0), (0, 2 * MINUTE, 1)):
+        clock.advance(skipped_s + passed_s)
+        timer.advance(passed_s)
+        watch.step(SITE)
+        assert len(silent_receivers(state)) == alarms
 
 
 def test_a_silent_receiver_is_one_alarm_across_a_restart_until_it_is_heard(state):

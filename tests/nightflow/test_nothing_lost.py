@@ -125,7 +125,7 @@ def test_two_workers_lose_and_double_nothing(tmp_path, mosquitto):
         with open_state(site / "data") as state, open_series(load_site(site)) as series:
 
             def accounted_for():
-                worker_status.follow_workers(state, series)
+                worker_status.follow_workers(state, series, time.time())
                 return sum(reception_status.outcome_totals(state).values())
 
             wait_for(lambda: accounted_for() >= received())

@@ -189,3 +189,14 @@ def test_scada_gets_events_and_retained_results_also_after_an_outage(room, mosqu
     finally:
         listener.disconnect()
         listener.loop_stop()
+
+
+def test_a_message_queued_under_a_fast_clock_is_sent_when_the_clock_is_set(room, hook):
+    room.start({"url": hook.url})
+    hook.refusing.add("/")
+    room.step(3 * 86_400)
+    room.find()
+    room.step()
+    hook.refusing.clear()
+    room.step(-3 * 86_400)
+    assert len(hook.messages) == 1

@@ -3,6 +3,7 @@
 import pytest
 
 from core.records import Reception
+from ingest.pipeline.reception_status import receivers
 from ingest.pipeline.replay import replay
 from nightflow.service.health import clock_checks
 from tests.support.intake import MODE_5, MODE_7, PRIOS, T
@@ -49,6 +50,38 @@ def test_a_lone_fast_clock_is_overruled_until_it_is_set(bench):
         deliver(bench, n * EVERY_S, (n * EVERY_S + 10_000 * (n < 5), "bad", MODE_5.frame(n, n)))
         assert bool(told(bench)) is (n < 5)
     assert bench.readings("00000005")[:4] == [(n * EVERY_S, n) for n in range(2, 6)]
+
+
+@pytest.mark.parametrize("back_s", [400, 3600, 3 * 86_400])
+def test_setting_our_own_clock_back_neither_redates_nor_refuses(bench, back_s):
+    truth = [(n * 60, n) for n in range(12)]
+    for at, n in truth:
+        deliver(bench, at - back_s * (n > 1), (at, "good", MODE_5.frame(n, n)))
+        if n == 4:
+            bench.restart()
+    replay(bench.intake)
+    assert bench.readings("00000005") == truth
+    assert bench.refusals() == {}
+
+
+def test_after_our_clock_was_set_back_an_idle_meters_next_telegram_is_no_copy(bench):
+    deliver(bench, 0, (0, "tower", PRIOS.frame(5, 0)))
+    deliver(bench, -10, (60, "school", PRIOS.frame(5, 0)))
+    assert bench.readings("00000009") == [(0, 5), (60, 5)]
+
+
+def test_our_clock_overrules_others_again_once_a_receiver_agrees_with_it(bench):
+    deliver(bench, 50_000, (0, "good", MODE_7.frame(0, 0)))
+    for n in range(1, 8):
+        frames = (n * 60, "good", MODE_7.frame(n, n)), (n * 60 + 3600, "bad", MODE_5.frame(n, n))
+        deliver(bench, n * 60, *frames)
+    assert bench.readings("00000005")[:4] == [(n * 60, n) for n in range(4, 8)]
+
+
+def test_a_time_of_hearing_from_a_fast_clock_is_not_kept(bench):
+    for at in (90_000, 60):
+        deliver(bench, at, (60, "good", MODE_5.frame(1, 1)))
+    assert [one.heard_s for one in receivers(bench.state)] == [T + 60]
 
 
 def test_an_upload_from_the_future_is_named_and_keeps_its_times(bench):

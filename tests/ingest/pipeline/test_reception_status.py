@@ -81,7 +81,7 @@ def test_what_a_worker_hears_reaches_the_main_process_through_the_series_store(b
     for _ in range(2):
         with bench.state.transaction() as connection:
             connection.execute("DELETE FROM intake_cursors")  # so that every note is repeated
-        worker_status.follow_workers(bench.state, bench.series)
+        worker_status.follow_workers(bench.state, bench.series, bench.now_s)
 
     assert bench.view("heard") == [("00000005", "DME", "ok")]
     assert bench.view("unknown") == [("12345678", "DME", "unknown_meter")]
