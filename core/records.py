@@ -25,6 +25,12 @@ class Reception(NamedTuple):
     plaintext_allowed: bool = False
 
 
+class Redelivery(NamedTuple):
+    """Marks receptions that a sender repeats, which may be stored already."""
+
+    arrivals_s: frozenset[float]  # the times given to those that came without one
+
+
 class MeterFlag(IntFlag):
     """A meter's own alarms. The numbers are stored: never change them."""
 

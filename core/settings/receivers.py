@@ -148,3 +148,5 @@ Receivers = Annotated[tuple[ReceiverSettings, ...], AfterValidator(_named_once)]
 
 class UplinkSettings(BrokerSettings):
     topic: str = Field("wmbus", pattern=r"^[^#+$\x00][^#+\x00]*$")  # the receiver's name is added
+    # Longer than the broker takes to save a message: twice the autosave_interval in deploy/.
+    keep_sent_seconds: float = Field(120, ge=0)

@@ -2,14 +2,13 @@
 
 import logging
 import threading
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from core.errors import StorageError
 from core.localtime import Clock
-from core.records import Content, Reception
+from core.records import Content, Reception, Redelivery
 from core.storage.database import Database
 from core.storage.journal import Journal
 from ingest.pipeline import quarantine, reception_status
@@ -36,12 +35,12 @@ class JournalWriter:
         self._heard: dict[str, float] = {}
         self._reports: dict[str, tuple[str | None, float]] = {}
 
-    def deliver(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> None:
+    def deliver(self, receptions: Sequence[Reception], *, repeat: Redelivery | None = None) -> None:
         if not receptions:
             return
         now_s = self._clock()
         with self._tracking_problem():
-            if new := self._not_in_journal(receptions) if redelivered else receptions:
+            if new := self._not_in_journal(receptions, repeat) if repeat else receptions:
                 self._journal.append(new, now_s)
         names = {one.receiver for one in receptions if one.content in _VALID}
         with self._lock:
@@ -62,36 +61,36 @@ class JournalWriter:
             heard, reports = dict(self._heard), dict(self._reports)
         if not (heard or reports):
             return
-        reception_status.record_receivers(self._state, heard, reports)
+        reception_status.record_receivers(self._state, heard, reports, self._clock())
         with self._lock:
             self._heard = dict(self._heard.items() - heard.items())
             self._reports = dict(self._reports.items() - reports.items())
 
-    def _not_in_journal(self, receptions: Sequence[Reception]) -> list[Reception]:
+    def _not_in_journal(
+        self, receptions: Sequence[Reception], repeat: Redelivery
+    ) -> list[Reception]:
         """Drop repeats. A resent frame without a time would otherwise become a new reading."""
-        frames = {one.frame for one in receptions}
-        earlier: dict[tuple[str, bytes], list[tuple[float, float]]] = defaultdict(list)
-        for one, arrived_s in self._last_from(
-            {configured_name(one.receiver) for one in receptions}
-        ):
-            if one.frame in frames:
-                earlier[one.receiver, one.frame].append((one.time_s, arrived_s))
-        return [
-            one
-            for one in receptions
-            if not any(
-                one.time_s == time_s or one.time_s >= arrived_s
-                for time_s, arrived_s in earlier[one.receiver, one.frame]
-            )
-        ]
+        times_s: dict[tuple[str, bytes], set[float]] = {
+            (one.receiver, one.frame): set() for one in receptions
+        }
+        for one in self._last_from({configured_name(one.receiver) for one in receptions}):
+            if (one.receiver, one.frame) in times_s:
+                times_s[one.receiver, one.frame].add(one.time_s)
 
-    def _last_from(self, receivers: set[str]) -> Iterator[tuple[Reception, float]]:
+        def is_known(one: Reception) -> bool:
+            """An idle meter sends equal frames, so a time of the sender's must match too."""
+            earlier_s = times_s[one.receiver, one.frame]
+            return bool(earlier_s) if one.time_s in repeat.arrivals_s else one.time_s in earlier_s
+
+        return [one for one in receptions if not is_known(one)]
+
+    def _last_from(self, receivers: set[str]) -> Iterator[Reception]:
         found = searched = 0
         for batch in self._journal.newest_live():
             searched += len(batch.receptions)
             if configured_name(batch.receptions[0].receiver) in receivers:
                 found += len(batch.receptions)
-                yield from ((one, batch.arrived_s) for one in batch.receptions)
+                yield from batch.receptions
             if found >= _IN_FLIGHT or searched >= _SEARCHED_AT_MOST:
                 return
 

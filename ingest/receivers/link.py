@@ -9,7 +9,7 @@ from typing import Protocol
 
 from core.errors import NightflowError, StorageError
 from core.localtime import Clock
-from core.records import Reception
+from core.records import Reception, Redelivery
 
 POLL_S = 0.25  # the longest that a driver waits before it checks its stop signal
 STORE_RETRY_S = 2.0
@@ -26,8 +26,8 @@ class ReceptionWriter(Protocol):
     It may be used from several threads.
     """
 
-    def deliver(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> None:
-        """`redelivered` means that the sender is retrying, so these may be stored already."""
+    def deliver(self, receptions: Sequence[Reception], *, repeat: Redelivery | None = None) -> None:
+        """With `repeat`, those that are stored already are dropped."""
 
     def quarantine_upload(self, receiver: str, name: str, content: bytes, problem: str) -> None:
         """Keep a file that was not understood, to be shown and imported later."""
@@ -51,6 +51,7 @@ class Link:
         self._told: str | None = ""  # not None, so that a first success clears an old problem
         self._held: deque[Reception] = deque(maxlen=MAX_HELD)
         self._retry_at = 0.0
+        self._has_worked = False
 
     @property
     def cannot_store(self) -> bool:
@@ -66,11 +67,11 @@ class Link:
         )
         self._tell()
 
-    def store(self, receptions: Sequence[Reception], *, redelivered: bool = False) -> bool:
+    def store(self, receptions: Sequence[Reception], *, repeat: Redelivery | None = None) -> bool:
         """Return True if the receptions are on disk."""
         if receptions:
             try:
-                self.writer.deliver(receptions, redelivered=redelivered)
+                self.writer.deliver(receptions, repeat=repeat)
             except StorageError as error:
                 self.report_storage(error)
                 return False
@@ -86,16 +87,20 @@ class Link:
             else:
                 self._retry_at = time.monotonic() + STORE_RETRY_S
 
+    def note_progress(self) -> None:
+        """This attempt has carried data, so the next one need not wait long."""
+        self._has_worked = True
+
     def keep_running(self, attempt: Callable[[], None], stop: Event) -> None:
-        """Repeat an attempt until told to stop, with longer pauses while it fails quickly."""
+        """Redelivery an attempt until told to stop, with longer pauses while it fails quickly."""
         pause_s = _FIRST_RETRY_S
         while not stop.is_set():
-            began = time.monotonic()
+            began, self._has_worked = time.monotonic(), False
             try:
                 attempt()
             except (NightflowError, OSError) as error:
                 self.report(str(error))
-            if time.monotonic() - began > _LAST_RETRY_S:
+            if self._has_worked or time.monotonic() - began > _LAST_RETRY_S:
                 pause_s = _FIRST_RETRY_S
             stop.wait(pause_s)
             pause_s = min(2 * pause_s, _LAST_RETRY_S)

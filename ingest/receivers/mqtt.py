@@ -10,7 +10,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from core.mqtt import IN_FLIGHT
-from core.records import Content, Reception
+from core.records import Content, Reception, Redelivery
 from core.settings.receivers import MqttReceiver
 from ingest.formats.lines import parse_message, trusted
 from ingest.formats.times import UNDATED_S
@@ -68,6 +68,7 @@ class _Subscription:
         self._delay = delay
         self._new: list[Reception] = []
         self._repeats: list[Reception] = []
+        self._repeats_arrived_s: set[float] = set()
         self._unacknowledged: list[int] = []
         self._count = 0  # of the messages since the last write
         self._retry_at = 0.0
@@ -100,15 +101,18 @@ class _Subscription:
                 return
 
     def _store(self) -> None:
-        for receptions, redelivered in ((self._repeats, True), (self._new, False)):
+        again = Redelivery(frozenset(self._repeats_arrived_s))
+        for receptions, repeat in ((self._repeats, again), (self._new, None)):
             batch = trusted(receptions) if self._driver.settings.trust_plaintext else receptions[:]
-            if not self._link.store(batch, redelivered=redelivered):
+            if not self._link.store(batch, repeat=repeat):
                 self._retry_at = time.monotonic() + STORE_RETRY_S
                 return
             receptions.clear()
         self._connection.client.ack_all(self._unacknowledged)
         self._unacknowledged.clear()
+        self._repeats_arrived_s.clear()
         self._count = 0
+        self._link.note_progress()
 
     def _on_payload(self, payload: bytes, message_id: int, retained: bool, repeat: bool) -> None:
         if message_id:
@@ -132,6 +136,8 @@ class _Subscription:
         arrival_s = UNDATED_S if self._delay.is_late(now_s) else now_s
         receptions = parse_message(payload, name, arrival_s, self._driver.zone)
         (self._repeats if is_repeat else self._new).extend(receptions)
+        if is_repeat:
+            self._repeats_arrived_s.add(arrival_s)
 
     def _on_subscribe(
         self, _client: Client, _data: object, _id: int, reasons: list[ReasonCode], *_: object

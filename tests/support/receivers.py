@@ -36,16 +36,16 @@ class RecordingWriter:
     """Set `full` to fill the disk, or clear `gate` to make it slow."""
 
     def __init__(self):
-        self.receptions, self.repeats, self.kept, self.problems = [], [], [], []
+        self.receptions, self.repeats, self.kept, self.problems = [], {}, [], []
         self.full = False
         self.calls = 0
         self.gate = threading.Event()
         self.gate.set()
 
-    def deliver(self, receptions, *, redelivered=False):
+    def deliver(self, receptions, *, repeat=None):
         self._write()
         self.receptions += receptions
-        self.repeats += receptions if redelivered else []
+        self.repeats |= {one.frame: repeat for one in receptions if repeat}
 
     def quarantine_upload(self, receiver, name, content, problem):
         self._write()

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from core.errors import StorageError
-from core.records import Content, Reception
+from core.records import Content, Reception, Redelivery
 from core.settings.storage import InfluxSettings
 from ingest.pipeline import quarantine, reception_status
 from ingest.pipeline.replay import replay
@@ -36,17 +36,18 @@ def test_bare_hex_that_is_delivered_again_much_later_is_not_a_new_reading(bench)
         bench.restart()
         bench.now_s = T + at
         again = [Reception(T + at, "tower", frame) for frame in frames[1:]]
-        bench.intake.writer.deliver(again, redelivered=True)
+        bench.intake.writer.deliver(again, repeat=Redelivery(frozenset([T + at])))
         bench.intake.drain()
     assert bench.readings("00000005") == [(0, 0), (0, 1), (0, 2), (3600, 3)]
     assert reception_status.outcome_totals(bench.state) == {("tower", "ok"): 4}
 
 
-def test_a_redelivery_keeps_an_idle_meters_line_that_has_its_own_time(bench):
-    frame = PRIOS.frame(5, 0)
+@pytest.mark.parametrize("first_arrived", [1, 7200], ids=["at once", "late"])
+def test_a_redelivery_keeps_an_idle_meters_line_that_has_its_own_time(bench, first_arrived):
+    frame, bench.now_s = PRIOS.frame(5, 0), T + first_arrived
     bench.hear((0, frame))
     again = [Reception(T + at, "tower", frame) for at in (0, 3600)]
-    bench.intake.writer.deliver(again, redelivered=True)
+    bench.intake.writer.deliver(again, repeat=Redelivery(frozenset()))
     assert bench.intake.backlog() == (1, bench.now_s)
     bench.intake.drain()
     assert bench.readings("00000009") == [(0, 5), (3600, 5)]

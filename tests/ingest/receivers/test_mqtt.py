@@ -87,8 +87,8 @@ def test_only_what_is_stored_is_acknowledged(tmp_path, mosquitto, version):
     mosquitto.start()
     with subscribed(tmp_path, mosquitto, mqtt_version=version) as writer:
         assert sorted(writer.wait_for_frames(2995)) == sorted(map(frame, range(5, 3000)))
-    assert frame(5) in [one.frame for one in writer.repeats]
-    assert frame(2999) not in [one.frame for one in writer.repeats]
+    assert writer.repeats[frame(5)].arrivals_s == {NOW_S}
+    assert frame(2999) not in writer.repeats
     assert version != "5" or writer.calls < 2995 / 20
 
 

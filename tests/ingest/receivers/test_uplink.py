@@ -6,18 +6,22 @@ import threading
 import time
 from contextlib import closing, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from core.errors import StorageError
 from core.records import Reception
 from core.settings.receivers import UplinkSettings
 from core.storage.journal import Journal
-from ingest.receivers.uplink import Uplink
+from ingest.receivers.link import Link, LinkError
+from ingest.receivers.uplink import Confirmations, Uplink
+from nightflow.service.running import Threads
 from simulators.receivers.sticks import Im871a
 from simulators.receivers.terminal import PluggedStick
 from tests.support.command import nightflow, running
 from tests.support.private_ca import make_certificates
-from tests.support.receivers import frame, receiving
+from tests.support.receivers import RecordingWriter, frame, heard, receiving
 from tests.support.servers import Mosquitto, wait_for
 from tests.support.strict_broker import StrictBroker
 
@@ -31,7 +35,8 @@ def buffered(folder):
 
 def test_telegrams_outlast_a_dead_broker_a_kill_and_a_missing_subscriber(tmp_path, mosquitto):
     site, log = tmp_path / "site.toml", tmp_path / "log"
-    site.write_text(f'timezone = "UTC"\n[uplink]\nurl = "{mosquitto.url}"\n{STICK}')
+    uplink = f'[uplink]\nurl = "{mosquitto.url}"\nkeep_sent_seconds = 0'
+    site.write_text(f'timezone = "UTC"\n{uplink}\n{STICK}')
     mosquitto.stop()
     with PluggedStick(Im871a(), tmp_path / "stick") as plugged, log.open("w") as errors:
         with running("gateway", "--site", site) as gateway:
@@ -110,6 +115,72 @@ def forwarding(folder, **settings):
             thread.join()
 
 
+def test_what_a_crashed_broker_confirmed_but_never_saved_is_sent_again(tmp_path, mosquitto):
+    city = {"type": "mqtt", "url": mosquitto.url}
+    with receiving(tmp_path / "city", **city) as sink:
+        sink.wait_until_ok()
+    mosquitto.stop()  # it saves the session
+    mosquitto.start()
+    with closing(Uplink(UplinkSettings(url=mosquitto.url), tmp_path / "edge", time.time)) as uplink:
+        uplink.deliver(heard(3))
+        with Threads() as threads:
+            threads.start("uplink", uplink.run)
+            wait_for(lambda: uplink._confirmations.sent_id)
+            mosquitto.process.kill()
+            mosquitto.stop()
+            mosquitto.start()
+            with receiving(tmp_path / "city", **city) as sink:
+                assert sink.wait_for_frames(3) == [frame(0), frame(1), frame(2)]
+
+
+def test_a_batch_is_safe_once_the_broker_has_lived_long_enough_to_save_it():
+    confirmations = Confirmations(keep_s=120)
+    assert confirmations.confirm(1, sent_s=0, confirmed_s=1) == 0
+    # An answer that was held up on its way does not show that the broker lived on.
+    assert confirmations.confirm(2, sent_s=2, confirmed_s=500) == 0
+    assert confirmations.confirm(3, sent_s=501, confirmed_s=502) == 1
+    confirmations.reconnect()
+    assert confirmations.sent_id == 0
+    assert confirmations.confirm(3, sent_s=900, confirmed_s=901) == 0
+
+
+def test_a_link_that_keeps_failing_carries_each_batch_only_three_times():
+    confirmations, safe = Confirmations(keep_s=120), []
+    for last_id in (5, None, 7, 9, 9):
+        confirmations.reconnect()
+        if last_id:
+            safe.append(confirmations.confirm(last_id, sent_s=0, confirmed_s=0))
+    assert safe == [0, 0, 5, 7]
+
+
+def test_a_full_disk_does_not_stop_the_sending(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise StorageError("the disk is full")
+
+    monkeypatch.setattr(Journal, "remove_before", refuse)
+    with (
+        StrictBroker(10) as broker,
+        forwarding(tmp_path, url=broker.url, keep_sent_seconds=0) as hear,
+    ):
+        hear("hill", [1])
+        hear("roof", [2])
+        wait_for(lambda: len(broker.topics) >= 2)
+    assert broker.topics == ["wmbus/hill", "wmbus/roof"]
+
+
+def test_the_pause_grows_only_while_connections_carry_nothing():
+    link, pauses = Link(RecordingWriter(), "uplink"), []
+    stop = SimpleNamespace(is_set=lambda: len(pauses) == 5, wait=pauses.append)
+
+    def attempt():
+        if len(pauses) == 3:
+            link.note_progress()
+        raise LinkError("the connection was lost")
+
+    link.keep_running(attempt, stop)
+    assert pauses == [1, 2, 4, 1, 2]
+
+
 def test_the_brokers_receive_maximum_is_kept(tmp_path):
     with StrictBroker(10) as broker, forwarding(tmp_path, url=broker.url) as hear:
         hear("hill", range(300))
@@ -126,7 +197,7 @@ def test_a_receiver_that_the_access_list_refuses_holds_up_no_other(tmp_path, cap
         receiving(tmp_path / "city", type="mqtt", url=broker.url) as sink,
     ):
         sink.wait_until_ok()
-        with forwarding(tmp_path, url=broker.url) as hear:
+        with forwarding(tmp_path, url=broker.url, keep_sent_seconds=0) as hear:
             hear("roof", [1, 2])
             hear("hill", [3])
             wait_for(lambda: "wmbus/roof: Not authorized" in caplog.text and not buffered(tmp_path))
