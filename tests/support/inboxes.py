@@ -14,7 +14,7 @@ from tests.support.servers import free_port
 class Webhook:
     """`messages` are Apprise's JSON with the `path` added. Paths in `refusing` get a 503."""
 
-    def __init__(self):
+    def __init__(self) -> None:
         self.messages, self.refusing, self.attempts = [], set(), 0
         self.gate = threading.Event()  # the path /slow answers once this is set
         hook = self

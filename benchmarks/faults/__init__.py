@@ -1,0 +1,1 @@
+"""Faults by the thousand. `__main__` says how to run it."""
