@@ -1,18 +1,20 @@
 """All results of one district from hours in memory: the hourly run's methods, with no storage."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from zoneinfo import ZoneInfo
 
+import pandas as pd
+
 from analytics import faults
 from analytics.balance import Hours
 from analytics.bursts.events import FlowEvent, find_events
 from analytics.bursts.findings import (
-    customers_explain,
     describe,
+    unexplained,
     with_bursts,
     without_later_bursts,
     without_standstills,
@@ -26,6 +28,7 @@ from analytics.leaks.repairs import find_repairs
 from analytics.leaks.results import Repair, Trend, Watch
 from analytics.leaks.trends import district_trend
 from analytics.night_flow import Night, minimum_night_flows
+from analytics.pressure.changes import PressureRecord
 from analytics.stray_dates import Group, stray_finding
 from core.alarms import NETWORK_LEAKS, Alarm, Cause, Finding, Kind
 from core.localtime import HOUR_S
@@ -59,13 +62,21 @@ def analyse_district(
     horizon_s: float = -math.inf,
     now_s: float = -math.inf,
     strays: Sequence[Group] = (),
+    sensors_m: Mapping[str, pd.Series] | None = None,
 ) -> DistrictAnalysis:
-    """Flows that end before `horizon_s` are silent. Alarms long over at `now_s` are closed."""
+    """Flows that end before `horizon_s` are silent. Alarms long over at `now_s` are closed.
+
+    `sensors_m` are the samples of the district's pressure sensors, by time.
+    """
     nights = minimum_night_flows(hours, zone, NightSettings())
     leaks = detect(district, hours, zone, parameters, country=country)
     events = find_events(flows, zone, partial(learn, summarise(flows, zone)))
-    events = [event for event in events if not customers_explain(event, hours)]
-    findings = _with_events(district, leaks.findings, events, hours)
+    pressure = None
+    if sensors_m and len(hours.hour_s):
+        pressure = PressureRecord.of_samples(sensors_m, nights, hours.hour_s[0])
+    events = unexplained(events, hours, pressure)
+    hourly = [one for one in leaks.findings if not (pressure and pressure.explains_rise(one))]
+    findings = _with_events(district, hourly, events, hours)
     findings += without_standstills(_faults(district, hours, horizon_s), events)
     findings += [
         stray_finding(district, one, s, []) for one in strays for s in hours.hour_s[:1].tolist()
@@ -73,6 +84,9 @@ def analyse_district(
     findings.sort(key=lambda finding: finding.raised_s)
     alarms = [_alarm(number, finding, now_s) for number, finding in enumerate(findings, 1)][::-1]
     for_repairs = [alarm for alarm in alarms if alarm.finding.kind in _REPAIR_KINDS]
+    repairs = find_repairs(district, hours, nights, for_repairs, parameters)
+    if pressure:
+        repairs = list(filter(None, (pressure.judged(one, 0) for one in repairs)))
     return DistrictAnalysis(
         district,
         zone,
@@ -82,7 +96,7 @@ def analyse_district(
         band=valid_band(leaks.band, findings),
         night_baselines=valid_baselines(leaks.night_baselines, findings),
         watch=leaks.watch,
-        repairs=find_repairs(district, hours, nights, for_repairs, parameters),
+        repairs=repairs,
         trend=district_trend(district, nights, findings, zone, parameters.trends),
     )
 

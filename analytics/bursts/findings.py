@@ -11,6 +11,7 @@ from analytics.bursts import parameters as p
 from analytics.bursts.events import FlowEvent
 from analytics.hours import known_median
 from analytics.leaks.severity import leak_severity
+from analytics.pressure.changes import PressureRecord
 from core.alarms import NETWORK_LEAKS, Finding, Kind, Severity
 from core.localtime import HOUR_S
 from core.stored_messages import stored_message
@@ -104,7 +105,19 @@ def without_standstills(faults: Iterable[Finding], events: Sequence[FlowEvent]) 
     ]
 
 
-def customers_explain(event: FlowEvent, hours: Hours) -> bool:
+def unexplained(
+    events: Iterable[FlowEvent], hours: Hours, pressure: PressureRecord | None
+) -> list[FlowEvent]:
+    return [
+        one
+        for one in events
+        if not (
+            _customers_explain(one, hours) or (pressure and pressure.explains_burst(one, hours))
+        )
+    ]
+
+
+def _customers_explain(event: FlowEvent, hours: Hours) -> bool:
     """Whether their meters counted the extra water, or went on counting while none came in.
 
     `hours` should reach from a week before the event to its end.

@@ -103,7 +103,7 @@ def compute(
         update_pressures(site, state, series, plan.horizon_s, now_s)
         # Leak detection compares neighbouring districts, so it waits until all are stored.
         changed = runs.changed_hours(state)
-        detect_leaks(site, state, changed, now_s, pool)
+        detect_leaks(site, state, changed, now_s, pool, series)
         update_exponents(site, state)
         if mirror := open_mirror(site):
             with closing(mirror):

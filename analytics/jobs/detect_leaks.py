@@ -29,6 +29,7 @@ from analytics.store.planned_work import finish_reviews, pending_reviews
 from core.localtime import DAY_S, local_date
 from core.site import Site
 from core.storage.database import Database
+from core.storage.series import SeriesStore
 
 _SPARE_DAYS = 15  # beyond the time in which a leak can return, for the nights that show its return
 
@@ -39,6 +40,7 @@ def detect_leaks(
     changed: Mapping[str, float],
     now_s: float,
     pool: Pool | None = None,
+    series: SeriesStore | None = None,
 ) -> None:
     """Update alarms, repairs and trends. `changed` gives each district's first changed time."""
     zone, night, detection = site.zone, site.night, site.detection
@@ -60,7 +62,7 @@ def detect_leaks(
     for group in groups:
         # Outside the transaction, so that a long history holds no lock.
         results = list(islice(detected, len(group)))
-        pressures = {district: pressure_record(site, state, district) for district in group}
+        pressures = {district: pressure_record(site, state, series, district) for district in group}
         with state.transaction():
             for result in results:
                 store.save_detection(state, result, digest(result.district), zone)
@@ -69,7 +71,9 @@ def detect_leaks(
                 own = [finding for finding in findings if finding.district == result.district]
                 if pressure := pressures[result.district]:
                     own = [finding for finding in own if not pressure.explains_rise(finding)]
-                own = with_stored_bursts(state, result.district, own, result.final_until_s)
+                own = with_stored_bursts(
+                    state, result.district, own, result.final_until_s, pressure
+                )
                 reconcile(state, result.district, KINDS, own, result.final_until_s, now_s)
             for district in group:
                 since_s = due[district]
@@ -137,11 +141,22 @@ def _update_repairs(
         boundaries=boundaries,
     )
     if pressure:
-        repairs = [repair for repair in repairs if not pressure.explains_fall(repair)]
+        sizes_m3h = {alarm.id: alarm.finding.flow_m3h or 0 for alarm in leaks}
+        judged = (
+            pressure.judged(
+                one, p.repaired_share * sizes_m3h[one.alarm_id or 0] if one.reported else 0
+            )
+            for one in repairs
+        )
+        repairs = list(filter(None, judged))
     store.save_repairs(state, district, repairs, start_s)
     reported = {repair.alarm_id: repair.status for repair in repairs if repair.reported}
     for alarm in leaks:
-        if (status := reported.get(alarm.id)) not in (None, RepairStatus.PENDING):
+        if (status := reported.get(alarm.id)) not in (
+            None,
+            RepairStatus.PENDING,
+            RepairStatus.UNCHECKED,
+        ):
             settle_repair(state, alarm.id, status is not RepairStatus.NOT_CONFIRMED, now_s)
 
 

@@ -21,6 +21,7 @@ from analytics.jobs.boundary_flows import Boundary, load_flows
 from analytics.jobs.plan import Available, District
 from analytics.joined import unions
 from analytics.leaks.results import KINDS
+from analytics.pressure.changes import PressureRecord
 from analytics.store import flow_events as store
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import stored_extent
@@ -134,18 +135,26 @@ def review_flows(
 
 
 def with_stored_bursts(
-    state: Database, district: str, hourly: Sequence[Finding], since_s: float
+    state: Database,
+    district: str,
+    hourly: Sequence[Finding],
+    since_s: float,
+    pressure: PressureRecord | None,
 ) -> list[Finding]:
     """Merge the hourly detector's new findings from `since_s` on with the fast rule's."""
-    findings, events = _merged(state, district, hourly, since_s)
+    findings, events = _merged(state, district, hourly, since_s, pressure)
     return _since(without_later_bursts(findings, events), since_s)
 
 
 def _merged(
-    state: Database, district: str, hourly: Sequence[Finding], since_s: float
+    state: Database,
+    district: str,
+    hourly: Sequence[Finding],
+    since_s: float,
+    pressure: PressureRecord | None,
 ) -> tuple[list[Finding], list[FlowEvent]]:
     start_s = min([since_s, *(finding.started_s for finding in hourly)])
-    if not (events := store.standing_events(state, district, start_s)):
+    if not (events := store.standing_events(state, district, start_s, pressure)):
         return list(hourly), []
     extent = stored_extent(state, district)
     return with_bursts(district, hourly, events, extent[1] if extent else -math.inf), events
@@ -156,12 +165,14 @@ def _since(findings: Sequence[Finding], since_s: float) -> list[Finding]:
     return [f for f in findings if not is_from_fast_rule(f) or (f.cleared_s or math.inf) > since_s]
 
 
-def raise_bursts(state: Database, district: str, since_s: float, now_s: float) -> None:
+def raise_bursts(
+    state: Database, district: str, since_s: float, now_s: float, pressure: PressureRecord | None
+) -> None:
     """Bring the alarms up to the stored events, between two runs of the hourly detector."""
     with state.transaction():
         alarms = list_alarms(state, Selection(district, KINDS, start_s=since_s))
         hourly = [alarm.finding for alarm in alarms if not is_from_fast_rule(alarm.finding)]
-        findings = _since(_merged(state, district, hourly, since_s)[0], since_s)
+        findings = _since(_merged(state, district, hourly, since_s, pressure)[0], since_s)
         reconcile(state, district, KINDS, findings, since_s, now_s)
 
 

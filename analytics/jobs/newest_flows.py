@@ -17,6 +17,7 @@ from analytics.bursts.limits import Limits
 from analytics.jobs import flow_events
 from analytics.jobs.boundary_flows import Boundary, boundary_meters, load_flows
 from analytics.jobs.plan import LIVE_AHEAD_S, Available
+from analytics.jobs.pressures import pressure_record
 from analytics.store.flow_events import districts_with_open_events, summarised_after
 from analytics.volumes.supply_points import SupplyPoints
 from core.meters.meter_list import MeterList
@@ -105,11 +106,12 @@ class FlowWatch:
 
     def _judge(self, site: Site, boundary: Boundary, since_s: float, now_s: float) -> None:
         data = Available(-math.inf, now_s + LIVE_AHEAD_S, -math.inf)
-        alarms = partial(self._raise, boundary.district, now_s)
+        alarms = partial(self._raise, site, boundary.district, now_s)
         # A mean of half an hour can pass its limit before the newest flows look suspect.
         since_s -= p.WINDOWS[-1].shortest_s
         flow_events.update_events(site, self._state, self._series, boundary, since_s, data, alarms)
 
-    def _raise(self, district: str, now_s: float, since_s: float) -> None:
-        flow_events.raise_bursts(self._state, district, since_s, now_s)
+    def _raise(self, site: Site, district: str, now_s: float, since_s: float) -> None:
+        pressure = pressure_record(site, self._state, self._series, district)
+        flow_events.raise_bursts(self._state, district, since_s, now_s, pressure)
         flow_events.raise_supply_losses(self._state, district, since_s, now_s)

@@ -2,37 +2,35 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from analytics.alarms.reconcile import reconcile
 from analytics.hours import Grid
-from analytics.jobs.pressure_alarms import of_former_sensors, update_limit_alarms
+from analytics.jobs.pressure_alarms import update_limit_alarms
+from analytics.jobs.sensor_hours import clock_hours, mean_sensors, update_district
 from analytics.jobs.version import METHODS_VERSION
-from analytics.pressure.changes import HIGHEST_USUAL_N1, PressureRecord, district_pressure
+from analytics.night_flow import Night
+from analytics.pressure.changes import PressureRecord
 from analytics.pressure.exponent import best_step, pressure_steps
 from analytics.pressure.measured import with_measurements
-from analytics.pressure.sensor_faults import Fault, SensorHours, drifts, silences, standstills
+from analytics.pressure.sensor_faults import SensorHours
 from analytics.savings.pressure import district_n1
 from analytics.store import pressures as store
 from analytics.store.alarms import Selection, list_alarms
-from analytics.store.balances import layout_changes, stored_extent
+from analytics.store.balances import layout_changes
 from analytics.store.leak_inputs import usable_nights
-from analytics.store.planned_work import request_review
-from core.alarms import NETWORK_LEAKS, SENSOR_KINDS, Finding, Kind, Severity
-from core.localtime import DAY_S, EARLIEST_S, HOUR_S, span_s
+from core.alarms import NETWORK_LEAKS, SENSOR_KINDS
+from core.localtime import DAY_S, EARLIEST_S, HOUR_S, local_date, span_s
 from core.settings.savings import DistrictAudit
 from core.site import Site
 from core.storage.database import Database
 from core.storage.series import SeriesStore
-from core.stored_messages import stored_message
 
 # The pressure "now" is that of the last week that was measured, if that was lately. Assumed.
 _RECENT_HOURS, _RECENT_WITHIN_S = 7 * 24, 90 * DAY_S
-_QUIET_HOURS = (2, 3)  # the start and length of the hours in which sensors are compared
 _LAST_DAY = date(2200, 1, 1)
 
 
@@ -62,10 +60,14 @@ def update_pressures(
         if has_hours or changed_s < math.inf:
             update_limit_alarms(site, state, series, district, since_s, now_s)
         if has_hours:
+            from_s = -math.inf if changed_s == -math.inf else since_s
             for name in site.sensors_of(district):
+                first_s = store.first_hour_s(state, name)
                 hours = _new_hours(series, name, since_s, reached.until_s)
                 store.store_sensor_hours(state, name, since_s, hours)
-            _update_district(site, state, district, reached.horizon_s, now_s)
+                if store.first_hour_s(state, name) != first_s:  # then all the offsets change
+                    from_s = -math.inf
+            update_district(site, state, district, from_s, reached, now_s)
     store.store_progress(state, reached)
 
 
@@ -85,13 +87,29 @@ def update_exponents(site: Site, state: Database) -> None:
     store.store_steps(state, found)
 
 
-def pressure_record(site: Site, state: Database, district: str) -> PressureRecord | None:
-    """None for a district without sensors."""
-    if not site.sensors_of(district):
+def pressure_record(
+    site: Site, state: Database, series: SeriesStore | None, district: str
+) -> PressureRecord | None:
+    """None for a district without pressures. Without `series`, only whole hours are known."""
+    if not site.sensors_of(district) or (end_s := store.pressures_end_s(state, district)) is None:
         return None
-    n1 = max(HIGHEST_USUAL_N1, district_n1(site.savings, site.district(district)))
-    nights = usable_nights(state, district, None)
-    return PressureRecord(store.district_pressures(state, district), nights, n1)
+    hours_m = partial(store.district_pressures, state, district)
+
+    def level_m(start_s: float, end_s: float) -> float:
+        week, found = (start_s - _RECENT_HOURS * HOUR_S, start_s), []
+        for name in mean_sensors(site, district):
+            if series and len(samples_m := series.samples.values(name, start_s, end_s).value):
+                own = store.sensor_hours(state, name, *week)
+                offset_m = (pd.Series(own.mean_m, own.hour_s) - hours_m(*week)).median()
+                found.append(np.median(samples_m) - offset_m)
+        return float(pd.Series(found, dtype=float).mean())
+
+    def nights(start_s: float, end_s: float) -> list[Night]:
+        first, last = (local_date(one_s, site.zone) for one_s in (start_s - DAY_S, end_s + DAY_S))
+        return usable_nights(state, district, first, last)
+
+    n1 = district_n1(site.savings, site.district(district))
+    return PressureRecord(hours_m, level_m, nights, end_s, n1)
 
 
 def measured_district(
@@ -109,7 +127,7 @@ def measured_district(
         pressure_m = store.district_pressures(state, district, end_s - _RECENT_WITHIN_S, end_s)
         pressure_m = pressure_m.tail(_RECENT_HOURS)
     step = best_step([one for one in store.steps(state, district) if one.stepped_s < end_s])
-    hours = _local(site, pressure_m).hour.to_numpy("int64")
+    hours = clock_hours(site, pressure_m)
     return with_measurements(settings, hours, pressure_m.to_numpy(), step)
 
 
@@ -133,74 +151,6 @@ def _new_hours(series: SeriesStore, sensor_id: str, start_s: int, end_s: int) ->
     )
     columns = hours.index, hours["sum"] / hours["count"], hours["min"], hours["max"]
     return SensorHours(*(column.to_numpy(float) for column in columns))
-
-
-def _update_district(
-    site: Site, state: Database, district: str, horizon_s: float, now_s: float
-) -> None:
-    sensors = site.sensors_of(district)
-    faults: dict[str, list[Fault]] = {}
-    means_m: dict[str, pd.Series] = {}
-    for name, sensor in sensors.items():
-        hours = store.sensor_hours(state, name)
-        frozen = list(standstills(hours))
-        faults[name] = [*frozen, *silences(hours.hour_s, horizon_s, sensor.silent_after_hours)]
-        means_m[name] = _outside(pd.Series(hours.mean_m, index=hours.hour_s), frozen)
-    # An inlet's sensor may stand before the reducing valve, where the pressure is another.
-    inside = [name for name, one in sensors.items() if district and one.role != "inlet"]
-    nights_m = {name: _night_means(site, means_m[name]) for name in inside}
-    for name in inside:
-        drifting = list(drifts(name, nights_m))
-        faults[name] += drifting
-        means_m[name] = _outside(means_m[name], drifting)
-
-    zone = [name for name in inside if sensors[name].role == "average_zone"]
-    used = {name: means_m[name] for name in zone or inside if len(means_m[name])}
-    pressure_m = district_pressure(pd.DataFrame(used, dtype=float).sort_index())
-    findings = [_finding(district, name, one) for name, own in faults.items() for one in own]
-    with state.transaction():
-        alarms = list_alarms(state, Selection(district, [Kind.SENSOR_FAULT]))
-        findings += of_former_sensors((alarm.finding for alarm in alarms), sensors, now_s)
-        reconcile(state, district, [Kind.SENSOR_FAULT], findings, -math.inf, now_s)
-        changed_s = store.store_district_pressures(state, district, pressure_m)
-        if changed_s < math.inf and stored_extent(state, district):
-            request_review(state, district, changed_s)
-
-
-def _outside(pressure_m: pd.Series, faults: Iterable[Fault]) -> pd.Series:
-    for one in faults:
-        hour_s = pressure_m.index
-        pressure_m = pressure_m[(hour_s < one.started_s) | (hour_s >= (one.cleared_s or math.inf))]
-    return pressure_m
-
-
-def _night_means(site: Site, pressure_m: pd.Series) -> pd.Series:
-    """By the end of each night's quiet hours."""
-    first, length = _QUIET_HOURS
-    left_h = first + length - _local(site, pressure_m).hour.to_numpy()
-    quiet = (left_h > 0) & (left_h <= length)
-    end_s = pressure_m.index.to_numpy() + HOUR_S * left_h
-    means_m: pd.Series = pressure_m[quiet].groupby(end_s[quiet]).mean()
-    return means_m
-
-
-def _local(site: Site, by_hour: pd.Series) -> pd.DatetimeIndex:
-    moments = by_hour.index.to_numpy("int64").astype("datetime64[s]")
-    return pd.DatetimeIndex(moments, tz="UTC").tz_convert(site.zone)
-
-
-def _finding(district: str, sensor_id: str, fault: Fault) -> Finding:
-    values = {"start": fault.started_s, "metres": round(fault.metres, 2)}
-    return Finding(
-        district,
-        Kind.SENSOR_FAULT,
-        Severity.LOW,
-        fault.started_s,
-        fault.raised_s,
-        stored_message(fault.code, {"sensor": sensor_id, **values}),
-        fault.cleared_s,
-        subject=sensor_id,
-    )
 
 
 def _digest(site: Site) -> str:

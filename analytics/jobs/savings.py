@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 from analytics.jobs.pressures import measured_district
 from analytics.joined import unions
+from analytics.leaks.results import RepairStatus
 from analytics.savings.avoided import LONG_OUTAGE_DAYS
 from analytics.savings.period import (
     DailyResults,
@@ -113,6 +114,7 @@ def repair_credits_of(
     made = {
         repair: get_alarm(state, repair.alarm_id).finding if repair.alarm_id else None
         for repair in repairs(state, district, end_s=end_s)
+        if repair.status is not RepairStatus.UNCHECKED
     }
     if not made:
         return []

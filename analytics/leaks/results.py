@@ -26,7 +26,7 @@ class RepairStatus(StrEnum):
     CONFIRMED = "confirmed"
     NOT_CONFIRMED = "not_confirmed"
     RETURNED = "returned"
-    UNCHECKED = "unchecked"  # reported, but of a kind that the nights do not confirm
+    UNCHECKED = "unchecked"  # reported, but its kind or a change of pressure hides it at night
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """Sensors that are silent, frozen or drifting, from their hours. All values here are assumed."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -18,6 +19,10 @@ _VARYING_H, _VARYING_FEWEST_H, _VARYING_SHARE = 168, 24, 0.5
 # Night pressures are compared with the first nights of the last half year.
 _REFERENCE_NIGHTS, _REFERENCE_AGE_S = 7, 180 * DAY_S
 _DRIFT_M, _STEADY_M, _DRIFT_NIGHTS, _MOST_PEERS = 2.0, 1.0, 3, 6
+
+# What must be known from before a time, to judge the hours and the nights after it.
+LOOK_BACK_HOURS = _VARYING_H + _FROZEN_EMPTY_H + 1  # that have samples
+LOOK_BACK_NIGHTS_S = _REFERENCE_AGE_S + 30 * DAY_S
 
 
 class SensorHours(NamedTuple):
@@ -48,31 +53,44 @@ def silences(hour_s: Floats, horizon_s: float, after_h: float | None = None) -> 
         yield Fault("sensor_silent", float(ends_s[at]), float(due_s[at]), cleared_s)
 
 
-def standstills(hours: SensorHours) -> Iterator[Fault]:
+def standstills(
+    hours: SensorHours, since_s: float = -math.inf, running: Fault | None = None
+) -> Iterator[Fault]:
+    """Those raised after `since_s`, and the one that was `running` then."""
     hour_s, mean_m, lowest_m, highest_m = hours
     is_flat = lowest_m == highest_m
     repeats = is_flat & np.roll(is_flat, 1) & (np.diff(lowest_m, prepend=np.nan) == 0)
     edges = np.append(np.flatnonzero(~repeats), len(hour_s))
+    if running:
+        ends_s = hour_s[~repeats & (hour_s >= since_s)] + HOUR_S
+        yield running._replace(cleared_s=float(ends_s[0]) if len(ends_s) else None)
     for run in np.flatnonzero(np.diff(edges) >= _FROZEN_H):
         first, end = edges[run], edges[run + 1]
         needed = _FROZEN_H if mean_m[first] > _EMPTY_M else _FROZEN_EMPTY_H
         varied = ~repeats[max(first - _VARYING_H, 0) : first]
         is_usually_varying = len(varied) >= _VARYING_FEWEST_H and varied.mean() >= _VARYING_SHARE
-        if end - first >= needed and is_usually_varying:
+        if end - first >= needed and is_usually_varying and hour_s[first + needed - 1] >= since_s:
             raised_s = float(hour_s[first + needed - 1]) + HOUR_S
             cleared_s = float(hour_s[end]) + HOUR_S if end < len(hour_s) else None
             started_s, value_m = float(hour_s[first]), float(mean_m[first])
             yield Fault("sensor_frozen", started_s, raised_s, cleared_s, value_m)
 
 
-def drifts(name: str, nights_m: Mapping[str, pd.Series]) -> Iterator[Fault]:
+def drifts(
+    name: str,
+    nights_m: Mapping[str, pd.Series],
+    since_s: float = -math.inf,
+    running: Fault | None = None,
+) -> Iterator[Fault]:
     """A sensor drifts if its night pressure moves away from that of most others in its district.
 
     Little head is lost at night, so sound sensors keep their distance. Of two sensors, the one
     that moved is named if the other stayed where it was. The series' index is the nights' ends.
+    It gives the drifts raised after `since_s`, and the one that was `running` then.
     """
     peers = [peer for peer in nights_m if peer != name][:_MOST_PEERS]
     if not peers:
+        yield from filter(None, [running])
         return
     apart = pd.DataFrame({peer: _moved(nights_m[name] - nights_m[peer]) for peer in peers})
     steady = pd.DataFrame({peer: _moved(nights_m[peer]).abs() < _STEADY_M for peer in peers})
@@ -84,8 +102,10 @@ def drifts(name: str, nights_m: Mapping[str, pd.Series]) -> Iterator[Fault]:
         pd.Series(2 * votes > apart.count(axis=1)).rolling(_DRIFT_NIGHTS).sum() == _DRIFT_NIGHTS
     )
     is_back = (drift_m.abs() < _STEADY_M).rolling(_DRIFT_NIGHTS).sum() == _DRIFT_NIGHTS
-    times_s, fault = apart.index.tolist(), None
+    times_s, fault = apart.index.tolist(), running
     for at, (off, back) in enumerate(zip(is_off, is_back, strict=True)):
+        if times_s[at] <= since_s:
+            continue
         if fault is None and off:
             started_s = times_s[at + 1 - _DRIFT_NIGHTS]
             fault = Fault("sensor_drifting", started_s, times_s[at], None, float(drift_m.iloc[at]))

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from analytics.bursts.events import FlowEvent
-from analytics.bursts.findings import customers_explain
+from analytics.bursts.findings import unexplained
 from analytics.bursts.limits import SUMMARY_SHAPE, SUMMARY_TYPE, Summaries
 from analytics.hours import Floats
+from analytics.pressure.changes import PressureRecord
 from analytics.store.balances import stored_extent, stored_hours
 from core.alarms import Kind
 from core.localtime import DAY_S, HOUR_S
@@ -57,15 +58,17 @@ def stored_events(state: Database, district: str, since_s: float = -math.inf) ->
     return [FlowEvent(Kind(kind), *rest) for kind, *rest in rows]
 
 
-def standing_events(state: Database, district: str, since_s: float) -> list[FlowEvent]:
-    """The stored events, without those that customers' meters explain."""
+def standing_events(
+    state: Database, district: str, since_s: float, pressure: PressureRecord | None = None
+) -> list[FlowEvent]:
+    """The stored events, without those that customers' meters or the pressure explain."""
     events = stored_events(state, district, since_s)
     if not events or not (extent := stored_extent(state, district)):
         return events
     skipped_h = max(int(events[0].started_s - 8 * DAY_S - extent[0]) // HOUR_S, 0)
     start_s = min(extent[0] + skipped_h * HOUR_S, extent[1])
     hours = stored_hours(state, district, start_s, extent[1])
-    return [event for event in events if not customers_explain(event, hours)]
+    return unexplained(events, hours, pressure)
 
 
 def districts_with_open_events(state: Database) -> set[str]:

@@ -110,12 +110,14 @@ def nights_end_s(state: Database, district: str, night: NightSettings, zone: Zon
     return day_start_s(date.fromisoformat(last), zone) + (night.end_hour + 1) * HOUR_S
 
 
-def usable_nights(state: Database, district: str, first: date | None) -> list[Night]:
+def usable_nights(
+    state: Database, district: str, first: date | None, last: date = date.max
+) -> list[Night]:
     """The nights with a minimum outside planned work, from the date on. None is unknown."""
     rows = state.rows(
         f"SELECT {', '.join(Night._fields)} FROM nights"
-        f" WHERE district = ? AND date >= ? AND {USABLE_NIGHT_SQL} ORDER BY date",
-        (district, (first or date.min).isoformat()),
+        f" WHERE district = ? AND date BETWEEN ? AND ? AND {USABLE_NIGHT_SQL} ORDER BY date",
+        (district, (first or date.min).isoformat(), last.isoformat()),
     )
     return list(map(Night._make, rows))
 

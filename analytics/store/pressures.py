@@ -13,6 +13,7 @@ from analytics.pressure.changes import EMPTY_MAIN_M
 from analytics.pressure.exponent import Nights, Step
 from analytics.pressure.sensor_faults import SensorHours
 from analytics.store.planned_work import USABLE_NIGHT_SQL
+from core.localtime import HOUR_S
 from core.storage.database import Database
 
 
@@ -43,6 +44,22 @@ def sensor_hours(
     return SensorHours(*np.array(rows, dtype=float).reshape(-1, 4).T)
 
 
+def first_hour_s(state: Database, sensor_id: str) -> float | None:
+    sql = "SELECT min(hour_s) FROM sensor_hours WHERE sensor_id = ?"
+    found: float | None = state.rows(sql, (sensor_id,))[0][0]
+    return found
+
+
+def earlier_hour_s(state: Database, sensor_id: str, time_s: float, count: int) -> float:
+    """The sensor's stored hour that many before the time; minus infinity if it has fewer."""
+    row = state.row(
+        "SELECT hour_s FROM sensor_hours WHERE sensor_id = ? AND hour_s < ?"
+        " ORDER BY hour_s DESC LIMIT 1 OFFSET ?",
+        (sensor_id, time_s, count - 1),
+    )
+    return float(row[0]) if row else -math.inf
+
+
 def store_sensor_hours(state: Database, sensor_id: str, since_s: float, hours: SensorHours) -> None:
     with state.transaction() as connection:
         sql = "DELETE FROM sensor_hours WHERE sensor_id = ? AND hour_s >= ?"
@@ -68,9 +85,17 @@ def district_pressures(
     return pd.Series(pressure_m, index=hour_s)
 
 
-def store_district_pressures(state: Database, district: str, pressure_m: pd.Series) -> float:
-    """Replace them all, and return the first hour that differs, or infinity."""
-    difference = district_pressures(state, district) - pressure_m
+def pressures_end_s(state: Database, district: str) -> float | None:
+    sql = f"SELECT max(hour_s) + {HOUR_S} FROM district_pressures WHERE district = ?"
+    found: float | None = state.rows(sql, (district,))[0][0]
+    return found
+
+
+def store_district_pressures(
+    state: Database, district: str, start_s: float, pressure_m: pd.Series
+) -> float:
+    """Replace them from `start_s` on, and return the first hour that differs, or infinity."""
+    difference = district_pressures(state, district, start_s) - pressure_m
     since_s = float(difference.index[difference != 0].to_numpy().min(initial=math.inf))
     new = pressure_m[pressure_m.index >= since_s]
     with state.transaction() as connection:

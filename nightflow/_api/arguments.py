@@ -57,10 +57,6 @@ def mean_flows(series: pd.Series, name: str) -> tuple[Floats, ZoneInfo, float]:
     """
     series = series.iloc[_starts(series, name).argsort()]
     starts = _starts(series, name)
-    if starts.tz is None:
-        raise InputError(f"{name}: its times have no time zone; use .tz_localize('Europe/Rome')")
-    if starts.hasnans:
-        raise InputError(f"{name}: its index has a missing time (NaT)")
     start_s = _seconds(starts)
     if (repeated := np.diff(start_s) == 0).any():
         raise InputError(f"{name}: the time {starts[int(repeated.argmax())]} is there twice")
@@ -74,13 +70,26 @@ def mean_flows(series: pd.Series, name: str) -> tuple[Floats, ZoneInfo, float]:
     else:
         duration_s = durations_s(start_s, known)
     flows = np.array((start_s[known], duration_s, flow_m3h[known]), dtype=float)
-    return flows, named_zone(starts.tz), float(start_s[-1])
+    return flows, named_zone(str(starts.tz)), float(start_s[-1])
+
+
+def pressure_samples(pressure: pd.Series | pd.DataFrame) -> dict[str, pd.Series]:
+    """Each sensor's known samples by Unix time, in order."""
+    found = {}
+    for place, (_, one) in enumerate(pd.DataFrame(pressure).items()):
+        time_s = _seconds(_starts(one, "pressure")).astype(float)
+        found[str(place)] = pd.Series(_numbers(one, "pressure", "m"), time_s).dropna().sort_index()
+    return {name: one for name, one in found.items() if len(one)}
 
 
 def _starts(series: pd.Series, name: str) -> pd.DatetimeIndex:
     starts = series.index.left if isinstance(series.index, pd.IntervalIndex) else series.index
     if not isinstance(starts, pd.DatetimeIndex):
         raise InputError(f"{name}: its index must hold times with a time zone, not {starts.dtype}")
+    if starts.tz is None:
+        raise InputError(f"{name}: its times have no time zone; use .tz_localize('Europe/Rome')")
+    if starts.hasnans:
+        raise InputError(f"{name}: its index has a missing time (NaT)")
     return starts
 
 
@@ -88,9 +97,9 @@ def _seconds(times: pd.DatetimeIndex) -> np.ndarray:
     return times.tz_convert(None).to_numpy("datetime64[s]").astype(np.int64)
 
 
-def _numbers(series: pd.Series, name: str) -> Floats:
+def _numbers(series: pd.Series, name: str, unit: str = "m³/h") -> Floats:
     if series.infer_objects().dtype.kind not in "fiu":
-        raise InputError(f"{name}: its values must be numbers, in m³/h, not {series.dtype}")
+        raise InputError(f"{name}: its values must be numbers, in {unit}, not {series.dtype}")
     values: Floats = series.to_numpy(float, na_value=np.nan)
     if (infinite := np.isinf(values)).any():
         raise InputError(f"{name}: the value at {series.index[infinite][0]} is infinite")

@@ -1,7 +1,7 @@
 """`read_flows`, and the reading of a table that `analyze` shares with it."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import tzinfo
 from itertools import groupby
 from pathlib import Path
@@ -14,7 +14,7 @@ from core.errors import InputError
 from core.tabular.cells import shown
 from core.tabular.times import DateOrder
 from ingest.tables.averaging import joined
-from ingest.tables.batch import ColumnUse, FlowSeries
+from ingest.tables.batch import ColumnUse, FlowSeries, PressureSeries
 from ingest.tables.options import TableOptions
 from ingest.tables.reader import read_table
 from ingest.tables.shared_times import on_shared_times
@@ -40,6 +40,7 @@ def read_flows(
     time_marks: Literal["start", "end"] = "start",
     sheet: str | None = None,
     volumes: Literal["register", "interval"] | None = None,
+    pressures: bool = False,
 ) -> pd.DataFrame:
     """Read a table of district flows, as `nightflow analyze` does.
 
@@ -53,6 +54,8 @@ def read_flows(
         Optional. They settle what the table leaves open, like the options of the same names.
     volumes : "register" or "interval", optional
         What a column of volumes holds, if its values do not show it.
+    pressures : bool
+        Return the table's pressures in m instead, a column for each sensor.
 
     Returns
     -------
@@ -83,21 +86,37 @@ def read_flows(
         sheet=sheet,
         volumes=volumes,
     )
-    districts, notes, *_ = read_districts(Path(path), zone, options)
-    for note in notes:
+    table = read_districts(Path(path), zone, options)
+    for note in table.notes:
         _log.warning("%s", note)
-    times_s, flows_m3h = on_shared_times(districts)
-    flows = pd.DataFrame(flows_m3h, times_s)
-    flows.index = local_times(flows.index, zone).rename("time")
-    flows.attrs["notes"] = notes
-    return flows
+    if pressures:
+        frame = table.pressures_m(table.sensors)
+    else:
+        times_s, flows_m3h = on_shared_times(table.districts)
+        frame = pd.DataFrame(flows_m3h, times_s)
+    frame.index = local_times(frame.index, zone).rename("time")
+    frame.attrs["notes"] = table.notes
+    return frame
 
 
 class TableFlows(NamedTuple):
     districts: Sequence[FlowSeries]  # each is read from disk when it is used
+    names: list[str]  # of those districts, in no order
     notes: list[str]
     columns: list[ColumnUse]
     without_values: list[str]  # districts whose every value is marked as bad
+    sensors: dict[str, list[int]]  # the places of each one's parts in `samples`
+    samples: OnDisk[PressureSeries]
+
+    def pressures_m(self, sensors: Iterable[str]) -> pd.DataFrame:
+        """By Unix time, with a column for each of these sensors."""
+        parts = {name: [self.samples[place] for place in self.sensors[name]] for name in sensors}
+        columns = {
+            name: pd.concat([pd.Series(one.pressure_m, one.time_s) for one in own])
+            for name, own in parts.items()
+        }
+        # A sensor's columns on several sheets may overlap.
+        return pd.DataFrame({name: one.groupby(level=0).last() for name, one in columns.items()})
 
 
 def read_districts(
@@ -112,7 +131,7 @@ def read_districts(
     """A district with over `most_flows` flows is averaged over longer steps."""
     districts: OnDisk[FlowSeries] = OnDisk()
     names: list[str] = []
-    table = TableFlows(districts, [], [], [])
+    table = TableFlows(districts, names, [], [], [], {}, OnDisk())
     batches = read_table(path, zone, options, progress)
     for name, own in groupby(batches, lambda batch: batch.series and batch.series.district):
         parts: OnDisk[FlowSeries] = OnDisk()
@@ -126,6 +145,9 @@ def read_districts(
                 )
             if batch.series is not None and len(batch.series.start_s):
                 parts.append(batch.series)
+            if batch.pressures:
+                table.sensors.setdefault(batch.pressures.sensor_id, []).append(len(table.samples))
+                table.samples.append(batch.pressures)
             table.notes.extend(batch.notes)
             table.columns.extend(batch.columns)
         if name and not parts:

@@ -17,7 +17,7 @@ from api import exports
 from core.errors import InputError
 from core.localtime import HOUR_S
 from core.settings.detection import DetectionSettings
-from nightflow._api.arguments import checked, mean_flows
+from nightflow._api.arguments import checked, mean_flows, pressure_samples
 from nightflow._api.frames import local_times, table_frame
 from nightflow._api.nights import district_name
 
@@ -77,6 +77,7 @@ def detect_leaks(
     parameters: LeakParameters | None = None,
     *,
     country: str | None = None,
+    pressure: pd.Series | pd.DataFrame | None = None,
 ) -> LeakResults:
     """Find bursts and leaks in a district's inflow, as the service does. No database is opened.
 
@@ -93,6 +94,9 @@ def detect_leaks(
     country : str, optional
         Whose public holidays count as Sundays, such as "IT" or "GB-SCT"; "" for none. By default,
         those of the time zone's country.
+    pressure : Series or DataFrame, optional
+        Samples in m from sensors inside the district, a column for each, with times as the index.
+        A change of flow that they explain is then no leak or repair.
 
     Returns
     -------
@@ -127,6 +131,7 @@ def detect_leaks(
         horizon_s=last_s,
         now_s=time.time(),
         strays=strays,
+        sensors_m=None if pressure is None else pressure_samples(pressure),
     )
     return LeakResults(analysis)
 

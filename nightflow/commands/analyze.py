@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from core.errors import InputError
+from core.tabular.cells import shown
 from core.tabular.units import FlowUnit, as_flow_unit, named_flow_unit, parse_unit
 from ingest.tables.options import TableOptions
 from nightflow.commands._progress import progress_bar
@@ -18,9 +19,11 @@ from nightflow.commands._tables import column_lines, with_table_options
 
 if TYPE_CHECKING:
     from api.reports.analysis.report import Report
-    from ingest.tables.batch import ColumnUse, FlowSeries
+    from ingest.tables.batch import ColumnUse
+    from nightflow._api.flows import TableFlows
 
 _MOST_FLOWS = 600_000  # of one district; a year of minutes, and within 500 MiB
+_LISTED = 10
 
 
 @with_table_options
@@ -36,10 +39,18 @@ def run(
             metavar="UNIT", help="Of the report's flows: m3/h, L/s or gpm. Else the file's own."
         ),
     ] = None,
+    sensor: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SENSOR=DISTRICT",
+            help="The district of a pressure column, if its name does not tell. Repeatable.",
+        ),
+    ] = None,
     *,
     options: TableOptions,
 ) -> None:
     """Find night flows and leaks in a table of district flows, with no set-up."""
+    from ingest.tables.sensor_districts import sensor_districts
     from nightflow._api.arguments import named_zone
     from nightflow._api.flows import read_districts
 
@@ -57,8 +68,10 @@ def run(
             by_name=True,
             most_flows=_MOST_FLOWS,
         )
+    district_of = sensor_districts(table.sensors, table.names, sensor or ())
+    table.notes.extend(f"{file}: {note}" for note in _sensor_notes(table.sensors, district_of))
     out.mkdir(parents=True, exist_ok=True)
-    report = _write_tables(table.districts, zone, wanted or _own_unit(table.columns), out)
+    report = _write_tables(table, district_of, zone, wanted or _own_unit(table.columns), out)
     report.unwatched |= dict.fromkeys(table.without_values, "Every value is marked as bad.")
     report.columns = table.columns
     for district, reason in report.unwatched.items():
@@ -79,6 +92,16 @@ def run(
     )
 
 
+def _sensor_notes(sensors: Collection[str], district_of: Mapping[str, str]) -> Iterator[str]:
+    def listed(texts: list[str]) -> str:
+        return ", ".join(texts[:_LISTED]) + ", ..." * (len(texts) > _LISTED)
+
+    if used := [f"{shown(name)} in {shown(district)}" for name, district in district_of.items()]:
+        yield f"a change of flow is no leak or repair if these pressures explain it: {listed(used)}"
+    if unused := [shown(name) for name in sensors if name not in district_of]:
+        yield f"pressures not used, without --sensor SENSOR=DISTRICT: {listed(unused)}"
+
+
 def _own_unit(columns: Sequence["ColumnUse"]) -> FlowUnit:
     """The unit of the file's flows, if they share one in which flows can be shown."""
     from ingest.tables.batch import Role
@@ -88,7 +111,7 @@ def _own_unit(columns: Sequence["ColumnUse"]) -> FlowUnit:
 
 
 def _write_tables(
-    districts: Sequence["FlowSeries"], zone: ZoneInfo, unit: FlowUnit, out: Path
+    table: "TableFlows", district_of: Mapping[str, str], zone: ZoneInfo, unit: FlowUnit, out: Path
 ) -> "Report":
     """Each district's rows are written as soon as it is analysed, so that memory stays small."""
     from analytics.night_flow import nights_frame
@@ -108,7 +131,7 @@ def _write_tables(
     ):
         write_rows(balances, [exports.BALANCE_COLUMNS])
         write_rows(nights, [exports.NIGHT_COLUMNS])
-        for done, one in enumerate(analyse_districts(districts, zone), 1):
+        for done, one in enumerate(analyse_districts(table, zone, district_of), 1):
             name = one.district
             write_rows(balances, exports.district_balances(name, one.hours.frame(), zone).rows)
             write_rows(nights, exports.district_nights(name, nights_frame(one.nights), zone).rows)
@@ -116,7 +139,7 @@ def _write_tables(
             for stray in (a.finding for a in one.alarms if a.finding.kind is Kind.STRAY_DATES):
                 print(f"{name}: {Translator('en', zone).say(stray.evidence)}", file=sys.stderr)
             report.add(one)
-            progress(done, len(districts))
+            progress(done, len(table.districts))
     with create(out / "alarms.csv") as stream:
         write_csv(stream, *exports.table_of_alarms(alarms, zone, time.time()))
     return report

@@ -1,10 +1,14 @@
 """Low and high pressure, and sensors at fault."""
 
+from itertools import pairwise
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 from analytics.jobs.compute import compute
 from analytics.jobs.pressure_alarms import PressureWatch
+from analytics.store import pressures as store
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.pressures import district_pressures
 from core.meters.meter_list import MeterList
@@ -75,3 +79,34 @@ def test_of_two_sensors_the_one_that_moved_is_named(tmp_path):
         bench.series.samples.append(samples("Q", pressures_m(30, 34)))
         run(bench, END_S)
         assert [one.finding.subject for one in list_alarms(bench.state, Selection())] == ["Q"]
+
+
+@pytest.mark.slow
+def test_runs_in_steps_give_the_results_of_one_run_and_read_no_old_hours(tmp_path, monkeypatch):
+    random, true_m = np.random.default_rng(1), pressures_m(50, 50)
+    logs = {n: true_m + 4 * at + random.normal(0, 0.1, len(HOURS)) for at, n in enumerate("PQRS")}
+    logs["Q"][: 24 * 3] = logs["Q"][24 * 20 : 24 * 23] = np.nan
+    logs["R"][24 * 12 + 20 : 24 * 30] = 66
+    logs["S"][24 * 18 : 24 * 34] += 3
+    sensors, results = {name: {"district": "A"} for name in logs}, []
+    for ends_h in ([len(HOURS)], [*range(40, len(HOURS), 53), len(HOURS)]):
+        with open_bench(tmp_path / str(len(ends_h)), sensors=sensors) as bench:
+            for first, end in pairwise([0, *ends_h]):
+                for name, log in logs.items():
+                    start_s = START_S + first * HOUR
+                    bench.series.samples.append(samples(name, log[first:end], start_s=start_s))
+                run(bench, START_S + end * HOUR)
+            results.append((alarms(bench, HOUR), district_pressures(bench.state, "A").to_dict()))
+
+            read = Mock(wraps=store.sensor_hours)
+            monkeypatch.setattr(store, "sensor_hours", read)
+            run(bench, END_S + HOUR)
+            spans = [call.args[2:] for call in read.call_args_list]
+            assert max(min([END_S, *end]) - start_s for start_s, *end in spans) <= 14 * DAY
+            monkeypatch.undo()
+    assert results[0] == results[1]
+    assert [one[0] for one in results[0][0]] == [
+        "sensor_drifting",
+        "sensor_frozen",
+        "sensor_silent",
+    ]
