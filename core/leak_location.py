@@ -71,10 +71,3 @@ class LeakLocation:
             return None
         (x0, y0), (x1, y1) = line[(len(line) - 1) // 2], line[len(line) // 2]
         return round((x0 + x1) / 2, 6), round((y0 + y1) / 2, 6)
-
-    @property
-    def navigation_url(self) -> str | None:
-        """It opens a maps app on Android and iOS, and a page elsewhere."""
-        if (at := self.start) is None:
-            return None
-        return f"https://www.google.com/maps/dir/?api=1&destination={at[1]:.6f}%2C{at[0]:.6f}"

@@ -84,6 +84,10 @@ class PressureRecord:
         since_s = max(start_s, self.end_s - _LATELY_S) if finding.cleared_s is None else start_s
         at_night = finding.kind is Kind.RISING_NIGHT_FLOW
         usual = self._usual(start_s)
+        # Pressure that rose only after the alarm did not cause it.
+        firsts_s = start_s, max(start_s, finding.raised_s - DAY_S)
+        if all(usual.most_m3h(self._during(s, finding.raised_s), at_night) <= 0 for s in firsts_s):
+            return False
         return finding.flow_m3h <= usual.most_m3h(self._during(since_s, end_s), at_night)
 
     def explains_burst(self, event: FlowEvent, hours: Hours) -> bool:

@@ -51,7 +51,7 @@ def _search_area(ctx: Context, alarm_id: int, *, focus: bool) -> list[Layer]:
             features.append(drawn)
     if found.start:
         start = t.gettext("Likeliest place")
-        href = (found.navigation_url or "") if focus else f"/alarms/{alarm_id}"
+        href = ctx.site.map.navigation_url(*found.start) if focus else f"/alarms/{alarm_id}"
         mark = feature(
             point(*found.start), "bad", title=start, href=href, legend=start, symbol="star"
         )

@@ -235,8 +235,9 @@ class Wording:
         if found.doubt:
             return [f"{t.gettext('Cannot tell where the leak is.')} {text}"]
         lines = [t.gettext("Search: {area}", area=text)]
-        if found.navigation_url:
-            lines.append(t.gettext("Navigate: {link}", link=found.navigation_url))
+        if found.start:
+            link = self._site.map.navigation_url(*found.start)
+            lines.append(t.gettext("Navigate: {link}", link=link))
         return lines
 
     def _call(self, alarm: Alarm) -> list[str]:

@@ -50,7 +50,7 @@ def location_of(ctx: Context, alarm_id: int) -> Location | None:
         sensors=list(found.sensors),
         latitude=latitude,
         longitude=longitude,
-        navigation_url=found.navigation_url,
+        navigation_url=ctx.site.map.navigation_url(*found.start) if found.start else None,
         off_m=off_m[0] if off_m else None,
         off_search_m=min(off_m, default=None),
     )

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
 
@@ -39,6 +40,7 @@ def import_table(
     """Without `run`, nothing is stored."""
     summary = ImportSummary()
     unlisted: set[str] = set()
+    options = replace(options or TableOptions(), sensors=tuple(intake.site.sensors))
     for batch in read_table(path, intake.site.zone, options, lambda share: progress(share, 1)):
         summary.notes += batch.notes
         summary.columns += batch.columns

@@ -10,7 +10,7 @@ from core.tabular.cells import is_blank, plain_name, shown, tidy
 from core.tabular.numbers import is_number
 from core.tabular.table import HEAD_ROWS, Table
 from ingest.tables.batch import Role
-from ingest.tables.quantities import Quantity, name_and_unit, quantity
+from ingest.tables.quantities import Quantity, as_sensor, name_and_unit, quantity
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 60_000
 _TESTED_CELLS = 120  # distinct ones; enough for the quarter hours of a day
@@ -56,14 +56,17 @@ class Column:
 class Columns:
     """Hands out each column at most once."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, sensors: Sequence[str] = ()) -> None:
         self.table = table
         count = max(min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(table.header)), HEAD_ROWS)
         rows = [cells for _, cells in islice(table.rows(), count)]
         if not rows:
             raise InputError(f"{table.name}: there are no rows below the header")
+        listed = {name.casefold() for name in sensors}
         self.all = [
-            Column(at, title, *name_and_unit(title), [cells[at] for cells in rows])
+            Column(
+                at, title, *as_sensor(*name_and_unit(title), listed), [cells[at] for cells in rows]
+            )
             for at, title in enumerate(table.header)
         ]
 

@@ -72,7 +72,7 @@ def find_layout(table: Table, options: TableOptions, *, every_number: bool = Fal
     """With `every_number`, quantities other than water and its pressure are values too."""
     if options.unit is not None and parse_unit(options.unit) is None:
         raise InputError(f"--unit {options.unit}: use a unit such as L/s, m3/h, m3 or L")
-    columns = Columns(with_whole_header(table, options))
+    columns = Columns(with_whole_header(table, options), options.sensors)
     time = columns.chosen(options.time_column, Role.TIME)
     meter = columns.chosen(options.meter_column, Role.METER)
     district = None if meter else columns.chosen(options.district_column, Role.LABEL)

@@ -20,3 +20,4 @@ class TableOptions:
     sheet: str | None = None
     volumes: Literal["register", "interval"] | None = None  # what a column of volumes holds
     file_name: str | None = None  # as the user knows it; it names a district that nothing else does
+    sensors: tuple[str, ...] = ()  # whose columns hold pressures, even in plain metres

@@ -1,6 +1,7 @@
 """What a column or channel measures, as far as its name and unit tell."""
 
 import re
+from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from ingest.tables.vocabulary import Word, meanings, says
 
 _LAST_WORD = re.compile(r"(.{1,200}?)[\s_]+(?:in )?(\S{1,8})")
 _LENGTH = re.compile(r"m|met(re|er)s?", re.IGNORECASE)
+_LEVEL = re.compile(r"^(level|livello)[\s_]+|[\s_]+(level|livello)$", re.IGNORECASE)
 _SENSOR = re.compile(r"P[TI]?[ _-]?\d*")
 _WEATHER_UNITS = ("hpa", "mbar")
 
@@ -34,6 +36,14 @@ def name_and_unit(title: str) -> tuple[str, str]:
     if last and pressure_unit_m(last[2]) and (says(last[1], Word.PRESSURE) or last[2] == "bar"):
         return last[1], last[2]
     return " ".join(title.split()), ""
+
+
+def as_sensor(name: str, unit: str, sensors: Collection[str]) -> tuple[str, str]:
+    """Read "T1 (m)" and "T1 level (m)" as a pressure, if "t1" is one of the sensors."""
+    for sensor in (name, _LEVEL.sub("", name)):
+        if _LENGTH.fullmatch(unit) and sensor.casefold() in sensors:
+            return f"{sensor} pressure", unit
+    return name, unit
 
 
 def quantity(name: str, unit_text: str) -> Quantity:

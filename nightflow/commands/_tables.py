@@ -1,15 +1,14 @@
 """The options that settle what a table leaves open, shared by `import` and `analyze`."""
 
-import inspect
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from functools import wraps
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from core.tabular.times import DateOrder
 from ingest.tables.options import TableOptions
+from nightflow.commands._option_groups import with_options
 
 if TYPE_CHECKING:
     from ingest.tables.batch import ColumnUse
@@ -64,20 +63,7 @@ def _table_options(
     )
 
 
-def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the flags above in place of the command's `options: TableOptions`."""
-    flags = inspect.signature(_table_options).parameters
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "options"]
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *flags.values())]
-
-    @wraps(command)
-    def run(**values: Any) -> None:  # noqa: ANN401 - typer has checked them
-        options = _table_options(**{name: values.pop(name) for name in flags})
-        command(**values, options=options)
-
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {one.name: one.annotation for one in parameters}
-    return run
+with_table_options = with_options(_table_options)
 
 
 def column_lines(columns: Sequence["ColumnUse"]) -> Iterator[str]:

@@ -120,6 +120,8 @@ def test_a_leak_is_ranked_told_and_compared_with_its_repair(town):
     longitude, latitude = location.start
     crew.put(f"{api}/record", json={"latitude": latitude + 0.01, "longitude": longitude})
     answer = crew.get(api).json()
+    assert answer["location"]["navigation_url"].endswith(f"={latitude:.6f}%2C{longitude:.6f}")
+    assert f'href="geo:{latitude:.6f},{longitude:.6f}?q=' in crew.get("/jobs").text
     assert answer["location"]["off_m"] == pytest.approx(1112, abs=50)
     assert [entry["action"] for entry in answer["history"]].count("located") == 1
     assert "m from the likeliest pipe" in crew.get(f"/alarms/{alarm.id}").text

@@ -12,7 +12,7 @@ def pressures(site):
 
 def test_a_table_of_pressures_is_imported_backed_up_and_taken_back(tmp_path):
     site, table = tmp_path / "site.toml", tmp_path / "log.csv"
-    site.write_text('timezone = "Europe/Rome"\n[sensors.P1]\ndistrict = "North"\n')
+    site.write_text('timezone = "Europe/Rome"\n[sensors.P1]\ndistrict = "North"\n[sensors.T1]\n')
     table.write_text(
         "time,p1 pressure (bar),P2 pressure (psi)\n"
         "2025-06-01 00:00,4.0,50\n2025-06-01 00:15,900,\n2025-06-01 00:30,3.5,60\n"
@@ -28,9 +28,13 @@ def test_a_table_of_pressures_is_imported_backed_up_and_taken_back(tmp_path):
     ]
     assert pressures(site) == first
 
-    table.write_text("time,P1 pressure (m)\n2025-06-01 00:00,12\n2025-06-01 00:15,13\n")
+    table.write_text(
+        "time,P1 pressure (m),T1 level (m),T2 (m)\n"
+        "2025-06-01 00:00,12,2,5\n2025-06-01 00:15,13,3,6\n"
+    )
     nightflow("import", table, "--site", site)
     assert [row[2] for row in pressures(site)[:2]] == [12, 13]
-    assert "5 pressures" in nightflow("backup", tmp_path / "b.zip", "--site", site).stdout
+    assert [(row[0], row[2]) for row in pressures(site)[5:]] == [("T1", 2), ("T1", 3)]
+    assert "7 pressures" in nightflow("backup", tmp_path / "b.zip", "--site", site).stdout
     nightflow("imports", "undo", "last", "--site", site)
     assert pressures(site) == first

@@ -1,51 +1,28 @@
 """`nightflow model day-night`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from nightflow.commands._models import (
-    ExponentOption,
-    HoursOption,
-    LeakShareOption,
-    MinPressureOption,
-    ModelArgument,
-    OutOption,
-    write_result,
-)
+from nightflow.commands._models import ModelArgument, OutOption, write_result
 from nightflow.commands._progress import progress_bar
-from nightflow.commands.model._districts import (
-    PROCESSES,
-    EnergyPriceOption,
-    KeepOpenOption,
-    NodesOption,
-    PriceFactorOption,
-    TwoInletsOption,
-    WaterPriceOption,
-)
+from nightflow.commands.model._districts import with_district_options
 
 
+@with_district_options
 def run(
     model: ModelArgument,
     day_count: Annotated[int, Option(metavar="N", help="The number of districts by day.")],
     count: Annotated[
         int | None, Option(metavar="N", help="The number from 00:00 to 06:00.")
     ] = None,
-    nodes: NodesOption = None,
-    keep_open: KeepOpenOption = None,
-    two_inlets: TwoInletsOption = False,
-    min_pressure: MinPressureOption = 20,
-    hours: HoursOption = 24,
-    leak_share: LeakShareOption = None,
-    exponent: ExponentOption = None,
-    water_price: WaterPriceOption = 0.3,
-    energy_price: EnergyPriceOption = 0.22,
-    price_factor: PriceFactorOption = 1,
     actuator_price: Annotated[
         float, Option(metavar="PRICE", help="For each valve that moves twice a day.")
     ] = 0,
     out: OutOption = Path("day-night"),
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Design large districts for the day and small ones for the night, with turbines."""
     from nightflow._api.model_districts import design_day_night
@@ -56,17 +33,7 @@ def run(
             count,
             day_count=day_count,
             actuator_price=actuator_price,
-            nodes=nodes,
-            keep_open=keep_open or (),
-            two_inlets=two_inlets,
-            min_pressure_m=min_pressure,
-            hours=hours,
-            leak_share=leak_share,
-            exponent=exponent,
-            water_price=water_price,
-            energy_price=energy_price,
-            price_factor=price_factor,
-            processes=PROCESSES,
             progress=lambda done: show(done, 1),
+            **options,
         )
     write_result(result, out)
