@@ -1,25 +1,32 @@
 """MQTT QoS 1 to durable readings, beside a paho-mqtt subscriber that discards the same messages.
 
-    python -m benchmarks.mqtt [--messages 100000] [--influxdb]
+    python -m benchmarks.mqtt [--messages 50000] [--senders 1650] [--listed 1000000] [--influxdb]
 
 The messages wait in a real Mosquitto before the clock starts, so the publisher limits neither side.
-Both get the same in-flight window. Each message is a different mode 5 telegram, from 1,650 meters
-with their own keys, of which six are inlets.
+Both get the same in-flight window. Each message is a different mode 5 telegram. The listed meters
+have their own keys, and every 500 are a district with one inlet. The senders are spread evenly over
+them, and none was heard before. The fast rule runs. The list is loaded before the clock starts, and
 Nightflow's time ends when the last reading is committed.
 """
 
 import argparse
+import gc
 import math
-import statistics
+import random
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from paho.mqtt.client import Client
 
+from analytics.jobs.boundary_flows import boundary_meters
+from core.garbage import SELDOM, collection_paused
 from core.meters.meter_list import Meter, MeterList, Role
+from core.meters.packed_list import PackedList
 from core.mqtt import broker_at, make_client
 from core.records import Reception
 from core.site import Site
@@ -27,6 +34,7 @@ from core.storage.database import open_state
 from core.storage.stores import open_series
 from ingest.pipeline.intake import Intake
 from ingest.receivers.drivers import build_driver
+from ingest.wmbus.address import sender_at
 from nightflow.service.running import Threads
 from nightflow.service.schedule import JobRecord, watch_flows
 from simulators.encoder import Format, Transmitter
@@ -34,22 +42,47 @@ from simulators.radio import log_line
 from simulators.receivers.publisher import Publisher
 from tests.support.servers import Influx, Mosquitto, wait_for
 
-_METERS = 1650
+_PER_DISTRICT = 500
 _RUNS = 3
 _TOPIC = "wmbus/#"
-_TRANSMITTERS = [
-    Transmitter(f"{70_000_000 + n}", Format.MODE_5, n.to_bytes(16)) for n in range(_METERS)
-]
+_EVERY_S = 16
 
 
-def _lines(count: int) -> list[str]:
-    start_s = time.time() - 16 * count / _METERS
-    lines = []
+def listed_meter(n: int) -> Meter:
+    meter_id, role = f"{70_000_000 + n}", Role.CUSTOMER if n % _PER_DISTRICT else Role.INLET
+    return Meter(meter_id, f"D{n // _PER_DISTRICT}", role, meter_id, key=n.to_bytes(16))
+
+
+def receptions(count: int, senders: int, listed: int) -> Iterator[Reception]:
+    """The senders take turns, in an order that is not that of their ids."""
+    start_s = time.time() - _EVERY_S * count / senders
+    numbers = [n * listed // senders for n in range(senders)]
+    random.Random(1).shuffle(numbers)
     for n in range(count):
-        turn, meter = divmod(n, _METERS)
-        frame = _TRANSMITTERS[meter].frame(1000 * meter + turn, turn)
-        lines.append(log_line(Reception(start_s + 16 * n / _METERS, "", frame, -70)))
-    return lines
+        turn, place = divmod(n, senders)
+        meter = listed_meter(numbers[place])
+        frame = Transmitter(meter.meter_id, Format.MODE_5, meter.key or b"").frame(n, turn)
+        yield Reception(start_s + _EVERY_S * n / senders, "tower", frame, -70)
+
+
+def _loaded_list(listed: int) -> MeterList:
+    with collection_paused():
+        meters = PackedList.of([*map(listed_meter, range(listed))], {})
+    meters.find(""), boundary_meters(meters)
+    gc.collect()
+    return meters
+
+
+@contextmanager
+def _collecting_as_the_service() -> Iterator[None]:
+    usual = gc.get_threshold()
+    gc.set_threshold(*SELDOM)
+    yield
+    gc.set_threshold(*usual)
+
+
+def _clocks_s() -> np.ndarray:
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 def _queue_up(url: str, sessions: tuple[str, ...], lines: list[str]) -> None:
@@ -63,7 +96,7 @@ def _queue_up(url: str, sessions: tuple[str, ...], lines: list[str]) -> None:
             publisher.publish("wmbus/tower", line)
 
 
-def _discard(url: str, session: str, count: int) -> float:
+def _discard(url: str, session: str, count: int) -> np.ndarray:
     left = count
 
     def on_message(client: Client, *_: object) -> None:
@@ -75,51 +108,45 @@ def _discard(url: str, session: str, count: int) -> float:
     client = make_client(broker_at(url), session)
     client.manual_ack_set(False)
     client.on_message = on_message
-    started = time.perf_counter()
+    started_s = _clocks_s()
     client.loop_forever()
-    return time.perf_counter() - started
+    elapsed_s: np.ndarray = _clocks_s() - started_s
+    return elapsed_s
 
 
-def _store(site: Site, count: int, *, watched: bool) -> float:
-    meters = MeterList(
-        Meter(
-            one.meter_id,
-            f"D{n % 6}",
-            Role.INLET if n < 6 else Role.CUSTOMER,
-            one.meter_id,
-            key=one.key,
-        )
-        for n, one in enumerate(_TRANSMITTERS)
-    )
+def _store(site: Site, meters: MeterList, count: int) -> np.ndarray:
     driver = build_driver(site.receivers[0], site)
     assert driver
+    sender_at.cache_clear()
     with (
+        _collecting_as_the_service(),
         open_state(site.data_dir) as state,
         open_series(site) as series,
         Intake(site, state, series, lambda: meters, time.time) as intake,
         Threads() as threads,
     ):
-        started = time.perf_counter()
+        started_s = _clocks_s()
         threads.start("intake", intake.run)
-        if watched:
-            threads.start("flows", partial(watch_flows, intake, record := JobRecord("flows", 60)))
+        threads.start("flows", partial(watch_flows, intake, record := JobRecord("flows", 60)))
         threads.start("mqtt", lambda stop: driver.run(intake.writer, stop))
         wait_for(lambda: state.rows("SELECT total(count) FROM outcomes")[0][0] >= count)
-        elapsed = time.perf_counter() - started
-        assert not (watched and record.failures)
+        elapsed_s: np.ndarray = _clocks_s() - started_s
+        assert not record.failures
         assert len(series.registers(series.meter_ids(), -math.inf, math.inf)) == count
-    return elapsed
+    return elapsed_s
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--messages", type=int, default=100_000)
+    parser.add_argument("--messages", type=int, default=50_000)
+    parser.add_argument("--senders", type=int, default=1650)
+    parser.add_argument("--listed", type=int, default=1_000_000)
     parser.add_argument("--influxdb", action="store_true", help="not the embedded store")
     arguments = parser.parse_args()
-    lines = _lines(arguments.messages)
-    discarded: list[float] = []
-    stored: dict[bool, list[float]] = {True: [], False: []}
-    for watched in (True, False) * _RUNS:
+    count, meters = arguments.messages, _loaded_list(arguments.listed)
+    lines = [*map(log_line, receptions(count, arguments.senders, arguments.listed))]
+    runs_s = []
+    for _ in range(_RUNS):
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             url = stack.enter_context(Mosquitto(folder / "mosquitto")).url
@@ -128,17 +155,16 @@ def main() -> None:
             if arguments.influxdb:
                 settings["influxdb"] = {"url": stack.enter_context(Influx(folder / "influx")).url}
             _queue_up(url, ("discard", "store"), lines)
-            discarded.append(len(lines) / _discard(url, "discard", len(lines)))
-            elapsed = _store(Site.model_validate(settings), len(lines), watched=watched)
-            stored[watched].append(len(lines) / elapsed)
-    baseline, ours = statistics.median(discarded), statistics.median(stored[True])
-    unwatched = statistics.median(stored[False])
-    print(f"{len(lines):,} messages, median of {_RUNS} runs")
-    print(f"paho-mqtt, discarding   {baseline:>8,.0f} messages/s")
-    print(f"Nightflow, durable      {ours:>8,.0f} readings/s")
-    print(f"ratio {ours / baseline:.2f} (needed: at least 0.5)")
-    print(f"without the fast rule   {unwatched:>8,.0f} readings/s")
-    print(f"the fast rule costs {1 - ours / unwatched:.1%} (needed: under 10%)")
+            site = Site.model_validate(settings)
+            runs_s.append([_discard(url, "discard", count), _store(site, meters, count)])
+    baseline, ours = count / np.median(runs_s, axis=0)
+    print(f"{count:,} messages from {arguments.senders:,} of {len(meters):,} meters")
+    print(f"Median of {_RUNS} runs, a second   wall time   processor time")
+    print(f"paho-mqtt, discarding       {baseline[0]:>10,.0f} {baseline[1]:>16,.0f}")
+    print(f"Nightflow, durable          {ours[0]:>10,.0f} {ours[1]:>16,.0f}")
+    print(
+        f"ratio                       {ours[0] / baseline[0]:>10.2f} {ours[1] / baseline[1]:>16.2f}"
+    )
 
 
 if __name__ == "__main__":

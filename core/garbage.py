@@ -4,6 +4,9 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# Telegrams make millions of short-lived tuples and no cycles; frequent collections only cost.
+SELDOM = 50_000, 20, 100  # for `gc.set_threshold`
+
 
 @contextmanager
 def collection_paused() -> Iterator[None]:

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from core.errors import NightflowError
+from core.garbage import SELDOM
 from nightflow import commands
 
 
@@ -48,8 +49,7 @@ def _build(chosen: str | None) -> typer.Typer:
 
 
 def main() -> None:
-    # Telegrams make millions of short-lived tuples and no cycles; frequent collections only cost.
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(*SELDOM)
     try:
         _build(next(iter(sys.argv[1:]), None))(prog_name="nightflow")
     except NightflowError as error:

@@ -22,9 +22,10 @@ from analytics.store.flow_events import districts_with_open_events, summarised_a
 from analytics.volumes.supply_points import SupplyPoints
 from core.meters.meter_list import MeterList
 from core.records import Change
+from core.registers import Registers
 from core.site import Site
 from core.storage.database import Database
-from core.storage.invalid_spans import invalid_spans
+from core.storage.invalid_spans import InvalidSpan, invalid_spans
 from core.storage.series import SeriesStore
 
 _NEWEST_S = 5 * 60  # assumed: this much of all changed districts is read in one query
@@ -40,6 +41,8 @@ class FlowWatch:
         self._summaries_mark = 0
         self._setup: tuple[object, ...] = ()
         self._with_flows: tuple[float, set[str]] = (-math.inf, set())
+        self._invalid: list[InvalidSpan] = []
+        self._meter_ids: dict[str, list[str]] = {}  # of each district's inlets and outlets
         self._boundaries: dict[str, Boundary] = {}
         self._limits: dict[str, tuple[int, Limits]] = {}  # with the day that they are for
         self._heard_s: dict[str, float] = {}  # each boundary meter's newest reading
@@ -50,7 +53,7 @@ class FlowWatch:
             self._prepare(site, meters, changes, now_s)
             in_event = districts_with_open_events(self._state)
             heard_s: dict[str, float] = {}
-            for boundary, flows in self._new_flows(changes, now_s, heard_s):
+            for boundary, flows in self._new_flows(meters, changes, now_s, heard_s):
                 if len(flows.end_s) and (
                     boundary.district in in_event or self._is_suspect(site, boundary, flows)
                 ):
@@ -61,40 +64,58 @@ class FlowWatch:
     def _prepare(self, site: Site, meters: MeterList, changes: list[Change], now_s: float) -> None:
         if abs(now_s - self._with_flows[0]) > _SOURCES_KEPT_S:
             self._with_flows = now_s, set(self._series.flow_districts())
-        with_flows, spans = self._with_flows[1], invalid_spans(self._state)
-        if (setup := (meters, site.timezone, with_flows, spans)) != self._setup:
-            self._setup, self._boundaries, self._limits = setup, {}, {}
+        self._invalid = invalid_spans(self._state)
+        if (setup := (meters, site.timezone, self._with_flows[1], self._invalid)) != self._setup:
+            self._setup, self._meter_ids, self._boundaries, self._limits = setup, {}, {}, {}
         summarised, self._summaries_mark = summarised_after(self._state, self._summaries_mark)
         for district in summarised:
             self._limits.pop(district, None)
-        for district in {change.district for change in changes} - self._boundaries.keys():
-            points = SupplyPoints.of_district(boundary_meters(meters), district)
-            has_flows = district in with_flows or not points.meter_ids
-            self._boundaries[district] = Boundary.of(district, points, has_flows, spans)
+        for district in {change.district for change in changes} - self._meter_ids.keys():
+            listed = boundary_meters(meters).of_district(district)
+            self._meter_ids[district] = sorted({meter.meter_id for meter in listed} - {""})
 
     def _new_flows(
-        self, changes: list[Change], now_s: float, heard_s: dict[str, float]
+        self, meters: MeterList, changes: list[Change], now_s: float, heard_s: dict[str, float]
     ) -> Iterator[tuple[Boundary, Flows]]:
         """The newest flows of each district that has a new boundary reading or imported flow."""
         start_s, end_s = now_s - _NEWEST_S, now_s + LIVE_AHEAD_S
-        boundaries = [self._boundaries[change.district] for change in changes]
-        meter_ids = {meter_id for one in boundaries for meter_id in one.points.meter_ids}
-        registers = self._series.register_arrays(meter_ids, start_s, end_s)
-        rows, time_s = registers.places(), registers.time_s
-        heard_s |= {meter_id: time_s[own[-1]] for meter_id, own in rows.items()}
-        for change, boundary in zip(changes, boundaries, strict=True):
-            own = sorted(boundary.points.meter_ids & rows.keys())
-            flows = Flows.joined([])
-            if any(heard_s[meter_id] != self._heard_s.get(meter_id) for meter_id in own):
-                places = np.concatenate([rows[meter_id] for meter_id in own])
-                flows = boundary.metered(registers.select(places), start_s, end_s)
-            elif not boundary.has_flows and change.last_s >= start_s:
+        if late := [one for one in changes if one.last_s < start_s]:
+            since_s = max(min(one.first_s for one in late), now_s - p.LOOK_BACK_S)
+            self._registers(late, since_s, end_s, heard_s)
+        registers, rows = self._registers(changes, start_s, end_s, heard_s)
+        for district, *_ in changes:
+            own = [one for one in self._meter_ids[district] if one in heard_s]
+            is_new = any(heard_s[meter_id] != self._heard_s.get(meter_id) for meter_id in own)
+            if not (is_new or self._has_flows(district)):
                 continue
+            boundary, flows = self._boundary(meters, district), Flows.joined([])
+            if is_new and (places := [rows[meter_id] for meter_id in own if meter_id in rows]):
+                flows = boundary.metered(registers.select(np.concatenate(places)), start_s, end_s)
             if len(flows.end_s) < 2:  # it is read seldom, or its readings come late
                 flows = load_flows(self._series, boundary, now_s - p.LOOK_BACK_S, end_s)
                 recent = flows.end_s > flows.end_s.max(initial=0) - _NEWEST_S
                 flows = flows.select(recent)
             yield boundary, flows
+
+    def _registers(
+        self, changes: list[Change], start_s: float, end_s: float, heard_s: dict[str, float]
+    ) -> tuple[Registers, dict[str, np.ndarray]]:
+        """Of these districts' boundary meters, with each one's rows. It notes the newest times."""
+        meter_ids = {meter_id for one in changes for meter_id in self._meter_ids[one.district]}
+        registers = self._series.register_arrays(meter_ids, start_s, end_s)
+        rows = registers.places()
+        heard_s |= {meter_id: registers.time_s[own[-1]] for meter_id, own in rows.items()}
+        return registers, rows
+
+    def _has_flows(self, district: str) -> bool:
+        return district in self._with_flows[1] or not self._meter_ids[district]
+
+    def _boundary(self, meters: MeterList, district: str) -> Boundary:
+        if district not in self._boundaries:
+            points = SupplyPoints.of_district(boundary_meters(meters), district)
+            has_flows = self._has_flows(district)
+            self._boundaries[district] = Boundary.of(district, points, has_flows, self._invalid)
+        return self._boundaries[district]
 
     def _is_suspect(self, site: Site, boundary: Boundary, flows: Flows) -> bool:
         district, day = boundary.district, flow_events.local_day(flows.end_s[-1] - 1, site.zone)

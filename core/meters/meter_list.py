@@ -59,6 +59,11 @@ class Meter:
         return not self.manufacturer or not manufacturer or self.manufacturer == manufacturer
 
 
+def key_in(rows: Iterable[Meter]) -> bytes | None:
+    """Of one meter, whose key may stand in only one of its rows."""
+    return next((meter.key for meter in rows if meter.key), None)
+
+
 class MeterList:
     """Meters, indexed by id and by district. Each index is made when it is first needed."""
 
@@ -97,7 +102,7 @@ class MeterList:
         return max(here, key=lambda meter: meter.installed_s, default=None)
 
     def key(self, meter_id: str, manufacturer: str = "") -> bytes | None:
-        return next((meter.key for meter in self.find(meter_id, manufacturer) if meter.key), None)
+        return key_in(self.find(meter_id, manufacturer))
 
     def feeds(self) -> list[tuple[str, str]]:
         """Pairs of (feeding district, fed district)."""

@@ -27,14 +27,14 @@ def trim_journal(intake: Intake) -> None:
     intake.journal.remove_before(before_s, intake.drained_id())
     quarantine.forget_deleted(intake.state, intake.site.data_dir)
     meters = intake.meters()
-    heard = intake.state.rows(
-        "SELECT meter_id, manufacturer, heard_s FROM meter_status ORDER BY heard_s DESC"
-    )
-    unknown = [row for row in heard if not meters.find(*row[:2])]
+    with intake.state.errors():  # row by row, because a city has a million
+        sql = "SELECT meter_id, manufacturer, heard_s FROM meter_status"
+        unknown = [row for row in intake.state.connection.execute(sql) if not meters.find(*row[:2])]
+    unknown.sort(key=lambda row: -row[2])
     stale = [
         row[:2]
         for rank, row in enumerate(unknown)
-        if rank >= MAX_UNKNOWN_METERS or row["heard_s"] < before_s
+        if rank >= MAX_UNKNOWN_METERS or row[2] < before_s
     ]
     configured = {receiver.name for receiver in intake.site.receivers}
     retired = intake.state.rows(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from core.localtime import DAY_S, EARLIEST_S
-from core.meters.meter_list import Meter, MeterList
+from core.meters.meter_list import Meter, MeterList, key_in
 from core.records import (
     HIGHEST_PRESSURE_M,
     LOWEST_PRESSURE_M,
@@ -119,6 +119,7 @@ class ReceptionFilter:
         self._meters = MeterList()
         self._decoder = Decoder(self._key)
         self._listed: dict[tuple[str, str], _ListedMeter] = {}
+        self._districts: dict[tuple[str, ...], tuple[str, ...]] = {}
         self._decoded: dict[tuple[bytes, bool], Telegram] = {}  # in this call of `screen`
         # Recent telegrams by content. Two generations let the old ones be dropped all at once.
         self._recent: dict[tuple[int, float | None], _EarlierCopy] = {}
@@ -290,20 +291,21 @@ class ReceptionFilter:
         read: dict[_ListedMeter, list[tuple[float, Telegram]]],
     ) -> None:
         last_read: dict[tuple[str, str], tuple[object, ...]] = {}
+        times_s: dict[tuple[str, ...], list[float]] = defaultdict(list)
         for meter, telegrams in read.items():
-            readings = [_reading(time_s, telegram) for time_s, telegram in telegrams]
-            screened.readings += readings
-            screened.samples += [
-                Sample(self._sensors.name(one.meter_id), PRESSURE_M, at_s, one.pressure_bar * BAR_M)
-                for at_s, one in telegrams
-                if one.pressure_bar is not None
-            ]
-            times = [reading.time_s for reading in readings]
-            last_s = max(times)
-            screened.extend(meter.districts, min(times), last_s)
-            last = telegrams[-1 - times[::-1].index(last_s)][1]
+            own_s, last_s = times_s[meter.districts], -math.inf
+            for heard_s, one in telegrams:
+                screened.readings.append(reading := _reading(heard_s, one))
+                own_s.append(time_s := reading.time_s)
+                if time_s >= last_s:
+                    last_s, last = time_s, one
+                if one.pressure_bar is not None:
+                    sensor, pressure_m = self._sensors.name(one.meter_id), one.pressure_bar * BAR_M
+                    screened.samples.append(Sample(sensor, PRESSURE_M, heard_s, pressure_m))
             battery = last.battery_days, last.battery_v, last.battery_percent
             last_read[meter.name] = last_s, last.volume_m3, int(last.flags), *battery
+        for districts, own_s in times_s.items():
+            screened.extend(districts, min(own_s), max(own_s))
         nothing = (None,) * 6
         screened.meters = [
             (*name, *how, *last_read.get(name, nothing))
@@ -317,7 +319,9 @@ class ReceptionFilter:
         rows = self._meters.find(*name) if name[0] else None
         if not rows:
             return None
-        meter = self._listed[name] = _ListedMeter(name, districts_of(rows), self._meters.key(*name))
+        districts = districts_of(rows)
+        districts = self._districts.setdefault(districts, districts)  # one for all its meters
+        meter = self._listed[name] = _ListedMeter(name, districts, key_in(rows))
         return meter
 
     def _key(self, meter_id: str, manufacturer: str) -> bytes | None:

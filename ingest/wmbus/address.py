@@ -4,9 +4,10 @@ from functools import lru_cache
 from zlib import crc32
 
 from ingest.wmbus.makers import find_maker
-from ingest.wmbus.message import Sender
+from ingest.wmbus.message import Maker, Sender
 
 MAX_SENDERS = 131_072
+_MAX_MODELS = 1024
 
 _WATER = {
     0x06: "warm water",
@@ -56,14 +57,20 @@ OF_A_NETWORK = MAY_BE_WATER | {_PRESSURE}  # the devices that a water network is
 @lru_cache(MAX_SENDERS)
 def sender_at(address: bytes) -> Sender:
     """`address` is the eight bytes `M M ID ID ID ID version type`."""
-    code = int.from_bytes(address[:2], "little")
-    manufacturer = "".join(chr(64 + (code >> shift & 31)) for shift in (10, 5, 0))
+    manufacturer, medium, maker = _model(address[:2] + address[6:])
     meter_id = address[5:1:-1].hex().upper()
-    version, device_type = address[6:]
+    seed = crc32(f"{manufacturer}{meter_id}".encode())
+    return Sender(address, meter_id, manufacturer, address[6], address[7], medium, maker, seed)
+
+
+@lru_cache(_MAX_MODELS)
+def _model(without_id: bytes) -> tuple[str, str, Maker]:
+    code = int.from_bytes(without_id[:2], "little")
+    manufacturer = "".join(chr(64 + (code >> shift & 31)) for shift in (10, 5, 0))
+    version, device_type = without_id[2:]
     maker = find_maker(manufacturer, version, device_type)
     medium = maker.media.get(device_type) or _MEDIA.get(device_type, f"type {device_type:02X}")
-    seed = crc32(f"{manufacturer}{meter_id}".encode())
-    return Sender(address, meter_id, manufacturer, version, device_type, medium, maker, seed)
+    return manufacturer, medium, maker
 
 
 def link_order(address: bytes) -> bytes:

@@ -11,6 +11,8 @@ AES_BYTES = 16
 DES_BYTES = 8
 MAX_KEY_SCHEDULES = 131_072
 
+_ZERO_IV = modes.CBC(bytes(AES_BYTES))
+
 
 class Ciphers:
     """OpenSSL contexts hold state, so each decoder has its own."""
@@ -36,7 +38,7 @@ class Ciphers:
 
 
 def _cbc_decryptor(key: bytes) -> Callable[[bytes], bytes]:
-    return Cipher(algorithms.AES(key), modes.CBC(bytes(AES_BYTES))).decryptor().update
+    return Cipher(algorithms.AES(key), _ZERO_IV).decryptor().update
 
 
 def _ecb_encryptor(key: bytes) -> Callable[[bytes], bytes]:

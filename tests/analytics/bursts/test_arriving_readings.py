@@ -69,6 +69,18 @@ def test_a_large_burst_on_top_of_an_open_leak_has_its_own_alarm(bench):
     assert burst.finding.flow_m3h + leak.finding.flow_m3h == pytest.approx(96, abs=7)
 
 
+def test_readings_that_come_late_are_judged_at_once(bench):
+    flows = minutes_of(1)
+    flows[during(EVENT_H, 1, 60)] += 90
+    readings, site = telegrams("1", flows), bench([inlet("1")])
+    site.add([one for one in readings if one.time_s <= at(EVENT_H)]).compute(at(EVENT_H))
+    watch = FlowWatch(site.state, site.series)
+    watch.step(site.site, site.meters, at(EVENT_H))
+    site.add([one for one in readings if at(EVENT_H) < one.time_s <= at(EVENT_H + 0.2)])
+    watch.step(site.site, site.meters, at(EVENT_H + 1))
+    assert [alarm.finding.kind for alarm in list_alarms(site.state)] == [Kind.BURST]
+
+
 def test_a_burst_downstream_is_no_burst_of_the_district_that_feeds_it(bench):
     own, fed = minutes_of(1) / 10, minutes_of(1)
     fed[during(EVENT_H, 1, 60)] += 300
