@@ -84,7 +84,8 @@ def test_two_workers_lose_and_double_nothing(tmp_path, mosquitto):
             return stack.enter_context(running("worker", "--site", site, "--name", name))
 
         # Mosquitto forgets shared subscriptions when restarted; our gateway waits for them.
-        uplink = Uplink(UplinkSettings(url=mosquitto.url), tmp_path / "edge", time.time)
+        settings = UplinkSettings(url=mosquitto.url, keep_sent_seconds=0)  # for exact counts
+        uplink = Uplink(settings, tmp_path / "edge", time.time)
         stack.callback(uplink.close)
 
         def send(turns):
