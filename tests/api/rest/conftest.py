@@ -1,1 +1,1 @@
-from tests.support.console import console, console_site, new_console  # noqa: F401
+from tests.support.console import console, console_site, new_console, url  # noqa: F401

@@ -1,63 +1,188 @@
-"""Schemathesis against the API's own document: no request may end in a server error."""
+"""Schemathesis against the API's own document: every route in it, with every role.
 
+For a deeper search, set NIGHTFLOW_TEST_CASES to the number of cases for each route and mode.
+tests/api/access/test_roles.py checks the roles against the manual.
+"""
+
+import io
 import os
+import socket
+from collections import defaultdict
+from itertools import cycle
+from urllib.parse import urlsplit
 
 import pytest
+import requests
 import schemathesis
+import serial
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from schemathesis.specs.openapi.checks import response_schema_conformance, status_code_conformance
+from hypothesis.internal.conjecture import providers
+from PIL import Image
+from schemathesis import GenerationMode
+from schemathesis.specs.openapi import checks as openapi
 
-from tests.support.console import CUSTOMER, HOSTILE, INLET
+from analytics.alarms.actions import assign
+from analytics.jobs.model_runs import perform
+from analytics.jobs.site_model import accept_model
+from api.access.roles import Role
+from api.notify.targets import Target
+from core.records import PRESSURE_M, Sample
+from tests.api.rest.test_planning import MODEL
+from tests.support.console import CUSTOMER, HOSTILE, INLET, LEAK_ALARM
 
-CASES = int(os.environ.get("NIGHTFLOW_TEST_CASES", "8"))  # for each route
-# Half of the cases name things that exist, so that they reach beyond the 404.
+pytestmark = pytest.mark.slow
+
+IS_DEEP = "NIGHTFLOW_TEST_CASES" in os.environ
+CASES = int(os.environ.get("NIGHTFLOW_TEST_CASES", "4"))
+# These make a whole report, hash a password or start a process.
+SLOW = {"issue_report", "download_draft", "add_user", "change_password", "upload_model"}
+CHECKS = [
+    schemathesis.checks.not_a_server_error,
+    openapi.status_code_conformance,
+    openapi.content_type_conformance,
+    openapi.response_schema_conformance,
+]
+# Most valid cases name things that exist, so that they reach beyond the 404.
 EXISTING = {
     "district": ["North", HOSTILE],
     "alarm_id": [1, 2, 3],
     "meter_id": [INLET, CUSTOMER],
     "assignee": ["crew"],
+    "sensor_id": ["P1"],
+    "sensor": ["P1"],
+    "name": ["viewer"],
+    "entry": ["North", "P1", "1"],
+    "month": ["2025-10"] if IS_DEEP else ["2999-01"],
+    **{name: [1] for name in ("photo_id", "work_id", "test_id", "valve_id", "upload_id")},
+    **{name: [1] for name in ("import_id", "span_id", "contact_id", "run_id", "number")},
+    "revision": [1],
 }
-# The routes that make a whole report take seconds for each month that exists.
-FEW_CASES = {"issue_report": 2, "download_draft": 2, "add_user": 5, "change_password": 5}
+# Names for the free `values` of an edit. None of them takes a path.
+SETTINGS = (
+    *("name", "language", "baseline", "electricity_price", "pumping", "mains_km", "joined"),
+    *("pressure_m", "connections", "district", "role", "url", "kinds", "start_hour", "years"),
+)
+
+
+@pytest.fixture
+def offline(url, monkeypatch):
+    """Nothing is sent anywhere. The application here has no receivers and no notifier running."""
+    own, tried = ("127.0.0.1", urlsplit(url).port), []
+    connect, look_up = socket.socket.connect, socket.getaddrinfo
+
+    def refuse(*what, **_):
+        tried.append(what)
+        raise OSError("this test is offline")
+
+    monkeypatch.setattr(Target, "send", lambda _target, _letter: None)
+    monkeypatch.setattr(serial.Serial, "open", refuse)
+    for name in ("connect_ex", "sendto", "bind"):
+        monkeypatch.setattr(socket.socket, name, refuse)
+    monkeypatch.setattr(
+        socket.socket, "connect", lambda sock, to: connect(sock, to) if to == own else refuse(to)
+    )
+    monkeypatch.setattr(
+        socket, "getaddrinfo", lambda *to, **how: (look_up if to[:2] == own else refuse)(*to, **how)
+    )
+    yield
+    assert tried == []
+
+
+@pytest.fixture
+def furnished(console, offline):
+    """One of most things that a route can name. Gives each role's client."""
+    clients = {role.value: console.token(role) for role in Role}
+    with (console.folder / "site.toml").open("a") as file:
+        file.write('[sensors.P1]\ndistrict = "North"\n[[notify]]\nurl = "json://example.invalid"\n')
+    console.settings.reload()
+    console.series.samples.append([Sample("P1", PRESSURE_M, console.now_s - 60, 40)])
+    accept_model(console.state, "town.inp", MODEL, None, "someone", console.now_s)
+    assign(console.state, LEAK_ALARM, "crew token", "operator", console.now_s)
+    Image.new("RGB", (8, 8)).save(photo := io.BytesIO(), "JPEG")
+    span = {"district": "North", "start": "2025-10-20T08:00", "end": "2025-10-20T09:00"}
+    for path, body in (
+        (f"alarms/{LEAK_ALARM}/photos", {"content": photo.getvalue()}),
+        ("planned-work", {"json": span | {"reason": "other"}}),
+        ("invalid-spans", {"json": span | {"reason": "A test"}}),
+        ("step-tests", {"json": {"district": "North"}}),
+        ("step-tests/1/valves", {"json": {"valve": "V1"}}),
+        ("model/valves", {"json": {"leak_share": 0.25}}),
+        *[("reports", {"json": {"month": "2025-10"}})] * IS_DEEP,
+    ):
+        answer = clients["administrator"].post(f"/api/v1/{path}", **body)
+        assert answer.is_success, (path, answer.text)
+    clients["gateway"].post("/api/v1/uploads", content=b"no telegram")
+    perform(console.site, console.state, console.series, console.meters(), 1, console.now_s)
+    return clients
 
 
 def _name_existing_things(case, data):
     for values in (case.path_parameters, case.query, case.body):
         if isinstance(values, dict):
+            is_path = values is case.path_parameters
             for name in sorted(values.keys() & EXISTING.keys()):
-                in_path = values is case.path_parameters
-                choices = EXISTING[name][: 1 if in_path and name == "district" else None]
+                choices = [one for one in EXISTING[name] if not (is_path and one == HOSTILE)]
                 values[name] = data.draw(st.sampled_from(choices))
+    if isinstance(case.body, dict) and isinstance(free := case.body.get("values"), dict):
+        case.body["values"] = {data.draw(st.sampled_from(SETTINGS)): one for one in free.values()}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("mode", list(schemathesis.GenerationMode))
-def test_no_request_ends_in_a_server_error(console, mode):
-    admin, gateway = console.token("administrator"), console.token("gateway")
-    schema = schemathesis.openapi.from_asgi(
-        "/openapi.json", console.app, headers=dict(admin.headers)
-    )
-    checks = [
-        schemathesis.checks.not_a_server_error,
-        status_code_conformance,
-        response_schema_conformance,
-    ]
-    statuses = []
-    for result in schema.get_all_operations():
-        operation = result.ok()
-        client = gateway if operation.path == "/api/v1/uploads" else admin
-        headers = {"Authorization": client.headers["Authorization"]}
-        cases = FEW_CASES.get(operation.definition.raw["operationId"], CASES)
+def _cases(operation, mode):
+    count, found = CASES, []
+    if operation.definition.raw["operationId"] in SLOW:
+        count = max(CASES // 10, 2)
 
-        @settings(max_examples=cases, phases=[Phase.generate])
-        @given(case=operation.as_strategy(mode), headers=st.just(headers), data=st.data())
-        def send(case, headers, data):
-            if data.draw(st.booleans()):
-                _name_existing_things(case, data)
-            statuses.append(case.call_and_validate(headers=headers, checks=checks).status_code)
+    @settings(max_examples=count, phases=[Phase.generate])
+    @given(case=operation.as_strategy(mode), data=st.data())
+    def collect(case, data):
+        if len(found) % 3 != 1 and mode is GenerationMode.POSITIVE:
+            _name_existing_things(case, data)
+        found.append(case)
 
-        if mode is schemathesis.GenerationMode.POSITIVE or operation.body or operation.query:
-            send()
-    assert len(statuses) > 200
-    assert statuses.count(401) < len(statuses) / 2
+    if mode is GenerationMode.POSITIVE or operation.body or operation.query:
+        collect()
+    return found
+
+
+def test_every_route_keeps_to_the_document_for_every_role(console, furnished, url, monkeypatch):
+    # Hypothesis borrows constants from the modules that are loaded, which depend on earlier tests.
+    if not IS_DEEP and hasattr(providers, "_get_local_constants"):
+        monkeypatch.setattr(providers, "_get_local_constants", providers.Constants)
+    tokens = {role: client.headers["Authorization"] for role, client in furnished.items()}
+    tokens["stranger"] = "Bearer wrong"
+    schema = schemathesis.openapi.from_dict(furnished["viewer"].get("/openapi.json").json())
+    operations = [result.ok() for result in schema.get_all_operations()]
+    operations.sort(key=lambda one: {"GET": 0, "DELETE": 2}.get(one.method.upper(), 1))
+    statuses, faults = defaultdict(set), {}
+
+    def send(case, role, admitted):
+        headers = {"Authorization": tokens[role], "Connection": "close"}
+        response = case.call(url, session, headers, allow_redirects=False, timeout=300)
+        label, status = case.operation.label, response.status_code
+        statuses[label].add(status)
+        try:
+            case.validate_response(response, checks=CHECKS)
+            if role not in admitted:
+                assert status == (401 if role == "stranger" else 403)
+            assert role not in admitted or status != 401
+        except (AssertionError, schemathesis.core.failures.FailureGroup) as fault:
+            faults.setdefault((label, status), f"{role}: {getattr(fault, 'message', fault)}")
+
+    with requests.Session() as session:
+        session.trust_env = False  # no proxy
+        for operation in operations:
+            needs = operation.definition.raw.get("security")
+            assert needs or operation.path == "/healthz"
+            admitted = needs[0]["token"] if needs else list(tokens)
+            valid, invalid = (_cases(operation, mode) for mode in GenerationMode)
+            for role in tokens.keys() - admitted:
+                send(valid[-1], role, admitted)
+            cases = valid + invalid
+            cases += valid[:1] * (len(admitted) - len(cases))  # so that each role has its turn
+            for case, role in zip(cases, cycle(admitted)):
+                send(case, role, admitted)
+    assert not faults, "\n\n".join(f"{where}: {what}" for where, what in faults.items())
+    unreached = [label for label, seen in statuses.items() if min(seen) >= 300]
+    print("No case succeeded for:", *unreached, sep="\n")
+    assert len(unreached) < len(operations) / 2 and len(operations) > 100
