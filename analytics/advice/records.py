@@ -24,6 +24,7 @@ class Measure(StrEnum):
     REPAIR = "repair"
     SURVEY = "survey"
     PRESSURE = "pressure"
+    VALVES = "valves"
     PUMP_AS_TURBINE = "pump_as_turbine"
     PELTON = "pelton"
     INLET_METER = "inlet_meter"
@@ -34,7 +35,7 @@ class Measure(StrEnum):
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Advice:
     measure: Measure
-    district: str  # empty for the monitoring
+    district: str  # empty if it is for the whole site
     recommended: bool
     title: Message
     findings: tuple[Message, ...]

@@ -1,5 +1,6 @@
 """Load each district's results, and give the site's advice as the data stood on a day."""
 
+import math
 from collections.abc import Sequence
 from datetime import date, timedelta
 
@@ -8,6 +9,7 @@ from analytics.advice.leakage import leakage_advice
 from analytics.advice.monitoring import monitoring_advice
 from analytics.advice.night_trend import recent_trend
 from analytics.advice.records import Advice, Facts, rank
+from analytics.advice.valves import valve_advice
 from analytics.jobs.pressures import measured_district
 from analytics.jobs.savings import period_savings
 from analytics.leaks.trends import YEAR_DAYS
@@ -18,6 +20,7 @@ from analytics.store.daily import inlet_flows, measured_nights
 from analytics.store.exclusions import miscounts
 from analytics.store.latest import district_names
 from analytics.store.leaks import repairs
+from analytics.store.model import newest_result
 from core.alarms import NETWORK_LEAKS, Finding
 from core.localtime import DAY_S, span_s
 from core.settings.savings import DistrictAudit
@@ -35,16 +38,19 @@ def advise(
     *,
     district: str | None = None,
     reduction_m: float | None = None,
+    planned_by: date | None = None,
 ) -> list[Advice]:
     """Recommended work comes first, ordered by what it gains.
 
-    `reduction_m` tries that fall in pressure instead of each district's target.
+    `reduction_m` tries that fall in pressure instead of each district's target. A plan of valves
+    counts if it was calculated by the day `planned_by`; by default, the newest does.
     """
     names = [name for name in district_names(state) if district in (None, name)]
     advice = [one for name in names for one in district_advice(site, state, name, day, reduction_m)]
     if district is None:
         year = savings_year(site, day)
-        advice += site_advice(site, period_savings(site, state, *year) if year else [])
+        past_year = period_savings(site, state, *year) if year else []
+        advice += site_advice(site, state, past_year, planned_by)
     return sorted(advice, key=rank)
 
 
@@ -54,11 +60,20 @@ def savings_year(site: Site, day: date) -> tuple[date, date] | None:
     return (day - _YEAR, day) if costs and not costs.benefits else None
 
 
-def site_advice(site: Site, past_year: Sequence[DistrictSavings]) -> list[Advice]:
+def site_advice(
+    site: Site,
+    state: Database,
+    past_year: Sequence[DistrictSavings],
+    planned_by: date | None = None,
+) -> list[Advice]:
     """That which is for no single district."""
-    if not (costs := site.advice.monitoring):
-        return []
-    return monitoring_advice(costs, past_year, site.advice.discount_rate, site.savings.currency)
+    advice, currency = [], site.savings.currency
+    before_s = span_s(planned_by, planned_by, site.zone)[1] if planned_by else math.inf
+    if (run := newest_result(state, "valves", before_s)) and run.result and run.finished_s:
+        advice += valve_advice(run.result, run.options, run.finished_s, currency)
+    if costs := site.advice.monitoring:
+        advice += monitoring_advice(costs, past_year, site.advice.discount_rate, currency)
+    return advice
 
 
 def has_inlet_advice(settings: DistrictAudit) -> bool:

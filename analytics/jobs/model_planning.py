@@ -40,12 +40,16 @@ def valves(inputs: ModelInputs, options: Options, progress: Progress) -> dict[st
     study = _study(inputs, options)
     prices = Prices(options["water_price"], options["energy_price"])
     plan = propose_valves(study, prices, progress=progress)
+    cost = sum(one.cost for one in plan.proposals)
+    gain = sum(prices.yearly_gain(p.saved_m3_day, p.more_pumping_kwh_day) for p in plan.proposals)
     result = _stored(
         inputs,
         study,
         before=plan.before.figures(),
         after=plan.after.figures(),
         valves=[proposal._asdict() for proposal in plan.proposals],
+        yearly_gain=gain,
+        appraisal=prices.appraisal(cost, gain) if cost else None,
         **_pressures(inputs, study, plan.network, plan.after),
     )
     return with_proposed(result, plan.model) if plan.proposals else result

@@ -1,6 +1,7 @@
 """Reading and writing the site's hydraulic model, and the runs of methods on it."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -132,10 +133,10 @@ def newest_run(state: Database, method: str) -> Run | None:
     return next(iter(_runs(state, "method = ? ORDER BY id DESC LIMIT 1", method)), None)
 
 
-def newest_result(state: Database, method: str) -> Run | None:
+def newest_result(state: Database, method: str, before_s: float = math.inf) -> Run | None:
     """The newest run that succeeded."""
-    where = "method = ? AND result IS NOT NULL ORDER BY id DESC LIMIT 1"
-    return next(iter(_runs(state, where, method)), None)
+    where = "method = ? AND result IS NOT NULL AND finished_s < ? ORDER BY id DESC LIMIT 1"
+    return next(iter(_runs(state, where, method, before_s)), None)
 
 
 def unfinished_runs(state: Database) -> list[Run]:

@@ -140,7 +140,7 @@ def month_figures(site: Site, state: Database, month: str, now_s: float) -> Figu
         ),
         audit=audit,
         credits=tuple(repair_credits(site, state, first, last)),
-        advice=tuple(advise(site, state, max(first, min(last, today)))),
+        advice=tuple(advise(site, state, max(first, min(last, today)), planned_by=last)),
         tariffs=tuple(tariff_spans(site.savings, new_year, last)),
         audit_shares=site.audit.model_copy(update={"billed": None, "energy": None}),
         night_hours=(site.night.start_hour, site.night.end_hour),

@@ -35,6 +35,7 @@ _WORDS: dict[type, dict[str, str]] = {
         Measure.REPAIR: N_("Repair"),
         Measure.SURVEY: N_("Leak survey"),
         Measure.PRESSURE: N_("Lower pressure"),
+        Measure.VALVES: N_("Pressure valves"),
         Measure.PUMP_AS_TURBINE: N_("Pump as turbine"),
         Measure.PELTON: N_("Pelton wheel"),
         Measure.INLET_METER: N_("Inlet meter"),

@@ -93,7 +93,7 @@ class SiteAudit(BaseModel):
 
 class Advice(BaseModel):
     measure: records.Measure
-    district: str = Field(description="Empty for the monitoring itself.")
+    district: str = Field(description="Empty for the monitoring, and for the model's valves.")
     recommended: bool
     title: str
     findings: list[str]
@@ -148,7 +148,8 @@ def list_advice(
     day = newest_day(ctx)
     if district is None:
         year = savings_year(ctx.site, day)
-        advice = site_advice(ctx.site, ctx.answer(SavingsOf(*year)).ranked if year else [])
+        past_year = ctx.answer(SavingsOf(*year)).ranked if year else []
+        advice = site_advice(ctx.site, ctx.state, past_year)
         advice = sorted(ctx.answer(AdviceOn(day, reduction_m)) + advice, key=records.rank)
     else:
         data_end(ctx, district)

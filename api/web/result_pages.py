@@ -12,7 +12,7 @@ from analytics.energy.tables import latest_diagnosis
 from analytics.jobs.audit import AUDIT_DAYS
 from analytics.jobs.questions import SavingsOf
 from analytics.store import daily
-from analytics.store.model import newest_result, stored_model
+from analytics.store.model import stored_model
 from api.charts.savings import savings_figure
 from api.reports.pages.audit import BALANCE_LINES, M1_EXPLAINED
 from api.reports.pages.energy import worded_diagnosis
@@ -69,7 +69,6 @@ def advice_page(
         names=data_ends(ctx),
         caveat=SCREENING,
         has_model=stored_model(ctx.state) is not None,
-        valves=newest_result(ctx.state, "valves"),
     )
 
 

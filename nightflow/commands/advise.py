@@ -44,7 +44,9 @@ def run(
         if district is not None and district not in district_names(state):
             raise NotFoundError(f"there is no district {district!r}")
         last = min(day.date(), newest) if day else newest
-        found = advise(site, state, last, district=district, reduction_m=reduction_m)
+        found = advise(
+            site, state, last, district=district, reduction_m=reduction_m, planned_by=day and last
+        )
     if reduction_m and not any(one.measure is Measure.PRESSURE for one in found):
         print(f"No district has a pressure_m above {reduction_m:g} m to reduce.", file=sys.stderr)
     w = Wording(site.translator("en"), site.savings.currency)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.advice.investment import appraise
+from analytics.advice.investment import Appraisal, appraise
 from analytics.hydraulics.study import check_range
 
 # Published costs of a chamber with a reducing valve (Teruel and Sagunto, 2017), before 10% extras.
@@ -28,10 +28,15 @@ class Prices:
         check_range("the price of water per m³", self.water_per_m3, 0, 1000)
         check_range("the price of energy per kWh", self.energy_per_kwh, 0, 1000)
 
+    def yearly_gain(self, saved_m3_day: float, more_kwh_day: float) -> float:
+        return 365 * (saved_m3_day * self.water_per_m3 - more_kwh_day * self.energy_per_kwh)
+
+    def appraisal(self, cost: float, yearly_gain: float) -> Appraisal:
+        yearly = [yearly_gain - self.upkeep_share * cost] * self.years
+        return appraise(cost, yearly, self.discount_rate)
+
     def annual_net_income(self, cost: float, saved_m3_day: float, more_kwh_day: float = 0) -> float:
-        benefit = 365 * (saved_m3_day * self.water_per_m3 - more_kwh_day * self.energy_per_kwh)
-        yearly = [benefit - self.upkeep_share * cost] * self.years
-        return appraise(cost, yearly, self.discount_rate).annual_net_income
+        return self.appraisal(cost, self.yearly_gain(saved_m3_day, more_kwh_day)).annual_net_income
 
 
 def chamber_cost(bore_mm: float) -> float:

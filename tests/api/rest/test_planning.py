@@ -5,6 +5,7 @@ import pytest
 import nightflow as nf
 from analytics.jobs.model_runs import perform
 from analytics.jobs.site_model import accept_model
+from api.reports.figures import month_figures
 from nightflow.service.child_processes import ChildProcesses
 from nightflow.service.model_jobs import ModelJobs
 
@@ -101,3 +102,13 @@ def test_valves_reach_the_advice_and_outlast_a_refusal(modelled, tmp_path):
     advice = viewer.get("/advice").text
     assert "&lt;down&gt;" in advice
     assert f"{expected.tables['valves']['annual_net_income'][0]:,.0f}" in advice
+
+    [listed] = [one for one in viewer.get("/api/v1/advice").json()["items"] if not one["district"]]
+    table = expected.tables["valves"]
+    assert listed["water_m3_per_year"] == pytest.approx(365 * table["saved_m3_day"].sum())
+    assert listed["money_per_year"] == pytest.approx(0.5 * listed["water_m3_per_year"])
+    income = listed["appraisal"]["annual_net_income"]
+    assert income == pytest.approx(table["annual_net_income"].sum())
+    for month, gains in (("2025-10", []), ("2025-11", [listed["money_per_year"]])):
+        reported = month_figures(modelled.site, modelled.state, month, modelled.now_s).advice
+        assert [one.money_per_year for one in reported if one.measure == "valves"] == gains
