@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from analytics.store.latest import computed_times, site_data_end
 from api.rest.context import Context, Monitor, Viewer, services_of
+from api.rest.shapes import file_answer
 from api.services import Status
 
 router = APIRouter(tags=["Service"])
@@ -40,7 +41,7 @@ def healthz(request: Request, response: Response) -> Liveness:
     return Liveness(status=status)
 
 
-@probes.get("/metrics", response_class=Response)
+@probes.get("/metrics", response_class=Response, responses=file_answer("text/plain"))
 def metrics(ctx: Monitor) -> Response:
     """Metrics in the Prometheus text format."""
     return Response(ctx.services.metrics(), media_type=CONTENT_TYPE_LATEST)

@@ -17,7 +17,7 @@ from api.rest.alarms import AlarmDetail, get_alarm
 from api.rest.context import Context, Crew, Operator, Viewer
 from api.rest.districts import data_end
 from api.rest.record_shapes import NewRecord, Position
-from api.rest.shapes import BINARY, Moment, Name, Note
+from api.rest.shapes import BINARY, Moment, Name, Note, file_answer
 from core.alarms import Action, Job, Severity
 from core.errors import InputError
 from core.messages import N_
@@ -106,7 +106,7 @@ async def add_photo(ctx: Crew, alarm_id: int, request: Request) -> AlarmDetail:
 @router.get(
     "/alarms/{alarm_id}/photos/{photo_id}",
     response_class=Response,
-    responses={200: {"content": {"image/jpeg": {"schema": BINARY}}}},
+    responses=file_answer("image/jpeg"),
 )
 def get_photo(
     ctx: Viewer,

@@ -1,6 +1,6 @@
 """Calibrating the site's model, and planning on it: the energy audit, valves and districts."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Response
 from pydantic import BeforeValidator, Field
@@ -12,7 +12,7 @@ from api.maps.planning import planning_map
 from api.rest.context import Context, Operator, Viewer
 from api.rest.maps import Known
 from api.rest.model import Run, run_view
-from api.rest.shapes import BINARY, Body, download
+from api.rest.shapes import Body, download, file_answer
 from core.errors import InputError, NotFoundError
 from core.messages import N_
 
@@ -20,7 +20,7 @@ router = APIRouter(tags=["Model"])
 
 _BLANK_IS_NONE = BeforeValidator(lambda value: None if value == "" else value)  # as forms send it
 _INP = "application/octet-stream"
-_MODEL_FILE: dict[int | str, dict[str, Any]] = {200: {"content": {_INP: {"schema": BINARY}}}}
+_MODEL_FILE = file_answer(_INP)
 
 
 class Leaks(Body):

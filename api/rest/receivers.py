@@ -12,7 +12,7 @@ from api.access.middleware import allow_body
 from api.access.roles import Right, Role
 from api.access.tokens import list_tokens
 from api.rest.context import Administrator, Context, Uploader, Viewer
-from api.rest.shapes import BINARY, Page, Paging, download
+from api.rest.shapes import BINARY, Page, Paging, download, file_answer
 from core.errors import InputError, NotFoundError
 from core.localtime import DAY_S
 from core.messages import N_
@@ -141,7 +141,11 @@ def list_kept_uploads(ctx: Viewer, window: Paging) -> Page[KeptUpload]:
     return window.page(items, total)
 
 
-@router.get("/kept-uploads/{upload_id}", response_class=Response)
+@router.get(
+    "/kept-uploads/{upload_id}",
+    response_class=Response,
+    responses=file_answer("application/octet-stream"),
+)
 def download_kept_upload(ctx: Administrator, upload_id: str) -> Response:
     """The file as it came, unless it may hold keys."""
     if place := _withheld_at(ctx, _kept(ctx, upload_id)):

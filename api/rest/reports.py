@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from api.reports import archive
 from api.rest.context import Operator, Viewer
-from api.rest.shapes import Body, Page, Paging, download
+from api.rest.shapes import Body, Page, Paging, download, file_answer
 from core.i18n import Language
 
 router = APIRouter(tags=["Reports"])
@@ -19,6 +19,8 @@ _MAKING = threading.Lock()  # one report at a time, so that pages keep their sha
 
 Month = Annotated[str, Path(pattern=_MONTH, description="YYYY-MM")]
 Format = Literal["pdf", "xlsx", "html"]
+
+_FILE = file_answer(*archive.MEDIA_TYPES.values())
 
 
 class Report(BaseModel):
@@ -53,7 +55,9 @@ def issue_report(ctx: Operator, body: Order) -> Report:
     return Report(**ctx.dated(issue))
 
 
-@router.get("/reports/{month}/{revision}/{language}/{file_format}", response_class=Response)
+@router.get(
+    "/reports/{month}/{revision}/{language}/{file_format}", response_class=Response, responses=_FILE
+)
 def download_report(
     ctx: Viewer, month: Month, revision: int, language: Language, file_format: Format
 ) -> Response:
@@ -63,7 +67,7 @@ def download_report(
     return download(content, archive.MEDIA_TYPES[file_format], name)
 
 
-@router.get("/reports/{month}/draft/{file_format}", response_class=Response)
+@router.get("/reports/{month}/draft/{file_format}", response_class=Response, responses=_FILE)
 def download_draft(ctx: Operator, month: Month, file_format: Format) -> Response:
     """The report as it would be now, also of the running month. It is marked, and not kept."""
     language = ctx.t.language

@@ -101,6 +101,11 @@ def known(values: dict[Any, Any]) -> dict[str, Any]:
     return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in values.items()}
 
 
+def file_answer(*media_types: str) -> dict[int | str, dict[str, Any]]:
+    """For the `responses` of a route that gives a file."""
+    return {200: {"content": {media_type: {"schema": BINARY} for media_type in media_types}}}
+
+
 def download(content: bytes, media_type: str, name: str) -> Response:
     plain = re.sub(r"[^A-Za-z0-9._-]", "_", name)
     exact = quote(re.sub(r"[\x00-\x1f/\\]", "_", name), safe="", errors="replace")

@@ -33,5 +33,5 @@ def _ignored(scope: Scope) -> list[str]:
         return []
     fields = get_flat_params(route.dependant)
     known = {"lang"} | {field.alias for field in fields if isinstance(field.field_info, Query)}
-    unknown = [name for name in QueryParams(scope["query_string"]) if name not in known]
+    unknown = [name for name in QueryParams(scope["query_string"]) if name and name not in known]
     return [quote(name[:_LONGEST_NAME], safe="") for name in unknown[:_MOST_NAMES]]

@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 from hypothesis.internal.conjecture import providers
 from PIL import Image
 from schemathesis import GenerationMode
+from schemathesis.core.failures import FailureGroup
 from schemathesis.specs.openapi import checks as openapi
 
 from analytics.alarms.actions import assign
@@ -152,22 +153,23 @@ def test_every_route_keeps_to_the_document_for_every_role(console, furnished, ur
     tokens = {role: client.headers["Authorization"] for role, client in furnished.items()}
     tokens["stranger"] = "Bearer wrong"
     schema = schemathesis.openapi.from_dict(furnished["viewer"].get("/openapi.json").json())
+    schema.config.generation.update(with_security_parameters=False)  # it would drop the token
     operations = [result.ok() for result in schema.get_all_operations()]
     operations.sort(key=lambda one: {"GET": 0, "DELETE": 2}.get(one.method.upper(), 1))
     statuses, faults = defaultdict(set), {}
 
     def send(case, role, admitted):
         headers = {"Authorization": tokens[role], "Connection": "close"}
-        response = case.call(url, session, headers, allow_redirects=False, timeout=300)
-        label, status = case.operation.label, response.status_code
-        statuses[label].add(status)
+        label, status = case.operation.label, None
         try:
+            response = case.call(url, session, headers, allow_redirects=False, timeout=300)
+            statuses[label].add(status := response.status_code)
             case.validate_response(response, checks=CHECKS)
             if role not in admitted:
                 assert status == (401 if role == "stranger" else 403)
             assert role not in admitted or status != 401
-        except (AssertionError, schemathesis.core.failures.FailureGroup) as fault:
-            faults.setdefault((label, status), f"{role}: {getattr(fault, 'message', fault)}")
+        except (AssertionError, FailureGroup, requests.ConnectionError) as fault:
+            faults.setdefault((label, status), f"{role}: {getattr(fault, 'message', fault)}"[:1500])
 
     with requests.Session() as session:
         session.trust_env = False  # no proxy
@@ -182,7 +184,7 @@ def test_every_route_keeps_to_the_document_for_every_role(console, furnished, ur
             cases += valid[:1] * (len(admitted) - len(cases))  # so that each role has its turn
             for case, role in zip(cases, cycle(admitted)):
                 send(case, role, admitted)
-    assert not faults, "\n\n".join(f"{where}: {what}" for where, what in faults.items())
+    assert not faults, "\n".join(f"{where}: {what}" for where, what in faults.items())
     unreached = [label for label, seen in statuses.items() if min(seen) >= 300]
     print("No case succeeded for:", *unreached, sep="\n")
     assert len(unreached) < len(operations) / 2 and len(operations) > 100

@@ -76,6 +76,7 @@ def test_an_unknown_parameter_is_named_but_not_refused(console):
     answer = client.get(good + "&form=1&a%0D%0Ab=2")
     assert (answer.status_code, answer.headers[HEADER]) == (200, "form, a%0D%0Ab")
     assert len(client.get(good + "&" + "è" * 5000).headers[HEADER]) < 300
+    assert client.get(good + "&x=1&=2").headers[HEADER] == "x"  # no header may end in a space
 
 
 def test_try_it_has_a_field_for_each_parameter(console):
