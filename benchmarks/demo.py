@@ -1,6 +1,6 @@
 """How long `nightflow demo` takes until it is ready, optionally beside another version.
 
-    python -m benchmarks.demo [--runs 3] [OTHER_NIGHTFLOW_COMMAND]
+python -m benchmarks.demo [--runs 3] [OTHER_NIGHTFLOW_COMMAND]
 """
 
 import argparse

@@ -17,6 +17,7 @@ WATER = 0x07
 _SEND_NO_REPLY = b"\x44"
 _FILL = b"\x2f"
 _BLOCK = 16
+_CBC_FROM_ZERO = modes.CBC(bytes(_BLOCK))
 _PRIOS_KEY = 0xDFD109E8  # Diehl's two default keys, folded to 32 bits
 _REAL_DATA_KEY = 0xB71F0AE8
 
@@ -26,6 +27,9 @@ class Format(StrEnum):
     MODE_7 = "mode 7"
     PRIOS = "PRIOS"
     REAL_DATA = "real data"
+
+
+_PRIOS, _REAL_DATA, _MODE_7 = Format.PRIOS, Format.REAL_DATA, Format.MODE_7  # quicker to reach
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,15 @@ class Transmitter:
 
     def frame(self, volume_l: int, count: int, flow_lh: int | None = None) -> bytes:
         """The module's `count`-th telegram."""
-        if self.format is Format.PRIOS:
+        if self.format is _PRIOS:
             return self.prios(volume_l)
         records = b"\x04\x13" + volume_l.to_bytes(4, "little")
         if flow_lh is not None:
             records += b"\x03\x3b" + flow_lh.to_bytes(3, "little", signed=True)
         records += b"\x02\xfd\x17\x00\x00"  # no error flags
-        if self.format is Format.REAL_DATA:
+        if self.format is _REAL_DATA:
             return self.real_data(records, count % 256)
-        if self.format is Format.MODE_7:
+        if self.format is _MODE_7:
             return self.mode_7(records, count % 256, count)
         return self.mode_5(records, count % 256)
 
@@ -58,21 +62,15 @@ class Transmitter:
         plain = _padded(records)
         header = bytes((0x7A, access, 0, len(plain), options | 5))
         chain = int.from_bytes(self._address + bytes((access,)) * 8)
-        cipher_text = b""
-        for start in range(0, len(plain), _BLOCK):
-            mixed = int.from_bytes(plain[start : start + _BLOCK]) ^ chain
-            block = self._aes.update(mixed.to_bytes(_BLOCK))
-            cipher_text, chain = cipher_text + block, int.from_bytes(block)
-        return _with_length(_SEND_NO_REPLY + self._address + header + cipher_text)
+        return _with_length(_SEND_NO_REPLY + self._address + header + _cbc(self._aes, chain, plain))
 
     def mode_7(self, records: bytes, access: int, counter: int) -> bytes:
         """AES-128-CBC and a MAC, under keys derived from the message counter."""
         count = counter.to_bytes(4, "little")
-        cipher_key, mac_key = (
-            _cmac(self.key, bytes((use,)) + count + self._id + b"\x07" * 7) for use in (0, 1)
-        )
+        seed = count + self._id + b"\x07" * 7
+        cipher_key, mac_key = self._derived_key(b"\x00" + seed), self._derived_key(b"\x01" + seed)
         plain = _padded(records)
-        aes = Cipher(algorithms.AES(cipher_key), modes.CBC(bytes(_BLOCK))).encryptor()
+        aes = Cipher(algorithms.AES(cipher_key), _CBC_FROM_ZERO).encryptor()
         transport = bytes((0x7A, access, 0, len(plain), 7, 0x10)) + aes.update(plain)
         control = b"\x25" + count
         link_extension = bytes((0x8C, 0x20, access))
@@ -96,6 +94,11 @@ class Transmitter:
         header = bytes((0x7A, access, 0, 0, sum(records) & 0xEF | 0x10))
         return self._scrambled(header, records, _REAL_DATA_KEY)
 
+    def _derived_key(self, seed: bytes) -> bytes:
+        mac = self._keyed_cmac.copy()
+        mac.update(seed)
+        return mac.finalize()
+
     def _scrambled(self, header: bytes, data: bytes, key: int) -> bytes:
         # Diehl's own formats put version and medium before the id.
         head = self._maker + bytes((self.version, self.medium)) + self._id + header
@@ -118,6 +121,10 @@ class Transmitter:
         return self._maker + self._id + bytes((self.version, self.medium))
 
     @cached_property
+    def _keyed_cmac(self) -> CMAC:
+        return CMAC(algorithms.AES(self.key))
+
+    @cached_property
     def _aes(self) -> CipherContext:
         """One block at a time: setting up a cipher per telegram would cost more than using it."""
         return Cipher(algorithms.AES(self.key), modes.ECB()).encryptor()
@@ -130,6 +137,11 @@ def _with_length(body: bytes) -> bytes:
 def _padded(records: bytes) -> bytes:
     plain = _FILL * 2 + records
     return plain + _FILL * (-len(plain) % _BLOCK)
+
+
+def _cbc(aes: CipherContext, chain: int, plain: bytes) -> bytes:
+    first = aes.update((int.from_bytes(plain[:_BLOCK]) ^ chain).to_bytes(_BLOCK))
+    return first + _cbc(aes, int.from_bytes(first), rest) if (rest := plain[_BLOCK:]) else first
 
 
 def _cmac(key: bytes, message: bytes) -> bytes:

@@ -101,11 +101,13 @@ def send_history(
     return count
 
 
-def send_live(town: Town, radio: Radio, start_s: float, send: Send, stop: Event) -> None:
+def send_live(town: Town, radio: Radio, start_s: float, send: Send, stop: Event) -> float:
+    """Return the time up to which it has sent."""
     while not stop.wait(_LIVE_STEP_S):
         now_s = max(time.time(), start_s)
         send_history(town, radio, start_s, now_s, send, lambda *_: None)
         start_s = now_s
+    return start_s
 
 
 def _lines(receptions: Sequence[Reception]) -> str:

@@ -52,20 +52,29 @@ class Radio:
         age_s = int(time_s - town.start_s)
         # Access numbers move with every telegram, also those sent between the ones simulated.
         count = age_s // 7
-        registers_l, flows_lh = town.registers_l(time_s).tolist(), town.flows_lh(time_s)
+        registers_l, inlets = (
+            town.registers_l(time_s)[senders.start : senders.stop : senders.step].tolist(),
+            len(town.districts),
+        )
+        flows_lh = town.flows_lh(time_s)[:inlets].tolist() if senders.start < inlets else []
         random = np.random.default_rng([town.seed, 2, age_s, senders.start])
         heard = (random.random((len(senders), len(self.receivers))) >= self.loss).tolist()
         fading_db = random.integers(-2, 3, len(senders)).tolist()
         flaws = _flaws(town) if self.flawed else {}
-        for n, heard_by, fade_db in zip(senders, heard, fading_db, strict=True):
-            flow_lh = int(flows_lh[n]) if n < len(town.districts) else None
+        receivers = [
+            (place, name, time_s + place * _RECEIVER_LAG_S)
+            for place, name in enumerate(self.receivers)
+        ]
+        for n, volume_l, heard_by, fade_db in zip(
+            senders, registers_l, heard, fading_db, strict=True
+        ):
             if (transmitter := flaws.get(n, town.transmitters[n])) is None:
                 continue
-            frame = transmitter.frame(registers_l[n], count, flow_lh)
-            for place, receiver in enumerate(self.receivers):
+            frame = transmitter.frame(volume_l, count, flows_lh[n] if n < inlets else None)
+            for place, receiver, heard_s in receivers:
                 if heard_by[place]:
                     rssi_dbm = -58.0 - (7 * n + 19 * place) % 41 + fade_db
-                    yield Reception(time_s + place * _RECEIVER_LAG_S, receiver, frame, rssi_dbm)
+                    yield Reception(heard_s, receiver, frame, rssi_dbm)
 
 
 @lru_cache(maxsize=1)

@@ -53,11 +53,15 @@ def write_site(
             key = meter.key.hex().upper() if meter.key else ""
             table.writerow([*(getattr(meter, column) for column in columns), key])
     first = local_date(town.start_s, ZONE)
+    mains_km = {
+        one.name: streets.mains_km(one.name) if streets else one.customers * _MAINS_KM_PER_CUSTOMER
+        for one in town.districts
+    }
     districts = "".join(
         f"\n[districts.{district.name}]\n"
         f"people = {round(district.customers * _PEOPLE_PER_CUSTOMER)}\n"
         f"connections = {max(district.customers, 1)}\n"
-        f"mains_km = {max(district.customers * _MAINS_KM_PER_CUSTOMER, 0.01):.2f}\n"
+        f"mains_km = {max(mains_km[district.name], 0.01):.2f}\n"
         f"pressure_m = 42\n{_DISTRICT_EXTRAS.get(district.name, '')}"
         for district in town.districts
     )

@@ -83,6 +83,9 @@ class Streets:
         longitude, latitude = to_longitude_latitude(x, y, EPSG)
         return round(float(longitude[0]), 6), round(float(latitude[0]), 6)
 
+    def mains_km(self, district: str) -> float:
+        return float(self._length_m[np.isin(self._ends[:, 1], self._own[district])].sum()) / 1000
+
     @staticmethod
     def place_of(leak: Leak) -> str:
         return f"{leak.district}-{_LEAKS.get(leak.district, 5)}"

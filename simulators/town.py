@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -80,6 +80,11 @@ class _Day:
     consumption: Litres  # a column per district
     loss: Litres
 
+    @cached_property
+    def before(self) -> Litres:
+        """What each meter has counted before each hour, and in the last row by the day's end."""
+        return np.vstack([0 * self.metered[0], self.metered.cumsum(axis=0)])
+
 
 class Town:
     """The same seed gives the same town and demand, whatever its leaks.
@@ -107,14 +112,18 @@ class Town:
         self._day_starts_l = [random.integers(1_000, 900_000, len(self.meters))]
         self._day = lru_cache(maxsize=2)(self._make_day)
 
+    def __reduce__(self) -> tuple[type["Town"], tuple[object, ...]]:
+        """Another process makes the same town again; ciphers and caches cannot be sent."""
+        return Town, (self.start_s, self.districts, self.leaks, self.seed)
+
     def registers_l(self, time_s: float) -> Litres:
         """What every meter shows at this time."""
         day, hour, share = self._place(time_s)
         while len(self._day_starts_l) <= day:
-            passed = self._day(len(self._day_starts_l) - 1).metered.sum(axis=0)
+            passed = self._day(len(self._day_starts_l) - 1).before[-1]
             self._day_starts_l.append(self._day_starts_l[-1] + passed)
-        hours = self._day(day).metered
-        running: Litres = hours[:hour].sum(axis=0) + (hours[hour] * share).astype(int)
+        today = self._day(day)
+        running: Litres = today.before[hour] + (today.metered[hour] * share).astype(int)
         for leak, inlets, hour_s in self._bursts_in_hour(time_s):
             ran_s = np.clip(time_s, leak.start_s, leak.repaired_s) - max(leak.start_s, hour_s)
             evenly_l = leak.litres(np.array([hour_s]))[0] * share

@@ -97,12 +97,12 @@ def import_receptions(
             screened = reception_filter.screen([batch])
             if not dry_run:
                 with run.writing() if run else nullcontext(UNLISTED) as import_id:
-                    _store(intake, batch, screened, import_id)
+                    store_imported(intake, batch, screened, import_id)
             summary.add(screened)
     return summary
 
 
-def _store(intake: Intake, batch: Batch, screened: ScreenedBatch, import_id: int) -> None:
+def store_imported(intake: Intake, batch: Batch, screened: ScreenedBatch, import_id: int) -> None:
     """A part that was imported before is stored again, as a key may be new, but not counted."""
     intake.store(screened, import_id)
     is_new = intake.journal.append_imported(batch.receptions, batch.arrived_s, import_id)

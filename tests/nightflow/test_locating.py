@@ -28,10 +28,9 @@ from core.leak_location import Doubt, LeakLocation
 from core.localtime import DAY_S, HOUR_S, day_start_s
 from core.records import Sample
 from core.settings.notify import NotifyRoute
-from core.site import load_site
 from core.stored_messages import stored_message
 from ingest.pipeline.importer import import_receptions
-from nightflow.demo import add_pressures
+from nightflow.demo.history import logged_pressures
 from simulators.radio import Radio
 from simulators.story import live_burst, write_site
 from simulators.streets import EPSG, Streets
@@ -52,9 +51,9 @@ STREETS = Streets(TOWN)
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     path = write_site(TOWN, tmp_path_factory.mktemp("town"), streets=STREETS)
-    add_pressures(load_site(path), TOWN, STREETS, END_S)
     radio = Radio(("tower",), customer_every_s=DAY_S)
     with Console(path.parent) as console:
+        console.series.samples.append(logged_pressures(TOWN, STREETS, START_S, END_S))
         import_receptions(console.intake, radio.receptions(TOWN, START_S, END_S + HOUR_S))
         network = checked_network(STREETS.model(), "town.inp")
         replace_model(console.state, "town.inp", STREETS.model(), network, EPSG, "admin", 0)
