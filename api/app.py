@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from api.access.attempts import Attempts
+from api.access.first_link import FirstLink
 from api.access.middleware import AccessMiddleware, is_for_programs
 from api.commissioning.findings import KeptSurvey
 from api.rest import (
@@ -27,6 +28,7 @@ from api.rest import (
     flows,
     health,
     jobs,
+    keys,
     maps,
     meter_rows,
     meters,
@@ -39,6 +41,7 @@ from api.rest import (
     savings,
     schema,
     sensors,
+    settings,
     step_tests,
 )
 from api.rest.context import translator
@@ -58,6 +61,8 @@ from api.web import (
     planning_pages,
     result_pages,
     sensor_pages,
+    settings_pages,
+    setup_pages,
     system_pages,
 )
 from api.web.render import render_bare
@@ -74,6 +79,7 @@ _REST = (
     model,
     planning,
     *(commissioning, meter_rows),
+    *(settings, keys),
 )
 _PAGES = (
     commissioning_pages,
@@ -81,6 +87,7 @@ _PAGES = (
     planning_pages,
     sensor_pages,
     *(district_pages, flow_pages, alarm_pages, meter_pages, result_pages, correction_pages),
+    *(settings_pages, setup_pages),
     *(system_pages, login, assets),
 )
 
@@ -97,6 +104,7 @@ def create_app(services: Services) -> FastAPI:
     app.state.services = services
     app.state.attempts = Attempts()
     app.state.meter_survey = KeptSurvey()
+    app.state.first_link = FirstLink(services.state, services.clock)
     app.state.staging = Staging(services)
     app.add_middleware(UnknownParameters)
     app.add_middleware(AccessMiddleware, services=services)

@@ -44,7 +44,7 @@ class Health:
 
 @dataclass(frozen=True)
 class Services:
-    site: Site  # an edit changes it in place, and raises `settings.revision`
+    site: Site  # an edit changes it in place
     state: Database
     series: SeriesStore
     meters: "MeterSource"

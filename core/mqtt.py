@@ -11,6 +11,7 @@ from paho.mqtt.properties import Properties
 from pydantic import SecretStr, ValidationError, ValidationInfo, field_validator
 
 from core.errors import InputError
+from core.messages import N_
 from core.settings.base import Section, SitePath
 from core.tls import client_context
 
@@ -45,7 +46,7 @@ class BrokerSettings(Section):
         except ValueError:  # its text may quote the password
             valid = False
         if not valid:
-            raise ValueError("write the broker as mqtt://host:port or mqtts://host:port")
+            raise ValueError(N_("write the broker as mqtt://host:port or mqtts://host:port"))
         return url
 
     @field_validator("ca_file", "cert_file")

@@ -22,7 +22,7 @@ _PHONE = re.compile(r"\+[1-9][0-9]{7,14}")  # ITU-T E.164
 _FIXED_HOST_URL = re.compile(r"tgram://[0-9]+:[\w-]+/-?[0-9]+/?|pover://\w+@\w+/?", re.A)
 # Other schemes and options of Apprise can run programs, or read and write the server's files.
 _SCHEMES = "jsons?|forms?|mailtos?|ntfys?|gotifys?|signals?|matrixs?|tgram|pover|slack|twilio"
-_OPTION = r"(?:to|from|user|pass|smtp|mode|token|priority|sound)=[\w.@+%-]*"
+_OPTION = r"(?:to|from|user|pass|smtp|mode|token|priority|sound)=[\w.@+%,-]*"
 _SERVICE_URL = re.compile(rf"(?:{_SCHEMES})://[\w.:@/+%~!-]+(?:\?{_OPTION}(?:&{_OPTION})*)?", re.A)
 
 
@@ -82,6 +82,11 @@ def remove_contact(state: Database, user: str | None, contact_id: int) -> None:
         connection.execute("DELETE FROM contacts WHERE id = ?", (contact_id,))
 
 
+def is_service_url(url: str) -> bool:
+    """Whether the URL may be given in the console."""
+    return bool(_SERVICE_URL.fullmatch(url))
+
+
 def _checked(address: str, any_host: bool) -> tuple[ContactKind, str]:
     """No error repeats the address, because it may be a secret."""
     if len(address) > LONGEST_ADDRESS:
@@ -98,7 +103,7 @@ def _checked(address: str, any_host: bool) -> tuple[ContactKind, str]:
         raise InputError(
             N_("Only an administrator can add a URL other than a plain tgram:// or pover:// one.")
         )
-    if not _SERVICE_URL.fullmatch(address) or len(services(address)) != 1:
+    if not is_service_url(address) or len(services(address)) != 1:
         raise InputError(
             N_("This URL cannot be a contact. Check its scheme, options and single recipient.")
         )

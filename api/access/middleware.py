@@ -11,6 +11,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from api.access import first_link
 from api.access.logins import login_caller
 from api.access.roles import Caller
 from api.access.tokens import token_caller
@@ -22,7 +23,7 @@ LOGIN_COOKIE = "nightflow_login"
 CSRF_HEADER = "X-CSRF-Token"
 MAX_BODY_BYTES = 64 * 1024  # routes that take files raise it with `allow_body`
 
-_OPEN_PATHS = {"/healthz", "/login"} | {
+_OPEN_PATHS = {"/healthz", "/login", first_link.PATH} | {
     f"/static/{name}" for name in ("base.css", "controls.css", "dark.css", "logo.svg")
 }
 _SAFE_METHODS = {"GET", "HEAD", "OPTIONS"}

@@ -1,4 +1,4 @@
-"""Signing in: the only page that is open."""
+"""Signing in."""
 
 import hmac
 import re
@@ -45,12 +45,17 @@ def sign_in(
         return _form(request, refusal.status_code, refusal.detail, username)
     if user is None:
         return _form(request, 401, N_("The name or the password is wrong."), username)
-    services = services_of(request)
-    lasts_s = services.site.http.login_hours * HOUR_S
     wanted = request.query_params.get("next", "")
     home = "/jobs" if user.role is Role.CREW else "/"
-    response = RedirectResponse(wanted if _OWN_PATH.fullmatch(wanted) else home, 303)
-    secret = begin_login(services.state, user.name, services.clock(), lasts_s)
+    return signed_in(request, user.name, wanted if _OWN_PATH.fullmatch(wanted) else home)
+
+
+def signed_in(request: Request, user: str, path: str) -> Response:
+    """Begin a login, and lead to the page."""
+    services = services_of(request)
+    lasts_s = services.site.http.login_hours * HOUR_S
+    response = RedirectResponse(path, 303)
+    secret = begin_login(services.state, user, services.clock(), lasts_s)
     _set_cookie(request, response, LOGIN_COOKIE, secret, round(lasts_s))
     return response
 

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from core.messages import N_
 from core.settings.base import Section
 
 _LONGEST_NIGHT_H = 12
@@ -22,7 +23,7 @@ class _ClockHours(Section):
     @model_validator(mode="after")
     def _part_of_a_day(self) -> Self:
         if not self.length_h:
-            raise ValueError("start_hour and end_hour must be different times of day")
+            raise ValueError(N_("start_hour and end_hour must be different times of day"))
         return self
 
 

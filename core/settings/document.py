@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from core.errors import InputError
+from core.messages import N_
 from core.tabular.text import codec
 
 MAX_BYTES = 2**20
@@ -26,7 +27,7 @@ _KEY = re.compile(r"""\s*((?:[\w.-]|"[^"]*"|'[^']*')+)\s*[=:]""")
 _KEY_PART = re.compile(r""""([^"]*)"|'([^']*)'|([^.\s]+)""")
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
 _CAUSES = {
-    "missing": "this setting is required",
+    "missing": N_("this setting is required"),
     "tuple_type": "write a list in square brackets, or a section with two: [[name]]",
     "model_type": "write a section with one pair of brackets: [name]",
     "string_type": "write it in quotation marks",

@@ -4,6 +4,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
+from core.messages import N_
 from core.settings.base import Section
 
 
@@ -21,7 +22,9 @@ class HttpSettings(Section):
         if url is not None:
             parts = urlsplit(url)
             if parts.scheme not in ("http", "https") or not parts.netloc or parts.path.strip("/"):
-                raise ValueError("give a scheme and host with no path, as in https://leaks.example")
+                raise ValueError(
+                    N_("give a scheme and host with no path, as in https://leaks.example")
+                )
         return url
 
     @property

@@ -52,7 +52,6 @@ class LiveSettings:
         check: Callable[[SiteReading], Iterable[str]] = lambda _reading: (),
     ) -> None:
         self.site = site
-        self.revision = 0  # rises with each change, for those who keep what they worked out
         self.problem: str | None = None  # why the file is not in force
         self._state, self._clock, self._check = state, clock, check
         self._lock = threading.RLock()
@@ -121,7 +120,7 @@ class LiveSettings:
             self.record_files(None)
             self._taken = versions
 
-    def edit(self, change: Callable[[SiteReading], str], actor: str) -> None:
+    def edit(self, change: Callable[[SiteReading], str], actor: str) -> SiteReading:
         """Replace the file with the text that `change` makes from it, and apply that."""
         with self._lock:
             self.reload()
@@ -129,7 +128,7 @@ class LiveSettings:
                 raise InputError(N_("The site file has a mistake. Correct it in the file first."))
             before = self.reading.document
             if (text := change(self.reading)) == before.text:
-                return
+                return self.reading
             if len(content := text.encode()) > MAX_BYTES:
                 raise InputError(N_("The site file would be larger than 1 MiB."))
             reading = read_site(before.path, text)
@@ -139,12 +138,13 @@ class LiveSettings:
                     raise InputError(N_("The site file has just been edited. Try again."))
                 self._record(reading, actor)
                 try:
-                    replace_site_file(before.path, content)
+                    replace_site_file(before.path, content, private=True)
                 except OSError as error:
                     raise InputError(
                         f"{before.path} cannot be replaced: {error.strerror}"
                     ) from None
             self._adopt(reading)
+            return reading
 
     def record_files(self, actor: str | None) -> None:
         """Say who has just changed the meter list or a key file."""
@@ -180,7 +180,6 @@ class LiveSettings:
         # A copy, because a district's rename changes the site's sections in place.
         site.adopt(reading.site.model_copy(deep=True), http=http, **kept)
         self._reading, self._watched = reading, list(_named_files(site))
-        self.revision += 1
         _log.info("The edited settings apply")
         if names := self.awaiting_restart():
             _log.warning("These apply only after a restart: %s", ", ".join(names))

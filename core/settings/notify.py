@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_v
 
 from core.alarms import Kind, Severity
 from core.i18n import Language
+from core.messages import N_
 from core.mqtt import BrokerSettings
 from core.settings.base import Section
 
@@ -44,15 +45,17 @@ class NotifyRoute(Section):
     @classmethod
     def _has_scheme(cls, url: SecretStr) -> SecretStr:
         if not re.match(r"\s*[A-Za-z0-9]+://", url.get_secret_value()):
-            raise ValueError("write an Apprise URL, such as mailtos://user:password@example.org")
+            raise ValueError(
+                N_("write an Apprise URL, such as mailtos://user:password@example.org")
+            )
         return url
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.crew and self.escalate_after_minutes:
-            raise ValueError("a route is for a crew or for escalation, not both")
+            raise ValueError(N_("a route is for a crew or for escalation, not both"))
         if self.quiet_hours and self.quiet_hours[0] == self.quiet_hours[1]:
-            raise ValueError("quiet_hours must start and end at different times")
+            raise ValueError(N_("quiet_hours must start and end at different times"))
         return self
 
     @property

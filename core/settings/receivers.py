@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, field_validator, model_validator
 
+from core.messages import N_
 from core.mqtt import BrokerSettings
 from core.settings.base import Section, SitePath
 
@@ -27,7 +28,9 @@ class _Receiver(Section):
     @classmethod
     def _plain_name(cls, name: str) -> str:
         if not re.fullmatch(r"\w[\w .-]{0,63}", name):
-            raise ValueError("use up to 64 letters, digits, spaces, dots, hyphens or underscores")
+            raise ValueError(
+                N_("use up to 64 letters, digits, spaces, dots, hyphens or underscores")
+            )
         return name
 
 
@@ -52,7 +55,8 @@ class SerialReceiver(_Radio):
 
 class SdrReceiver(_TextReceiver, _Radio):
     type: Literal["sdr"]
-    command: SecretStr | None = None  # a shell pipeline that prints rtl_wmbus or rtl_433 lines
+    # A shell pipeline that prints rtl_wmbus or rtl_433 lines.
+    command: SecretStr | None = Field(None, json_schema_extra={"file_only": True})
     pipe: SitePath | None = None  # a named pipe that such lines are written to, or /dev/stdin
     _folder: Path = PrivateAttr(Path())
 
@@ -82,7 +86,7 @@ class MqttReceiver(_TextReceiver, BrokerSettings):
     @classmethod
     def _is_topic_filter(cls, topic: str) -> str:
         if not topic or not _TOPIC_FILTER.fullmatch(topic):
-            raise ValueError("+ and # must each fill a level, and # must come last")
+            raise ValueError(N_("+ and # must each fill a level, and # must come last"))
         return topic
 
     @property
@@ -110,9 +114,9 @@ class FtpReceiver(_Uploads):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.username == "anonymous":
-            raise ValueError("username cannot be anonymous, whose password FTP does not check")
+            raise ValueError(N_("username cannot be anonymous, whose password FTP does not check"))
         if self.passive_ports and self.passive_ports[0] > self.passive_ports[1]:
-            raise ValueError("passive_ports is the first port and then the last")
+            raise ValueError(N_("passive_ports is the first port and then the last"))
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
         return self

@@ -5,14 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from core.messages import N_
 from core.settings.base import Section, SitePath
 
 
 def _in_order(days: tuple[date, date]) -> tuple[date, date]:
     if days[0] > days[1]:
-        raise ValueError("the first day is after the last")
+        raise ValueError(N_("the first day is after the last"))
     if days[0].year < 1970:
-        raise ValueError("the first day is before 1970")
+        raise ValueError(N_("the first day is before 1970"))
     return days
 
 
@@ -50,7 +51,7 @@ class Tariff(Section):
     @model_validator(mode="after")
     def _purchases_fit(self) -> Self:
         if sum(purchase.share for purchase in self.purchase or ()) > 1.001:
-            raise ValueError("the shares of the purchases add up to more than 1")
+            raise ValueError(N_("the shares of the purchases add up to more than 1"))
         return self
 
 
@@ -72,7 +73,7 @@ class SavingsSettings(Tariff):
     @model_validator(mode="after")
     def _one_change_a_day(self) -> Self:
         if len({change.since for change in self.changes}) < len(self.changes):
-            raise ValueError("two of the changes have the same date")
+            raise ValueError(N_("two of the changes have the same date"))
         return self
 
 
@@ -145,7 +146,7 @@ class DistrictAudit(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.night_day_factor and self.pressure_profile_m:
-            raise ValueError("give night_day_factor or pressure_profile_m, not both")
+            raise ValueError(N_("give night_day_factor or pressure_profile_m, not both"))
         if self.target_pressure_m and self.target_pressure_m >= (self.mean_pressure_m or 0):
-            raise ValueError("target_pressure_m needs a pressure_m above it")
+            raise ValueError(N_("target_pressure_m needs a pressure_m above it"))
         return self

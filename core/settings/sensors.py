@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
+from core.messages import N_
 from core.settings.base import Section
 from core.tabular.identifiers import LONGEST_SENSOR_ID, is_sensor_id, parse_key
 from core.tabular.units import pressure_unit_m
@@ -49,11 +50,11 @@ class SensorSettings(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.low_m is not None and self.high_m is not None and self.low_m >= self.high_m:
-            raise ValueError("low_m must be below high_m")
+            raise ValueError(N_("low_m must be below high_m"))
         if (self.latitude is None) != (self.longitude is None):
-            raise ValueError("give both latitude and longitude, or neither")
+            raise ValueError(N_("give both latitude and longitude, or neither"))
         if self.role not in ("other", "tank") and not self.district:
-            raise ValueError("a sensor with a role needs a district")
+            raise ValueError(N_("a sensor with a role needs a district"))
         return self
 
 

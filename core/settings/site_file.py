@@ -19,14 +19,15 @@ from core.messages import N_
 from core.settings.document import Place
 
 
-def replace_site_file(path: Path, content: bytes) -> None:
+def replace_site_file(path: Path, content: bytes, *, private: bool = False) -> None:
+    """With `private`, only its owner and group keep their rights, as it may now hold a secret."""
     path = path.resolve()
     draft, status = path.with_name(f".{path.name}.partial"), path.stat()
     try:
         write_synced(draft, content)
         with suppress(PermissionError):
             os.chown(draft, -1, status.st_gid)
-        draft.chmod(stat.S_IMODE(status.st_mode))
+        draft.chmod(stat.S_IMODE(status.st_mode) & ~(stat.S_IRWXO if private else 0))
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -5,8 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-_METER_COLUMNS = "meter_id,manufacturer,key,district,role,from_district,point,installed,removed"
-
 
 def run(
     folder: Annotated[Path, Argument(help="Where the site is to live.")] = Path(),
@@ -17,26 +15,10 @@ def run(
     """Start a site: a commented site.toml and an empty meter list."""
     import shlex
 
-    from pydantic import ValidationError
-    from tzlocal import get_localzone_name
-
-    from core.errors import InputError
-    from core.site import Site
+    from nightflow.new_site import write_new_site
 
     site, meters = folder / "site.toml", folder / "meters.csv"
-    if site.exists():
-        raise InputError(f"{site}: exists already, and was left as it is")
-    zone = timezone or get_localzone_name() or "UTC"
-    try:
-        Site(timezone=zone)
-    except ValidationError as error:
-        raise InputError(f"--timezone: {error.errors()[0]['ctx']['error']}") from None
-    template = (Path(__file__).parent.parent / "new_site.toml").read_text(encoding="utf-8")
-    folder.mkdir(parents=True, exist_ok=True)
-    site.write_text(template.replace("@TIMEZONE@", zone), encoding="utf-8")
-    if not meters.exists():
-        meters.touch(mode=0o640)  # it will hold keys
-        meters.write_text(_METER_COLUMNS + "\n", encoding="utf-8")
+    zone = write_new_site(site, timezone)
     where = shlex.quote(str(folder))
     print(
         f"Wrote {site}, in the time zone {zone}. Next:\n"
@@ -45,5 +27,6 @@ def run(
         "       70000123,,,Centre,customer\n"
         f"  2. nightflow check --site {where}\n"
         f"  3. nightflow user add admin --role administrator --site {where}\n"
-        f"  4. nightflow serve --site {where}"
+        f"  4. nightflow serve --site {where}\n"
+        "Or go straight to 4, and open the link that it prints."
     )

@@ -52,13 +52,24 @@ def listen(http: HttpSettings) -> socket.socket:
     return listener
 
 
+def listen_nearby(http: HttpSettings) -> socket.socket:
+    """On any free port, if the usual one is taken."""
+    try:
+        return listen(http)
+    except NightflowError:
+        return listen(HttpSettings(host=http.host, port=0))
+
+
 @contextmanager
-def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Services]:
+def serving(
+    site: Site, listener: socket.socket | None = None, http: HttpSettings | None = None
+) -> Iterator[Services]:
     """Run the service in a `with` block. Receivers stop first, so that their data is stored."""
+    http = http or site.http
     with ExitStack() as stack:
         stack.enter_context(lock_data_dir(site.data_dir))
-        listener = stack.enter_context(listener or listen(site.http))
-        http = site.http.model_copy(update={"port": listener.getsockname()[1]})
+        listener = stack.enter_context(listener or listen(http))
+        http = http.model_copy(update={"port": listener.getsockname()[1]})
         site = site.model_copy(update={"http": http})
         meters = MeterSource(site)
         state = stack.enter_context(open_state(site.data_dir))
@@ -97,10 +108,15 @@ def serving(site: Site, listener: socket.socket | None = None) -> Iterator[Servi
             request_compute=schedule.request_compute,
             summaries=schedule.summaries,
         )
-        stack.enter_context(_web_server(create_app(services), listener))
+        app = create_app(services)
+        stack.enter_context(_web_server(app, listener))
         _log.info("Serving %s", http.base_url)
         if not list_users(state):
             _log.warning("Nobody can log in yet: `nightflow user add NAME` makes the first user")
+        if path := app.state.first_link.path:
+            address = http.base_url.replace("//0.0.0.0:", f"//{socket.gethostname()}:")
+            text = "To set the site up in a browser, open this link within a day. It works once."
+            print(f"{text}\n\n  {address}{path}\n", flush=True)
         yield services
         _log.info("Stopping")
 

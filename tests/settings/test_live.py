@@ -76,7 +76,7 @@ def test_a_mistake_is_named_and_the_old_settings_stay(live, state, mistake, caus
     change(live, BASE.replace("Europe/Rome", "UTC") + mistake)
     [problem] = live.problems()
     assert cause in problem.values["problem"] and "hunter2" not in live.problem
-    assert (live.site.timezone, live.revision, recorded(state)) == ("Europe/Rome", 0, [])
+    assert (live.site.timezone, recorded(state)) == ("Europe/Rome", [])
     change(live, BASE)
     assert not list(live.problems())
 

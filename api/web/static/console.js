@@ -46,7 +46,7 @@ function requestFor(form, fields, method) {
   if (method === "DELETE") return { method, headers };
   if (form.querySelector("[type=file]")) return { method, headers, body: fields };
   headers["Content-Type"] = "application/json";
-  return { method, headers, body: JSON.stringify(Object.fromEntries(fields)) };
+  return { method, headers, body: JSON.stringify({ ...Object.fromEntries(fields), ...form.jsonFields?.() }) };
 }
 
 async function carryOn(form, route, answer) {

@@ -39,6 +39,12 @@ ROUTES = {
         PUT ~/meters/{meter_id}, DELETE ~/meters/{meter_id}, GET ~/meters/{meter_id}/rows,
         GET ~/map/files, POST ~/map/files, DELETE ~/map/files/{file_id},
         POST ~/model, DELETE ~/model,
+        GET /setup, GET /settings, GET /settings/changes, GET /settings/keys,
+        GET /settings/{section}, GET /settings/{section}/{entry}, GET ~/settings,
+        GET ~/settings/{section}, PATCH ~/settings/{section}, POST ~/settings/{section},
+        PATCH ~/settings/{section}/{entry}, DELETE ~/settings/{section}/{entry},
+        GET ~/setting-changes, GET ~/serial-ports, POST ~/routes/{number}/test, GET ~/key-files,
+        POST ~/key-files, DELETE ~/key-files/{name},
         DELETE ~/tokens/{name}, GET ~/meter-list""",
     "operator": """GET ~/assignees, POST ~/alarms/{alarm_id}/acknowledge,
         POST ~/alarms/{alarm_id}/assign, POST ~/alarms/{alarm_id}/shelve,
@@ -88,6 +94,7 @@ NEEDS = {
 }
 VALUES = {"district": "North", "alarm_id": LEAK_ALARM, "meter_id": INLET, "table": "nights"}
 VALUES["test_id"] = 1
+VALUES |= {"section": "districts", "entry": "North"}
 VALUES["sensor_id"] = "P1"
 
 
@@ -97,7 +104,8 @@ def test_the_table_lists_every_route(console):
         for route in iter_route_contexts(console.app.routes)
         for method in route.methods
     }
-    assert routes == {*NEEDS, ("POST", "/login")}
+    first_link = {("GET", "/setup/start"), ("POST", "/setup/start")}
+    assert routes == {*NEEDS, ("POST", "/login"), *first_link}
 
 
 @pytest.mark.parametrize(
