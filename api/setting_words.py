@@ -26,8 +26,8 @@ _USUAL = {
     "site.language": N_("Language of messages and reports"),
     "flow_unit": N_("Unit of flow"),
     "type": N_("Type"),
-    "port": N_("Port"),
     "host": N_("Address to listen on"),
+    "port": N_("Port"),
     "receivers.url": N_("Broker's address"),
     "topic": N_("Topic"),
     "username": N_("User name"),
@@ -174,13 +174,22 @@ CHOICES = {
     "tank": N_("Tank"),
     "other": N_("Other"),
 }
+_LABELS = _USUAL | _OTHERS
+_PLACES = {key: place for place, key in enumerate(_LABELS)}
 
 
 def label(section: Section, name: str) -> str:
-    own = f"{section}.{name}"
-    return _USUAL.get(own) or _OTHERS.get(own) or _USUAL.get(name) or _OTHERS.get(name, name)
+    return _LABELS.get(_key(section, name), name)
+
+
+def place(section: Section, name: str) -> int:
+    """A form has its fields in the order of the labels."""
+    return _PLACES.get(_key(section, name), len(_PLACES))
 
 
 def is_usual(section: Section, name: str) -> bool:
-    own = f"{section}.{name}"
-    return own in _USUAL or (name in _USUAL and own not in _OTHERS)
+    return _key(section, name) in _USUAL
+
+
+def _key(section: Section, name: str) -> str:
+    return own if (own := f"{section}.{name}") in _LABELS else name

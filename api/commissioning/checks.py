@@ -44,6 +44,7 @@ WORDING = {
     Check.NO_RECEIVERS: Wording(
         N_("No receiver is set up"),
         N_("Add a USB stick, an MQTT broker or an upload folder in the settings."),
+        "/settings/receivers",
         blocks=True,
     ),
     Check.RECEIVER_DOWN: Wording(
@@ -55,6 +56,7 @@ WORDING = {
     Check.NO_RECIPIENTS: Wording(
         N_("Alarms that reach nobody"),
         N_("Add a recipient for bursts and leaks in the settings, and send it a test message."),
+        "/settings/notify",
         blocks=True,
     ),
     Check.CANNOT_BALANCE: Wording(
@@ -65,10 +67,10 @@ WORDING = {
     Check.KEY_MISSING: Wording(
         N_("Heard, but the key is missing"),
         N_(
-            "Ask the supplier for the keys. Enter one on the meter's page, or upload a meter "
-            "list that has them. The past is then recovered."
+            "Ask the supplier for the keys. Enter one on the meter's page, or upload the "
+            "supplier's key file. The past is then recovered."
         ),
-        "/files",
+        "/settings/keys",
     ),
     Check.KEY_WRONG: Wording(
         N_("Heard, but the key is wrong"),
@@ -108,9 +110,11 @@ WORDING = {
     Check.NO_DISTRICT_DATA: Wording(
         N_("Districts without their data"),
         N_("Night use and the water audit need these figures. Enter them in the settings."),
+        "/settings/districts",
     ),
     Check.NO_BASELINE: Wording(
         N_("No baseline period"),
         N_("Savings are measured against it. Choose one in the settings, after some weeks."),
+        "/settings/savings",
     ),
 }

@@ -52,7 +52,6 @@ class Form:
         return f"{route}{name}?version={self.entry.version}"
 
     def fields(self, usual: bool) -> list[Field]:
-        """In the order of the model, but with a name and a type first."""
         section = self.entry.section
         found = [
             field
@@ -60,7 +59,7 @@ class Form:
             if (not field.file_only or sections.is_stick_port(field))
             and setting_words.is_usual(section, field.name) == usual
         ]
-        return sorted(found, key=lambda one: (one.name not in ("name", "type"), bool(one.parts)))
+        return sorted(found, key=lambda one: setting_words.place(section, one.name))
 
     @property
     def file_only(self) -> list[str]:

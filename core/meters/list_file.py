@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import islice
@@ -111,7 +111,13 @@ def _in_force(site: Site) -> _Loaded:
     if saved and sources and saved.sources == sources:
         return _Loaded(saved.meters)
     with collection_paused():
-        filed = read_good(site)
+        if saved and sources and saved.sources.split()[:1] == sources.split()[:1]:
+            keys, errors = filed_keys(site)  # only these have changed
+            if errors:
+                raise InputError("\n".join(errors))
+            filed = GoodList(saved.meters.as_filed()[0], keys)
+        else:
+            filed = read_good(site)
         if saved and (lost := losses(saved.meters.unordered(), filed.meters)):
             return _Loaded(PackedList.of(saved.meters.as_filed()[0], filed.filed_keys), lost)
         meters = PackedList.of(*filed)
@@ -119,20 +125,25 @@ def _in_force(site: Site) -> _Loaded:
 
 
 def _sources(site: Site) -> str:
-    """A digest of all that the list depends on, or nothing if a file cannot be read.
+    """A digest of the list, and one of the key files. Nothing if a file cannot be read.
 
     The parsers' own source is part of it, so that the list is read again after an upgrade.
     """
     core = Path(__file__).parents[1]
     parsers = sorted([*core.glob("meters/*.py"), *core.glob("tabular/*.py")])
     passwords = [one.get_secret_value() for one in site.key_passwords]
-    digest = hashlib.sha256(repr((site.timezone, passwords)).encode())
     try:
-        for path in (meters_path(site), *site.keys, *parsers):
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+        listed = _digest(site.timezone, [meters_path(site), *parsers])
+        return f"{listed} {_digest(passwords, site.keys)}"
     except OSError:
         return ""
+
+
+def _digest(settings: object, paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256(repr(settings).encode())
+    for path in paths:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
 
 

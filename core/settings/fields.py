@@ -56,7 +56,7 @@ def fields_of(model: type[BaseModel]) -> tuple[Field, ...]:
 
 
 def _field(name: str, schema: Mapping[str, Any], models: Mapping[str, Any]) -> Field:
-    default = schema.get("default")
+    default, is_program = schema.get("default"), schema.get("file_only", False)
     schema = schema.get("anyOf", [schema])[0]  # the other choice is None
     if "$ref" in schema:
         schema = models[schema["$ref"].rpartition("/")[2]]
@@ -81,7 +81,7 @@ def _field(name: str, schema: Mapping[str, Any], models: Mapping[str, Any]) -> F
         default=default,
         lowest=schema.get("minimum", schema.get("exclusiveMinimum")),
         highest=schema.get("maximum"),
-        file_only=kind is Kind.PATH or schema.get("file_only", False),
+        file_only=kind is Kind.PATH or is_program,
     )
 
 

@@ -97,7 +97,8 @@ def test_a_key_file_applies_once_it_is_there_and_other_edits_leave_the_list_alon
     (file.parent / "keys.csv").write_text(f"60000001,{KEY.hex()}")
     live.reload()
     assert not live.problem
-    assert wait_for(lambda: meters().key("60000001")) == KEY
+    with patch("core.meters.list_file.read_sheet", side_effect=AssertionError("it is unchanged")):
+        assert meters.reload().key("60000001") == KEY
 
 
 def test_the_listen_address_and_the_store_wait_for_a_restart_and_say_so(live, file):

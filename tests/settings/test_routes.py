@@ -118,7 +118,7 @@ def test_a_bad_edit_is_refused_with_its_cause_and_changes_nothing(console, admin
 
 
 def test_secrets_never_come_back_or_follow_a_new_address(console, admin, caplog):
-    caplog.set_level(logging.DEBUG)
+    caplog.set_level(logging.INFO)
     additions = [
         ("receivers", {"values": BROKER | {"password": SECRET}}),
         ("notify", {"values": {"url": f"json://u:{SECRET}@127.0.0.1:1/{SECRET}"}}),

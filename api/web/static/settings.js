@@ -72,3 +72,7 @@ document.addEventListener("formdata", ({ target, formData }) => {
   const text = target.querySelector("[data-as-file]")?.value ?? "";
   if (text.trim() && !formData.get("file")?.size) formData.set("file", new Blob([text]), "pasted.csv");
 });
+
+// The set-up opens at its first unfinished step. It must stay there when that step gets done.
+const step = document.querySelector("[aria-current=step]");
+if (step && !location.search.includes("step=")) history.replaceState(null, "", step.href);
