@@ -236,5 +236,7 @@ def _worded(ctx: Context, section: Section, error: RefusedEditError) -> str:
             for part in inner
         ]
         setting = ".".join(part for part in inner if isinstance(part, str))
-        lines.append(f"{', '.join(names)} ({setting}): " * bool(inner) + ctx.t.gettext(cause))
+        title = ", ".join(names)
+        title += "" if title.lower() == setting else f" ({setting})"
+        lines.append(": ".join(filter(None, (title, ctx.t.gettext(cause)))))
     return "\n".join(lines) or str(error)

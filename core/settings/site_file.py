@@ -114,6 +114,8 @@ def _with_comments_in_place(before: str, after: str) -> str:
             added = [line for line in added if line]
             while at and lines[at - 1].strip()[:1] in ("", "#"):
                 at -= 1
+        elif change == "insert" and added[0].startswith("[") and lines and lines[-1]:
+            added.insert(0, "")
         lines[at:at] = added
         if change != "equal":
             lines += [line for line in old[start:end] if line.lstrip().startswith("#")]

@@ -90,7 +90,7 @@ REFUSED = [
     ("PATCH", "savings", {"baseline": ["2025-02-01", "2025-01-01"]}, "after the last"),
     ("PATCH", "savings", {"pumping": [{"name": "a"}]}, "Pumping stages, 1, Energy"),
     ("PATCH", "districts/North", {"people": 10**400}, "15 digits"),
-    ("PATCH", "districts/North", {"people": -1}, "People (people)"),
+    ("PATCH", "districts/North", {"people": -1}, "People: it should"),
     ("PATCH", "contacts", {"mail": "syslog://x/{address}"}, "only in the file"),
     ("PATCH", "receivers/radio", {"command": "true"}, "only in the site file"),
     ("PATCH", "receivers/radio", {"type": "http"}, "add a new one"),
