@@ -74,6 +74,7 @@ class Form:
     def choices(self, field: Field, written: list[object]) -> dict[object, str] | None:
         """With their words. What the file has stays among them. None for a field to type in."""
         t = self.ctx.t
+        found: dict[object, str]
         if field.kind is Kind.BOOLEAN:
             return {True: t.gettext("Yes"), False: t.gettext("No")}
         if sections.is_stick_port(field):

@@ -20,7 +20,7 @@ from core.localtime import HOUR_S
 from core.messages import N_
 from core.settings.sections import RECEIVER_TYPES, Section, find_entry
 from core.storage.setting_changes import setting_changes
-from ingest.pipeline.reception_status import count_meters
+from ingest.pipeline.reception_status import MeterView, count_meters
 
 router = APIRouter()
 
@@ -76,7 +76,8 @@ def setup_page(
     done = {
         Step.SITE: bool(len(meters) or setting_changes(ctx.state, 0, 0)[1]),
         Step.METERS: bool(len(meters)),
-        Step.KEYS: bool(key_view["with_key"] or counts["heard"]) and not counts["unread"],
+        Step.KEYS: bool(key_view["with_key"] or counts[MeterView.HEARD])
+        and not counts[MeterView.UNREAD],
         Step.RECEIVER: any(one.state == "receiving" for one in receivers),
         Step.RECIPIENTS: bool(ctx.site.notify),
         Step.BALANCE: site_data_end(ctx.state) is not None,

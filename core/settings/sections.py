@@ -43,7 +43,7 @@ class Section(StrEnum):
 
 _LISTS = (Section.RECEIVERS, Section.NOTIFY)
 _TABLES = (Section.DISTRICTS, Section.SENSORS)
-_ENTRY_MODELS = {
+_ENTRY_MODELS: dict[Section, type[BaseModel]] = {
     Section.NOTIFY: NotifyRoute,
     Section.DISTRICTS: DistrictSettings,
     Section.SENSORS: SensorSettings,
@@ -101,7 +101,7 @@ def entries(reading: SiteReading, section: Section, districts: Collection[str] =
         ]
     fields = _fields(section)
     if section in _TABLES:
-        named = {name: {} for name in districts if section is Section.DISTRICTS}
+        named: dict[str, Any] = {name: {} for name in districts if section is Section.DISTRICTS}
         named |= written.get(key, {})
         return [Entry(section, name, (key, name), fields, one) for name, one in named.items()]
     return [Entry(section, "", (key,), fields, written.get(key, {}))]
