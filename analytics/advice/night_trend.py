@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 
 from analytics.leaks.results import Trend
-from analytics.leaks.trends import YEAR_DAYS, night_trend
+from analytics.leaks.trends import night_trend, year_of_nights
 from analytics.savings.daily import Night
-from analytics.savings.exclusions import Miscount, is_miscounted
+from analytics.savings.exclusions import Miscount
 
 _STALE_DAYS = 31  # assumed: a district with no night this recent gets no advice
 _NOISE_SIGMAS = 4  # assumed: a smaller excess over the best week may be noise
@@ -19,12 +19,9 @@ def recent_trend(
     district: str, day: date, nights: Mapping[date, Night], miscounts: Sequence[Miscount]
 ) -> tuple[Trend, float] | None:
     """From the year of nights up to `day`: the trend, and the excess in m³/h that may be noise."""
-    mnf_m3h, use_m3h, leakage_m3h = np.full((3, YEAR_DAYS), np.nan)
-    past = [one for one in miscounts if one.last < day]  # these could give a false best week
-    for key, night in nights.items():
-        if not is_miscounted(key, past):
-            index = (key - day).days - 1
-            mnf_m3h[index], leakage_m3h[index] = night.mnf_m3h, night.leakage_m3h
+    flows_m3h = {key: (night.mnf_m3h, None, night.leakage_m3h) for key, night in nights.items()}
+    errors = [(one.first, one.last) for one in miscounts]
+    mnf_m3h, use_m3h, leakage_m3h = year_of_nights(day, flows_m3h, errors)
     trend = night_trend(district, day, mnf_m3h, use_m3h, leakage_m3h)
     if trend is None or (day - trend.date).days >= _STALE_DAYS:
         return None

@@ -1,6 +1,6 @@
 """A district's present night flow, how fast it rises, and how much a crew could recover."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
@@ -29,26 +29,42 @@ def district_trend(
 ) -> Trend | None:
     """The trend over the year up to the last usable night. None without a usable night.
 
-    `nights` are in order of date, without those in planned work. The nights of a meter error in
-    `findings` are left out once it has cleared: no repair could bring their low flows back.
+    `nights` are in order of date, without those in planned work.
     """
     usable = [night for night in nights if night.mnf_hour_s is not None]
     if not usable:
         return None
     last = date.fromisoformat(usable[-1].date)
-    first = last - timedelta(days=YEAR_DAYS - 1)
-    table = np.full((3, YEAR_DAYS), np.nan)
-    for night in usable[-YEAR_DAYS:]:
-        if (day := (date.fromisoformat(night.date) - first).days) >= 0:
-            table[:, day] = night.mnf_m3h, night.night_use_m3h, night.leakage_m3h
-    for one in findings:
-        if one.kind in METER_ERRORS and one.cleared_s is not None:
-            start, end = (
-                (local_date(t, zone) - first).days for t in (one.started_s, one.cleared_s)
-            )
-            if 0 <= end < YEAR_DAYS - 1:
-                table[:, max(start, 0) : end + 1] = np.nan
-    return night_trend(district, last, *table, p=p)
+    flows_m3h = {
+        date.fromisoformat(night.date): (night.mnf_m3h, night.night_use_m3h, night.leakage_m3h)
+        for night in usable[-YEAR_DAYS:]
+    }
+    errors = [
+        (local_date(one.started_s, zone), local_date(one.cleared_s, zone))
+        for one in findings
+        if one.kind in METER_ERRORS and one.cleared_s is not None
+    ]
+    return night_trend(district, last, *year_of_nights(last, flows_m3h, errors), p=p)
+
+
+def year_of_nights(
+    last: date,
+    flows_m3h: Mapping[date, tuple[float | None, float | None, float | None]],
+    meter_errors: Iterable[tuple[date, date]],
+) -> Floats:
+    """Rows of night flow, night use and leakage for the year up to `last`; NaN where unknown.
+
+    The nights of a meter error are left out once it is over: no repair could bring their low flows
+    back.
+    """
+    first, table = last - timedelta(days=YEAR_DAYS - 1), np.full((3, YEAR_DAYS), np.nan)
+    for day, flows in flows_m3h.items():
+        if day >= first:
+            table[:, (day - first).days] = flows
+    for start, end in meter_errors:
+        if first <= end < last:
+            table[:, max((start - first).days, 0) : (end - first).days + 1] = np.nan
+    return table
 
 
 def night_trend(

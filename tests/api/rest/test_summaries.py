@@ -2,6 +2,7 @@
 
 import csv
 import io
+import threading
 from dataclasses import asdict
 from datetime import date
 from itertools import product
@@ -36,6 +37,8 @@ from core.messages import Message
 from core.storage.database import open_state
 from core.storage.renames import rename_rows
 from ingest.pipeline.importer import import_receptions
+from nightflow.service.child_processes import ChildProcesses
+from nightflow.service.summaries import keep_summaries
 from simulators.radio import Radio
 from tests.support.console import END_S, TOWN
 from tests.support.stored_results import (
@@ -265,3 +268,20 @@ def test_the_database_tells_events_as_their_findings_do(state):
     found = (alarm.finding for alarm in list_alarms(state))
     real = {one.district for one in found if not (proved_meter_error(one) or one.like_demand)}
     assert set().union(*districts_in_event(state, Selection()).values()) == real
+
+
+@pytest.mark.slow
+def test_the_service_works_out_many_districts_in_a_child_process(new_console, summed):
+    site, state, summaries = new_console.site, new_console.state, Summaries()
+    for number in range(FEW_DISTRICTS + 1):
+        store_days(state, f"New {number}", "2020-08-31", [2.0])
+    state.rows("UPDATE districts SET last_hour_s = ?", (at("2020-08-31 23:00"),))
+    ending = threading.Event()
+
+    def run_once(work):
+        work()
+        ending.set()
+
+    keep_summaries(new_console.intake, summaries, ChildProcesses(), run_once, bool, ending)
+    assert len(summaries.quick_answer(site, state, SavingsOf()).ranked) == FEW_DISTRICTS + 1
+    assert summed == []
