@@ -57,7 +57,7 @@ def recover(intake: Intake, progress: Progress = lambda _done, _total: None) -> 
         if EVERY_METER in wanted:
             replay(intake, -math.inf, progress)
         else:
-            _log.info("Decoding the stored telegrams of %d meters again", len(wanted))
+            _log.info("Meters whose stored telegrams are decoded again: %d", len(wanted))
             _recover(intake, wanted, min(one.since_s for one in due) - _LEAD_S, progress)
         refused_meters.forget(intake.state, due)
     return True
