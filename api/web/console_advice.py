@@ -35,6 +35,7 @@ _COMMANDS = {
     r"`nightflow imports undo \d+` takes it back": "take it back under Corrections",
     r"`nightflow compute` finishes it": "wait until the service has finished it",
     r"Name it as `meters` in site\.toml, or upload it": "Upload it",
+    r"Name it under `keys` in site\.toml": "Upload it under Settings, Keys",
 }
 
 

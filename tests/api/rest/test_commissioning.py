@@ -156,6 +156,8 @@ def test_a_new_site_is_told_where_to_begin_and_gets_its_first_meter(new_console)
     admin = new_console.token(Role.ADMINISTRATOR)
     assert list(failing(admin)) == ["no_meters", "no_receivers", "no_recipients", "no_baseline"]
     assert admin.get("/commissioning").is_success
+    for check in admin.get("/api/v1/commissioning").json()["checks"]:
+        assert admin.get(check["page"] or "/").status_code == 200
     save(new_console, admin, "POST", "", meter_id="1", district="A", role="inlet")
     assert failing(admin)["never_heard"] == [1]
     save(new_console, admin, "DELETE", "/00000001")
