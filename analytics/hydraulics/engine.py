@@ -11,9 +11,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from analytics.hours import Floats
+from analytics.hours import Flags, Floats
 from analytics.hydraulics.inp_text import safe_text
-from analytics.hydraulics.network import Network, Results
+from analytics.hydraulics.network import LinkKind, Network, Results
 from core.errors import InputError, NightflowError
 from core.localtime import HOUR_S
 
@@ -23,7 +23,14 @@ _NAMED_AT_MOST = 5
 _LPS, _M3H, _METRES = 5, 8, 2  # the engine's codes for these units
 _METRIC_FLOWS = range(5, 11)
 _KW_PER_HP = 0.7457
-_UNBALANCED, _FIRST_ERROR, _NO_COORDINATES = 1, 100, 254
+_PUMP_POWER = re.compile(r"(?im)^[ \t]*([^\s;]+)[ \t][^;\n]*\sPOWER[ \t]+([\d.]+(?:e[+-]?\d+)?)")
+_UNBALANCED, _FIRST_ERROR, _NO_NODES, _NO_COORDINATES = 1, 100, 223, 254
+# Added to the engine's own words.
+_HINTS = {
+    r"illegal numeric value \d+,": "Decimals need a point.",
+    r"illegal numeric value [^\W\d]": "An id with spaces needs quotes.",
+    "invalid ID name": "An id has at most 31 characters, and an accented letter counts as two.",
+}
 _FRESH_FLOWS = 10
 
 
@@ -100,7 +107,7 @@ class Engine:
             self._open(text)
             self.call("setreport", "MESSAGES NO")  # warnings would fill the disk in a long search
             self.network = self.read_network()
-            self._check_connected()
+            self._check_network()
             self.duration_s: int = self.call("gettimeparam", Time.DURATION)  # the file's own
         except BaseException:
             self.close()
@@ -204,11 +211,12 @@ class Engine:
         if not links:
             raise InputError(f"{self.name} has no [PIPES]: it is not an EPANET model")
         places = (self._library.EN_getcoord(self._project, node) for node in nodes)
+        xy = np.array([(np.nan,) * 2 if code == _NO_COORDINATES else at for code, *at in places])
         return Network(
             nodes=tuple(self.call("getnodeid", node) for node in nodes),
             node_kind=np.array([self.call("getnodetype", node) for node in nodes]),
             elevation_m=self.node_values(Node.ELEVATION),
-            xy=np.array([(np.nan,) * 2 if code == _NO_COORDINATES else xy for code, *xy in places]),
+            xy=np.where(np.isfinite(xy).all(axis=1, keepdims=True), xy, np.nan),
             links=tuple(self.call("getlinkid", link) for link in links),
             link_kind=np.array([self.call("getlinktype", link) for link in links]),
             ends=np.array([self.call("getlinknodes", link) for link in links]) - 1,
@@ -238,33 +246,53 @@ class Engine:
         model.write_text(text + "\n", encoding="utf-8")
         (code,) = self._library.EN_open(self._project, str(model), str(report), "")
         if code < _FIRST_ERROR:
-            self._make_metric()
+            self._make_metric(text)
             (code,) = self._library.EN_openH(self._project)  # checks curves, tanks and pumps
             self._library.EN_closeH(self._project)
+        if code == _NO_NODES:
+            raise InputError(f"{self.name} has no [JUNCTIONS]: it is not an EPANET model")
         if code >= _FIRST_ERROR:
             self._library.EN_close(self._project)  # writes the report out
             found = _input_error(report.read_text("utf-8", "replace"), text)
             raise InputError(f"{self.name}{found or ': ' + self._library.EN_geterror(code)[1]}")
 
-    def _make_metric(self) -> None:
-        if self.call("getflowunits") not in _METRIC_FLOWS:
-            # The engine converts all but a pump's constant power, whose hp it would take for kW.
-            power_hp = self.link_values(Link.PUMP_POWER)
-            for pump in np.flatnonzero(power_hp).tolist():
-                self.set_link(pump, Link.PUMP_POWER, power_hp[pump] * _KW_PER_HP)
+    def _make_metric(self, text: str) -> None:
+        # The engine converts all but a pump's constant power: it takes hp for kW, and reads kW a
+        # third too high.
+        power = self.link_values(Link.PUMP_POWER)
+        stated = dict(_PUMP_POWER.findall(text)) if power.any() else {}
+        to_kw = 1 if self.call("getflowunits") in _METRIC_FLOWS else _KW_PER_HP
+        for pump in np.flatnonzero(power).tolist():
+            own = stated.get(self.call("getlinkid", pump + 1), power[pump])
+            self.set_link(pump, Link.PUMP_POWER, float(own) * to_kw)
         self.call("setflowunits", _M3H)
         self.call("setoption", Option.PRESSURE_UNITS, _METRES)
 
-    def _check_connected(self) -> None:
+    def _check_network(self) -> None:
         network = self.network
+        sizes = network.length_m + network.diameter_mm + network.roughness
+        self._refuse("nodes have no elevation", network.nodes, ~np.isfinite(network.elevation_m))
+        self._refuse("links have a size that is no number", network.links, ~np.isfinite(sizes))
         zones = network.zones(np.ones(len(network.links), dtype=bool))
-        if (cut_off := np.flatnonzero(~np.isin(zones, zones[~network.is_junction]))).size:
-            names = ", ".join(network.nodes[node] for node in cut_off[:_NAMED_AT_MOST])
-            raise InputError(
-                f"{self.name}: {cut_off.size:,} junctions are connected to no reservoir or tank: "
-                + names
-                + (", ..." if cut_off.size > _NAMED_AT_MOST else "")
+        cut_off = ~np.isin(zones, zones[~network.is_junction])
+        self._refuse("junctions are connected to no reservoir or tank", network.nodes, cut_off)
+        # The engine would force their water through a shut link, at a pressure far below zero.
+        demand_m3h = self.node_values(Node.BASE_DEMAND)
+        may_open = network.is_open | (network.link_kind == LinkKind.PUMP)
+        may_open |= self.link_values(Link.IN_CONTROL) > 0
+        reached = network.reached(~network.is_junction | (demand_m3h < 0), may_open)
+        fault = "customers lie behind shut links, or behind check valves or pumps that face away"
+        self._refuse(fault, network.nodes, ~reached & (demand_m3h > 0))
+
+    def _refuse(self, fault: str, names: Sequence[str], is_faulty: Flags) -> None:
+        if (faulty := np.flatnonzero(is_faulty)).size:
+            listed = ", ".join(names[one] for one in faulty[:_NAMED_AT_MOST])
+            more = (
+                f" and {faulty.size - _NAMED_AT_MOST:,} more"
+                if faulty.size > _NAMED_AT_MOST
+                else ""
             )
+            raise InputError(f"{self.name}: these {fault}: {listed}{more}")
 
     def _start_solver(self) -> None:
         if not self._is_solving:
@@ -306,6 +334,7 @@ def _input_error(report: str, text: str) -> str:
     if (error := re.search(r"Error \d+: (?:Error \d+: )?(.*)\n(.*)", report)) is None:
         return ""
     cause, quoted = " ".join(error[1].split()).rstrip(":"), error[2].strip()
+    cause += "".join(f". {hint}" for words, hint in _HINTS.items() if re.match(words, cause))
     lines = [line.strip() for line in text.split("\n")]
     numbers = [number for number, line in enumerate(lines, 1) if quoted and line == quoted]
     return f", line {numbers[-1]}: {cause}" if numbers else f": {cause}"

@@ -58,11 +58,11 @@ class Network:
 
     @cached_property
     def node_index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.nodes)}
+        return _index(self.nodes)
 
     @cached_property
     def link_index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.links)}
+        return _index(self.links)
 
     @property
     def is_junction(self) -> Flags:
@@ -75,6 +75,13 @@ class Network:
     def zones(self, joining: Flags) -> Integers:
         """A number for each node, equal for nodes that the links in `joining` connect."""
         return connected_components(self._graph(joining), directed=False)[1].astype(np.int64)
+
+    def reached(self, sources: Flags, passable: Flags) -> Flags:
+        """The nodes that water can reach. Pumps and check valves pass it in one direction."""
+        one_way = np.isin(self.link_kind, (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP))
+        ends = np.vstack((self.ends[passable], self.ends[passable & ~one_way, ::-1]))
+        graph = csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(self.nodes),) * 2)
+        return np.isfinite(dijkstra(graph, indices=np.flatnonzero(sources), min_only=True))
 
     def metres_from(self, pipe: int) -> Floats:
         """From the pipe's middle to each link's, along pipes. Infinite if there is no way."""
@@ -94,6 +101,12 @@ class Network:
         ends, first = np.unique(np.sort(self.ends[order]), axis=0, return_index=True)
         lengths_m = np.maximum(self.length_m[order[first]], 1e-3)
         return csr_array((lengths_m, (ends[:, 0], ends[:, 1])), shape=(len(self.nodes),) * 2)
+
+
+def _index(names: tuple[str, ...]) -> dict[str, int]:
+    """An id is also found with spaces for its underscores, as it may have been written."""
+    spaced = {name.replace("_", " "): index for index, name in enumerate(names) if "_" in name}
+    return spaced | {name: index for index, name in enumerate(names)}
 
 
 class Results(NamedTuple):

@@ -33,7 +33,7 @@ _FARTHEST_CUSTOMER_M = 200  # from the junction that is taken to supply them; as
 class SiteModel:
     def __init__(self, stored: store.StoredModel, network: bytes) -> None:
         self.stored = stored
-        self.network, self._usual_flow_m3h = read_network(network)
+        self.network, self._usual_flow_m3h, self.lowest_m = read_network(network)
         self._tied: tuple[object, Ties] | None = None
 
     @cached_property

@@ -79,6 +79,10 @@ class Model(BaseModel):
     nodes: int
     links: int
     mains_m: float
+    has_coordinates: bool
+    without_pressure: list[str] = Field(
+        description=f"The first {_LISTED} junctions with a demand whose pressure falls below zero."
+    )
     districts: list[DistrictTies]
     untied: list[Untied] = Field(description=f"The first {_LISTED}; customers come last.")
     untied_count: int
@@ -121,6 +125,8 @@ def get_model(ctx: Viewer) -> Model:
         nodes=len(network.nodes),
         links=len(network.links),
         mains_m=round(network.length_m[network.is_pipe].sum()),
+        has_coordinates=bool(np.isfinite(model.places).any()),
+        without_pressure=[network.nodes[n] for n in np.flatnonzero(model.lowest_m < 0)[:_LISTED]],
         districts=_districts(ctx, model),
         untied=sorted(untied, key=lambda one: one.kind == "customer")[:_LISTED],
         untied_count=len(loose) + len(ties.loose_sensors),

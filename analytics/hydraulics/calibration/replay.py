@@ -119,7 +119,10 @@ class Replay:
         is_known = ~np.isnan(flow_m3h)
         is_running = flow_m3h > _RUNNING_SHARE * max(float(np.nanmax(flow_m3h)), 1)
         stood = np.pad(is_known & ~is_running, 1)
-        self.measured[~is_known | is_running & (stood[:-2] | stood[2:])] = np.nan
+        switched = is_running & (stood[:-2] | stood[2:])
+        self.measured[~is_known | switched] = np.nan
+        if self.levels_m:  # from the hour's mean level, a whole hour's pumping could fill the tank
+            is_running &= ~switched
         for control in range(self._engine.call("getcount", 5), 0, -1):
             if self._engine.call("getcontrol", control)[1] == pump + 1:
                 self._engine.call("deletecontrol", control)

@@ -9,6 +9,7 @@ import pytest
 
 from analytics.hydraulics import engine as adapter
 from analytics.hydraulics.engine import Engine, Node
+from analytics.hydraulics.inp_writer import model_text
 from analytics.hydraulics.isolation import run_isolated
 from core.errors import InputError, NightflowError
 
@@ -46,6 +47,24 @@ def test_results_are_in_metres_and_m3h(content):
     assert network.metres_from(0) == pytest.approx([0, 500], rel=1e-4)
 
 
+@pytest.mark.parametrize(("units", "power"), [("CMH", 7.457), ("GPM", 10)])
+def test_a_pump_gives_its_stated_power_also_in_a_written_model(units, power):
+    text = f"[JUNCTIONS]\nA 0 50\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R A POWER {power}\n"
+    text += f"[OPTIONS]\nUnits {units}"
+    for _ in range(2):
+        with Engine(text.encode()) as engine:
+            results, text = engine.simulate(0), model_text(engine)
+        kw = results.flow_m3h[0, 0] / 3600 * results.head_m[0, 0] * 9.81
+        assert kw == pytest.approx(7.457, rel=0.005)
+
+
+def test_an_id_may_be_quoted_and_in_latin_1():
+    text = MODEL.replace("B", '"Via della Libertà"').replace("p2", '"p2"')
+    with Engine(text.encode("latin-1")) as engine, Engine(model_text(engine).encode()) as again:
+        assert again.network.node_index["Via della Libertà"] == 1
+        assert again.simulate(0).flow_m3h[0] == pytest.approx([36, 36], rel=1e-4)
+
+
 def test_a_simulation_covers_its_hours():
     text = MODEL + "Pattern day\n[PATTERNS]\nday 0.5 1.5\n"
     with Engine(text.encode()) as engine:
@@ -66,7 +85,10 @@ def test_a_simulation_covers_its_hours():
         (MODEL + "[JUNCTIONS]\nX 1\n", "unconnected node.* X"),
         (MODEL + "[PUMPS]\nP R B HEAD c\n[CURVES]\nc 1 1\nc 2 2\nc 3 3", "head curve.* P"),
         (MODEL + "Trials 1\nAccuracy 0.00001\n[PIPES]\np3 R B 90 80 90", "unbalanced .*link p"),
-        ("time,flow\n1,2\n", "net.inp"),
+        (MODEL + "[STATUS]\np2 Closed", "behind shut links.*: B"),
+        (MODEL + "[JUNCTIONS]\nX 1 1\n[PIPES]\nq X B 1 100 100 0 CV", "face away: X"),
+        (MODEL.replace("B 10 36", "B nan 36"), "no elevation: B"),
+        ("time,flow\n1,2\n", "net.inp .* not an EPANET model"),
         ("\x00\x01", "line 1: this is not the text"),
         (MODEL + "x" * 1020 + " Hydraulics Save f", "line 11: it has over 1000"),
     ],
