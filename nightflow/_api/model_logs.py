@@ -55,11 +55,14 @@ def read_logs(
 def _place(
     column: Measured, network: Network, logs: Measurements, notes: list[str]
 ) -> tuple[dict[int, Floats], int] | None:
-    """A name may carry a word, as in "J1 pressure" or "12 demand"."""
+    """A name may carry a word, as in "J1 pressure" or "12 demand", and differ in letter case."""
     name, word = column.name, ""
     if name not in network.node_index and name not in network.link_index:
         word = found[1].lower() if (found := _WORD.search(name)) else ""
         name = _WORD.sub("", name).strip()
+    if name not in network.node_index and name not in network.link_index:
+        alike = {one for one in (*network.nodes, *network.links) if one.lower() == name.lower()}
+        name = alike.pop() if len(alike) == 1 else name
     node, link = network.node_index.get(name), network.link_index.get(name)
     if column.kind == "pressure":
         return None if node is None else (logs.pressure_m, node)
