@@ -93,7 +93,7 @@ def test_a_pump_has_its_efficiency_curve(tmp_path):
         (MODEL, {"hours": float("nan")}, "number of hours"),
         (MODEL, {"pump_efficiency": 75}, "0.75 is 75%"),
         (MODEL.replace(" 36\n", " 0\n"), {}, "no junction has a demand"),
-        (MODEL + "[STATUS]\np2 Closed\n", {}, "near junction B"),
+        (MODEL + "[CONTROLS]\nLINK p2 CLOSED AT TIME 0\n", {}, "near junction B"),
         (MODEL.replace("150", "100"), {"leak_share": 4}, "cannot lose 4 times"),
     ],
 )
