@@ -10,7 +10,6 @@ from threading import Event
 
 from api.access.roles import Role
 from api.access.users import add_user, list_users, set_password
-from core.errors import NightflowError
 from core.localtime import DAY_S, day_start_s, local_date
 from core.settings.http import HttpSettings
 from core.site import Site, load_site
@@ -100,14 +99,11 @@ def _let_users_in(site: Site, password: str) -> None:
 
 
 def _listener(port: int | None) -> socket.socket:
-    from nightflow.service.serve import listen
+    from nightflow.service.serve import listen, listen_nearby
 
-    try:
-        return listen(HttpSettings(port=_USUAL_PORT if port is None else port))
-    except NightflowError:
-        if port is not None:
-            raise
-        return listen(HttpSettings(port=0))
+    if port is None:
+        return listen_nearby(HttpSettings(port=_USUAL_PORT))
+    return listen(HttpSettings(port=port))
 
 
 def _send_pressures(series: SeriesStore, town: Town, streets: Streets, stop: Event) -> None:
