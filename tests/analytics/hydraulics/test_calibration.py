@@ -10,6 +10,7 @@ import pytest
 
 from analytics.hydraulics.calibration.calibrate import calibrate
 from analytics.hydraulics.calibration.patterns import scale_demands
+from analytics.hydraulics.calibration.replay import Replay
 from analytics.hydraulics.engine import Engine, Link
 from analytics.hydraulics.inp_writer import model_text
 from analytics.hydraulics.measurements import Measurements
@@ -109,6 +110,16 @@ def test_a_measured_tank_and_pump_drive_the_model(wntr_networks, run_wntr):
     found = calibrate(text.encode(), logs.between(50 * 3600, np.inf), UTC)
     rough, demand = (value.value for value in found.values[:2])
     assert (rough, demand) == pytest.approx((0.9, 1.1), abs=0.02)
+
+
+def test_the_hour_in_which_a_pump_stopped_does_not_fill_its_tank(wntr_networks):
+    with Engine((wntr_networks / "Net1.inp").read_bytes()) as engine:
+        tank, pump = engine.network.node_index["2"], engine.network.link_index["9"]
+        levels_m, flows_m3h = np.array([45.6, 45.5]), np.array([300, 0.0])  # it is full at 45.72 m
+        logs = Measurements(np.array([0, 3600.0]), {tank: levels_m}, {pump: flows_m3h}, {})
+        replay = Replay(engine, logs, UTC)
+        assert np.isnan(replay.measured[0]).all()
+        assert replay.run(replay.demand_m3h)[:, 0] == pytest.approx([0, 0], abs=0.01)
 
 
 def test_the_reference_twin_of_l_town(public_data, run_wntr):
