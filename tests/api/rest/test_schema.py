@@ -6,6 +6,7 @@ tests/api/access/test_roles.py checks the roles against the manual.
 
 import io
 import os
+import random
 import socket
 from collections import defaultdict
 from itertools import cycle
@@ -16,7 +17,6 @@ import requests
 import schemathesis
 import serial
 from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 from hypothesis.internal.conjecture import providers
 from PIL import Image
 from schemathesis import GenerationMode
@@ -55,15 +55,26 @@ EXISTING = {
     "name": ["viewer"],
     "entry": ["North", "P1", "1"],
     "month": ["2025-10"] if IS_DEEP else ["2999-01"],
-    **{name: [1] for name in ("photo_id", "work_id", "test_id", "valve_id", "upload_id")},
+    **{name: [1] for name in ("photo_id", "work_id", "test_id", "valve_id")},
     **{name: [1] for name in ("import_id", "span_id", "contact_id", "run_id", "number")},
     "revision": [1],
+    "from": ["2025-10-14"],
+    "to": ["2025-11-03"],
+    "start": ["2025-10-21T08:00"],
+    "end": ["2025-10-22T08:00"],
+    "until": ["2025-11-04T08:00"],
 }
-# Names for the free `values` of an edit. None of them takes a path.
-SETTINGS = (
-    *("name", "language", "baseline", "electricity_price", "pumping", "mains_km", "joined"),
-    *("pressure_m", "connections", "district", "role", "url", "kinds", "start_hour", "years"),
-)
+FLOWS = b"district,time,flow_m3h\nEast,2025-10-20 00:00,5\nEast,2025-10-20 01:00,6\n"
+# For each section, an entry and valid values. A case replaces one value. None of them is a path.
+SETTINGS = {
+    "site": ("", {"name": "Town", "language": "it", "flow_unit": "L/s"}),
+    "savings": ("", {"baseline": ["2025-10-14", "2025-10-19"], "pumping": [], "changes": []}),
+    "night": ("", {"start_hour": 1, "end_hour": 5}),
+    "districts": ("North", {"mains_km": 4, "connections": 3, "neighbours": [], "n1": 1}),
+    "sensors": ("P1", {"district": "North", "role": "average_zone", "low_m": 10}),
+    "notify": ("1", {"url": "json://example.invalid", "kinds": ["burst"], "districts": []}),
+    "receivers": ("tower", {"type": "http", "name": "tower"}),
+}
 
 
 @pytest.fixture
@@ -91,7 +102,7 @@ def offline(url, monkeypatch):
 
 
 @pytest.fixture
-def furnished(console, offline):
+def furnished(console, offline, monkeypatch):
     """One of most things that a route can name. Gives each role's client."""
     clients = {role.value: console.token(role) for role in Role}
     with (console.folder / "site.toml").open("a") as file:
@@ -113,20 +124,29 @@ def furnished(console, offline):
     ):
         answer = clients["administrator"].post(f"/api/v1/{path}", **body)
         assert answer.is_success, (path, answer.text)
-    clients["gateway"].post("/api/v1/uploads", content=b"no telegram")
+    console.intake.writer.quarantine_upload("gateway", "flows.csv", FLOWS, "It is no log.")
+    admin = clients["administrator"]
+    kept = admin.get("/api/v1/kept-uploads").json()["items"][0]["id"]
+    staged = admin.post(f"/api/v1/kept-uploads/{kept}/check").json()["id"]
+    monkeypatch.setitem(EXISTING, "upload_id", [kept])
+    monkeypatch.setitem(EXISTING, "file_id", [staged, 1])
     perform(console.site, console.state, console.series, console.meters(), 1, console.now_s)
     return clients
 
 
-def _name_existing_things(case, data):
+def _name_existing_things(case, choose):
     for values in (case.path_parameters, case.query, case.body):
         if isinstance(values, dict):
             is_path = values is case.path_parameters
             for name in sorted(values.keys() & EXISTING.keys()):
                 choices = [one for one in EXISTING[name] if not (is_path and one == HOSTILE)]
-                values[name] = data.draw(st.sampled_from(choices))
+                values[name] = choose(choices * 5 + [values[name]])
     if isinstance(case.body, dict) and isinstance(free := case.body.get("values"), dict):
-        case.body["values"] = {data.draw(st.sampled_from(SETTINGS)): one for one in free.values()}
+        section, (entry, valid) = choose(sorted(SETTINGS.items()))
+        case.body["values"] = valid | {choose(sorted(valid)): one for one in [*free.values()][:1]}
+        case.path_parameters["section"] = section
+        if "entry" in case.path_parameters:
+            case.path_parameters["entry"] = entry or "none"
 
 
 def _cases(operation, mode):
@@ -135,14 +155,16 @@ def _cases(operation, mode):
         count = max(CASES // 10, 2)
 
     @settings(max_examples=count, phases=[Phase.generate])
-    @given(case=operation.as_strategy(mode), data=st.data())
-    def collect(case, data):
-        if len(found) % 3 != 1 and mode is GenerationMode.POSITIVE:
-            _name_existing_things(case, data)
+    @given(case=operation.as_strategy(mode))
+    def collect(case):
         found.append(case)
 
     if mode is GenerationMode.POSITIVE or operation.body or operation.query:
         collect()
+    if mode is GenerationMode.POSITIVE:
+        choose = random.Random(operation.label).choice
+        for case in found[::3] + found[2::3]:
+            _name_existing_things(case, choose)
     return found
 
 
