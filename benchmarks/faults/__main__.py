@@ -26,11 +26,11 @@ from core.storage.database import open_state
 from core.storage.journal import Journal
 from ingest.pipeline.reception_status import cursor
 
-_FAULT_EVERY_S = 1.1
+_FAULT_EVERY_S = 0.8
 _FEED_EVERY_S = 0.1
 _AFTERWARDS_S = 30  # the town goes on sending after the last fault
 _LONGEST_WAIT_S = 180
-_SKIPPED_S = 11 * 60  # longer than the service waits to compute, or holds messages in a flood
+_SKIPPED_S = 11 * 60  # longer than the service holds messages back in a flood of alarms
 
 
 async def _send_town(system: System, receptions: list[Reception], past_lasts_s: float) -> None:
@@ -74,21 +74,18 @@ async def _settle(system: System) -> checks.Outcome:
 
     await until(has_all, _LONGEST_WAIT_S, every_s=5)
     await until(lambda: all(map(_is_drained, system.data_dirs())), _LONGEST_WAIT_S)
+    system.log("harness", "all is stored")
+    for _ in range(2):  # the first run to end may have begun too early
+        await system.compute(_LONGEST_WAIT_S)
     with open_state(system.data_dirs()[0]) as state:
-        system.set_time((began_s := system.now_s()) + _SKIPPED_S)
-
-        def has_computed() -> bool:
-            return 0 < (runs.progress(state)[1] or 0) - began_s < 2 * _SKIPPED_S
 
         def has_told() -> bool:
             return not state.rows("SELECT 1 FROM outbox WHERE status = 'waiting'")
 
-        system.log("harness", "all is stored")
-        await until(has_computed, 2 * _LONGEST_WAIT_S)
         lock = runs.exclusive(state)
         await asyncio.to_thread(lock.__enter__)  # the run has ended
         lock.__exit__(None, None, None)
-        await asyncio.sleep(5)
+        await asyncio.sleep(10)
         if not await until(has_told, 5):
             system.set_time(system.now_s() + _SKIPPED_S)
             await until(has_told, _LONGEST_WAIT_S)
@@ -141,7 +138,8 @@ def _print_faults(system: System, injector: Injector, outcome: checks.Outcome) -
     standing = Counter(one.finding.kind.value for one in outcome.alarms if not one.withdrawn)
     withdrawn = Counter(one.finding.kind.value for one in outcome.alarms if one.withdrawn)
     print(f"Alarms: {_listed(standing)}; withdrawn: {_listed(withdrawn)}")
-    print(f"Messages: {len(system.hook.messages)}")
+    print(f"Messages: {len(system.hook.messages)}; hourly runs in pauses: {injector.computed}")
+    print(f"Real-time receptions journalled within 30 s: {checks.share_on_time(system):.0%}")
 
 
 def _listed(counts: Counter[str]) -> str:

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 
 from analytics.store.alarms import Selection, list_alarms
 from benchmarks.faults.system import System
+from benchmarks.faults.town import PRESENT_S
 from core.alarms import Alarm, Kind
 from core.localtime import iso_time
 from core.records import Reception
 from core.storage.database import open_state
-from core.storage.journal import Journal
+from core.storage.journal import Batch, Journal
+from ingest.pipeline.receiver_clocks import ON_TIME_S
 from simulators.town import ZONE, Leak
 from tests.support.command import export
 
@@ -36,12 +38,26 @@ def reception_key(one: Reception) -> tuple[int, str, bytes]:
 
 
 def journalled(system: System) -> Counter[tuple[int, str, bytes]]:
-    copies: Counter[tuple[int, str, bytes]] = Counter()
+    return Counter(reception_key(one) for batch in _batches(system) for one in batch.receptions)
+
+
+def _batches(system: System) -> Iterator[Batch]:
     for data_dir in system.data_dirs():
         with closing(Journal(data_dir)) as journal:
             for batches in journal.history(-math.inf, 50_000):
-                copies.update(reception_key(one) for batch in batches for one in batch.receptions)
-    return copies
+                yield from batches
+
+
+def share_on_time(system: System) -> float:
+    """Shows that the faults hit live data. Arrivals are dated by the clocks that are stepped."""
+    live = {reception_key(one) for one in system.feed.receptions if one.time_s >= PRESENT_S}
+    on_time = {
+        reception_key(one)
+        for batch in _batches(system)
+        for one in batch.receptions
+        if abs(batch.arrived_s - one.time_s) <= ON_TIME_S
+    }
+    return len(live & on_time) / len(live)
 
 
 def collect(system: System) -> Outcome:

@@ -65,6 +65,12 @@ class Feed:
             self._unread[name] = unread
         return taken
 
+    def waiting(self) -> int:
+        """How many receptions are before the gateway, or in its buffer."""
+        with closing(sqlite3.connect(self._buffer)) as buffer:
+            buffered = buffer.execute("SELECT total(size) FROM batches").fetchone()[0]
+        return int(buffered) + len(self.receptions) - sum(self._written.values())
+
     def resume(self, cause: str) -> None:
         """Call this when the gateway has ended."""
         with closing(sqlite3.connect(self._buffer)) as buffer:

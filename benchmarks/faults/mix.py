@@ -4,21 +4,22 @@ import asyncio
 import math
 import random
 import signal
+import time
 from collections import Counter
 from functools import partial
 
 from benchmarks.faults.links import Link, Outage
 from benchmarks.faults.parts import Part
-from benchmarks.faults.system import WORKERS, System
+from benchmarks.faults.system import WORKERS, System, cancel, until
 from core.localtime import DAY_S
 
 _NIGHTFLOW = ("gateway", *WORKERS, "service")
 _CLOCKS = dict.fromkeys((*_NIGHTFLOW, "broker"), 2.5) | {"broker": 1, "gateway": 1}
 # Weights by kind and part. The service is stopped least, because it takes longest to start.
 _ON_PARTS: dict[str, dict[str, float]] = {
-    "SIGKILL": {"gateway": 4, "north": 3, "south": 3, "service": 2, "broker": 3, "influx": 2},
-    "SIGTERM": {"gateway": 2, "north": 2, "south": 2, "service": 1, "broker": 2, "influx": 1.5},
-    "full disk": dict.fromkeys(_NIGHTFLOW, 3.5) | {"influx": 1},
+    "SIGKILL": {"gateway": 2, "north": 3, "south": 3, "service": 2, "broker": 3, "influx": 2},
+    "SIGTERM": {"gateway": 1, "north": 2, "south": 2, "service": 1, "broker": 2, "influx": 1.5},
+    "full disk": dict.fromkeys(_NIGHTFLOW, 3.5) | {"gateway": 2, "influx": 1},
     "clock forward": _CLOCKS,
     "clock back": _CLOCKS,
 }
@@ -26,6 +27,8 @@ _ON_EACH_LINK = {"cut link": 1.6, "stalled link": 1.2}
 # One in this many lasts longer than the timeouts of MQTT and InfluxDB, or a wrong clock's proof.
 _LONG_STALLS, _LONG_CLOCK_STEPS, _LONG_S = 60, 10, 80
 _CLOCK_STEPS_S = (5, 3 * DAY_S)
+# Without pauses, the data falls ever further behind, and hardly any hourly run comes to its end.
+_PAUSE_EVERY, _LONGEST_PAUSE_S, _CAUGHT_UP = 100, 60, 1000  # faults, seconds, receptions
 
 
 class Injector:
@@ -34,6 +37,8 @@ class Injector:
     def __init__(self, system: System, seed: int, wanted: int) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()  # by kind and target
         self.overlapping = 0  # those that began while another one lasted
+        self.computed = 0  # pauses in which the hourly run finished
+        self._is_pausing = False
         self._system, self._wanted = system, wanted
         self._random = random.Random(seed)
         self._lasting: set[tuple[str, str]] = set()  # what is wrong, and where
@@ -44,17 +49,35 @@ class Injector:
         links = {link.name: link for link in self._system.links.values()}
         weights = {(kind, name): w for kind, of in _ON_PARTS.items() for name, w in of.items()}
         weights |= {(kind, name): w for kind, w in _ON_EACH_LINK.items() for name in links}
+        pausing = asyncio.create_task(self._pause_regularly())
         while self.counts.total() < self._wanted:
             ((kind, name),) = self._random.choices(list(weights), list(weights.values()))
             draws = random.Random(self._random.random())
-            if name in links:
+            if self._is_pausing and not kind.startswith("clock"):
+                drawn = False
+            elif name in links:
                 drawn = self._arm(kind, links[name], draws)
             else:
                 drawn = self._hit(kind, self._system.parts[name], draws)
-            await asyncio.sleep(draws.expovariate(1 / every_s) if drawn else 0.1)
+            await asyncio.sleep(
+                draws.expovariate(1 / every_s) if drawn or self._is_pausing else 0.1
+            )
+        await cancel(pausing)
         await asyncio.gather(*self._tasks)
         while any(link.is_out for link in links.values()):
             await asyncio.sleep(0.5)
+
+    async def _pause_regularly(self) -> None:
+        """Only clocks are stepped in a pause."""
+        while True:
+            due = self.counts.total() + _PAUSE_EVERY
+            while self.counts.total() < due:
+                await asyncio.sleep(1)
+            self._is_pausing, end_s = True, time.monotonic() + _LONGEST_PAUSE_S
+            await until(lambda: self._system.feed.waiting() < _CAUGHT_UP, _LONGEST_PAUSE_S / 2)
+            self.computed += await self._system.compute(end_s - time.monotonic())
+            self._system.log("harness", f"a pause ends; {self._system.feed.waiting()} wait")
+            self._is_pausing = False
 
     def _count(self, kind: str, name: str, detail: str) -> bool:
         if self.counts.total() >= self._wanted:

@@ -9,10 +9,12 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
+from analytics.store import runs
 from benchmarks.faults.feed import Feed
 from benchmarks.faults.links import Link
 from benchmarks.faults.parts import Log, Part, build_clock
 from benchmarks.faults.town import RECEIVERS
+from core.storage.database import open_state
 from simulators.story import write_site
 from simulators.town import ZONE, Town
 from tests.support.inboxes import Webhook
@@ -89,6 +91,16 @@ class System:
                 for name in RECEIVERS
             )
         )
+
+    async def compute(self, longest_s: float) -> bool:
+        """Have the service compute now, by renaming the site. Return whether it did so in time."""
+        path = self.folder / "service" / "site.toml"
+        draft, rest = path.with_suffix(".new"), path.read_text().partition("\n")[2]
+        draft.write_text(f'name = "Town {time.monotonic_ns()}"\n{rest}')
+        with open_state(self.data_dirs()[0]) as state:
+            before = runs.progress(state)
+            draft.replace(path)
+            return await until(lambda: runs.progress(state) != before, longest_s)
 
     def has_subscribed(self) -> bool:
         sessions = [path for one in self.data_dirs() for path in one.glob("receivers/*.json")]

@@ -11,11 +11,11 @@ RECEIVERS = ("tower", "school")
 # The real time begins just before a full hour, so that a balance depends on it.
 PRESENT_S = int(datetime(2026, 3, 17, 9, 58, tzinfo=ZONE).timestamp())
 
-_SHARE = 0.05
+_SHARE = 0.03
 _START_S = PRESENT_S - 14 * DAY_S
 _BURST_FOUND_S = 4 * 60
 # A third of the telegrams reach only one receiver, so that no copy hides their loss.
-_PAST = Radio(RECEIVERS, loss=0.2, inlet_every_s=900, slots=4)
+_PAST = Radio(RECEIVERS, loss=0.2, inlet_every_s=1800, slots=4)
 _PRESENT = Radio(RECEIVERS, loss=0.2, inlet_every_s=20, customer_every_s=40, slots=20)
 _FREQUENT_FROM_S = PRESENT_S - 2 * _BURST_FOUND_S
 
@@ -25,8 +25,8 @@ def make_town(seed: int, present_lasts_s: float) -> Town:
     last_s = PRESENT_S + present_lasts_s - _BURST_FOUND_S
     leaks = [
         Leak("M3", 0.045, _START_S + 8 * DAY_S, customer=0),
-        Leak("M4", 0.12, _START_S + 9 * DAY_S, growth_s=DAY_S),
-        Leak("M1", 0.025, _START_S + 10 * DAY_S, growth_s=DAY_S),
+        Leak("M4", 0.05, _START_S + 9 * DAY_S, growth_s=DAY_S),
+        Leak("M1", 0.015, _START_S + 10 * DAY_S, growth_s=DAY_S),
         Leak("M2", 3.0, min(PRESENT_S + 30, last_s)),
         Leak("M5", 2.0, last_s),
     ]
