@@ -10,6 +10,7 @@ district's year anew.
 """
 
 import argparse
+import math
 import re
 import shutil
 import socket
@@ -169,10 +170,10 @@ def _hourly_run(served: _Served, districts: int, hour_s: int) -> None:
     work = {"district": "DMA 1", "reason": "other"}  # marking it asks for a run
     start, end = (datetime.fromtimestamp(_END_S + n * DAY_S, UTC).isoformat() for n in (1, 2))
     client.post("/api/v1/planned-work", json=work | {"start": start, "end": end}).raise_for_status()
-    while True:
-        ended_s, took_s = _jobs(client, "success_timestamp"), _jobs(client, "duration")
-        if ended_s["summaries"] > ended_s["compute"] > asked_s + took_s["compute"]:
-            return
+    computed_s = math.inf
+    while (ended_s := _jobs(client, "success_timestamp"))["summaries"] < computed_s:
+        if ended_s["compute"] - _jobs(client, "duration")["compute"] > asked_s:
+            computed_s = min(computed_s, ended_s["compute"])
         time.sleep(0.5)
 
 
