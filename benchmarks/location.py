@@ -2,8 +2,9 @@
 
     python -m benchmarks.location [NET.inp] [--side 20] [--loggers 20] [--days 365] [--noisy]
 
-Without a model, a town of `--side` by `--side` junctions is made. Loggers stand at random
-junctions; the flows of all pumps and of the pipes at reservoirs and tanks are measured.
+Without a model, a town of `--side` by `--side` junctions is made; `--tanks` gives it a pump, a
+valve and two tanks. Loggers stand at random junctions. The flows of all pumps, of the pipes at
+reservoirs and tanks, and of customers with over 4% of the demand are measured.
 """
 
 import argparse
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from analytics.hours import Floats
 from analytics.hydraulics.demands import hourly_demands_m3h
 from analytics.hydraulics.engine import Engine
 from analytics.hydraulics.location.locate import Locator
@@ -24,15 +26,19 @@ from benchmarks.simulated_loggers import Leak, Sensors
 from core.localtime import DAY_S, HOUR_S
 
 _NEAR_M = 300
+_LARGE_SHARE = 0.04
 
 
-def _sensors(network: Network, loggers: int, random: np.random.Generator) -> Sensors:
+def _sensors(
+    network: Network, use_m3h: Floats, loggers: int, random: np.random.Generator
+) -> Sensors:
     junctions = random.permutation(np.flatnonzero(network.is_junction))[:loggers]
     tanks = np.flatnonzero(network.node_kind == NodeKind.TANK)
     metered = (~network.is_junction[network.ends]).any(axis=1) | (
         network.link_kind == LinkKind.PUMP
     )
-    return Sensors([*junctions.tolist(), *tanks.tolist()], np.flatnonzero(metered).tolist())
+    large = np.flatnonzero(use_m3h > _LARGE_SHARE * use_m3h.sum()).tolist()
+    return Sensors([*junctions.tolist(), *tanks.tolist()], np.flatnonzero(metered).tolist(), large)
 
 
 def _textbook_pipe(locator: Locator, logs: Measurements, since_s: float) -> int:
@@ -40,7 +46,7 @@ def _textbook_pipe(locator: Locator, logs: Measurements, since_s: float) -> int:
     effects, network = locator.effects, locator.network
     pressures = np.array([logs.pressure_m[node] for node in effects.nodes]).T
     signs = {
-        link: np.diff(effects.closed[effects.zones[network.ends[link]]] * 1.0)
+        link: np.diff(effects.boundaries.closed[effects.boundaries.zones[network.ends[link]]] * 1.0)
         for link in logs.flow_m3h
     }
     inflow = np.sum([signs[link] * flow for link, flow in logs.flow_m3h.items()], axis=0)
@@ -50,7 +56,9 @@ def _textbook_pipe(locator: Locator, logs: Measurements, since_s: float) -> int:
     week = (logs.hour_s < since_s) & (logs.hour_s >= since_s - 7 * DAY_S)
     left = pressures - causes @ np.linalg.lstsq(causes[week], pressures[week])[0]
     whiten = np.linalg.inv(np.linalg.cholesky(np.cov(left[week].T) + 4e-6 * np.eye(left.shape[1])))
-    signatures = effects.signatures(network, effects.closed)[1, :, 0, : left.shape[1]] @ whiten.T
+    signatures = (
+        effects.signatures(network, effects.boundaries.closed)[1, :, 0, : left.shape[1]] @ whiten.T
+    )
     along = signatures @ whiten @ left[-72:].mean(axis=0)
     return int((along / (np.linalg.norm(signatures, axis=1) + 1e-12) * network.is_pipe).argmax())
 
@@ -96,15 +104,15 @@ def main() -> None:
     for name, default in (("side", 20), ("loggers", 20), ("days", 365), ("seed", 1)):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--noisy", action="store_true", help="2 cm of noise and monthly drift")
+    parser.add_argument("--tanks", action="store_true")
     options = parser.parse_args()
     random = np.random.default_rng(options.seed)
-    model = (
-        options.model.read_bytes() if options.model else simulated.grid_town(options.side, random)
-    )
+    town = simulated.tank_town if options.tanks else simulated.grid_town
+    model = options.model.read_bytes() if options.model else town(options.side, random)
     with Engine(model) as engine:
-        network, mean_m3h = engine.network, hourly_demands_m3h(engine, 24).sum(axis=1).mean()
-        leaks = simulated.random_leaks(network, options.days, mean_m3h, random)
-        sensors = _sensors(network, options.loggers, random)
+        network, use_m3h = engine.network, hourly_demands_m3h(engine, 24).mean(axis=0).clip(0)
+        leaks = simulated.random_leaks(network, options.days, use_m3h.sum(), random)
+        sensors = _sensors(network, use_m3h, options.loggers, random)
         logs = simulated.simulate(model, sensors, leaks, options.days, random)
         started = time.process_time()
         locator = Locator.of(engine, logs)

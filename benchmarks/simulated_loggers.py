@@ -46,17 +46,41 @@ class Sensors(NamedTuple):
 
 def grid_town(side: int, random: np.random.Generator) -> bytes:
     """A model of square blocks with two inlets, `in1` and `in2`, and a few larger mains."""
+    main = f"300 {_main_mm(side)} 120"
+    inlets = ["[RESERVOIRS]", "R1 70", "R2 70"]
+    pipes = [f"in1 R1 n0_0 {main}", f"in2 R2 n{side - 1}_{side // 2} {main}"]
+    return _town(side, random, inlets, pipes)
+
+
+def tank_town(side: int, random: np.random.Generator) -> bytes:
+    """The same blocks with two tanks, which `pump` fills. A reducing valve helps at peak hours."""
+    main, last, demand_m3h = f"300 {_main_mm(side)} 120", side - 1, 0.4 * side**2
+    nodes = ["high 0 0", "low 0 0", "[RESERVOIRS]", "R1 20", "R2 90", "[TANKS]"]
+    nodes += [f"T{n} 60 3 0 8 {0.9 * side} 0" for n in (1, 2)]
+    links = [f"in1 R2 high {main}", f"in2 T1 n{last}_{side // 2} {main}"]
+    links += [f"in3 T2 n{side // 2}_0 {main}", f"reduced low n0_{last} 50 100 120"]
+    links += ["[VALVES]", "valve high low 100 PRV 61.5", "[PUMPS]", "pump R1 n0_0 HEAD pump"]
+    links += ["[CURVES]", f"pump {1.6 * demand_m3h} 55", "[CONTROLS]"]
+    links += ["LINK pump OPEN IF NODE T1 BELOW 2", "LINK pump CLOSED IF NODE T1 ABOVE 5"]
+    return _town(side, random, nodes, links)
+
+
+def _main_mm(side: int) -> int:
+    return 11 * side
+
+
+def _town(side: int, random: np.random.Generator, nodes: list[str], links: list[str]) -> bytes:
+    """`nodes` and `links` are lines that follow the junctions and the pipes."""
     lines = ["[JUNCTIONS]"]
     places = [(x, y) for x in range(side) for y in range(side)]
     lines += [f"n{x}_{y} {(x + y) * 10 / side} {random.uniform(0.1, 0.7):.2f}" for x, y in places]
-    lines += ["[RESERVOIRS]", "R1 70", "R2 70", "[PIPES]"]
-    main_mm = 11 * side
+    lines += [*nodes, "[PIPES]"]
     for x, y in places:
         for name, to_x, to_y, street in (("e", x + 1, y, y), ("n", x, y + 1, x)):
             if max(to_x, to_y) < side and (name == "e" or street % 5 == 0 or random.random() < 0.4):
-                diameter_mm = 80 if street % 5 else main_mm
+                diameter_mm = 80 if street % 5 else _main_mm(side)
                 lines.append(f"p{x}_{y}{name} n{x}_{y} n{to_x}_{to_y} 120 {diameter_mm} 110")
-    lines += [f"in1 R1 n0_0 300 {main_mm} 120", f"in2 R2 n{side - 1}_{side // 2} 300 {main_mm} 120"]
+    lines += links
     day = 1 - 0.7 * np.cos(2 * np.pi * (np.arange(24) - 3) / 24)
     lines += ["[PATTERNS]", *(f"day {factor:.3f}" for factor in day), "[COORDINATES]"]
     lines += [f"n{x}_{y} {120 * x} {120 * y}" for x, y in places]
@@ -129,6 +153,7 @@ def _demands_m3h(week: Floats, days: int, random: np.random.Generator) -> Floats
 def _hourly_means(engine: Engine, sensors: Sensors, demands: Floats) -> Floats:
     remove_demand_patterns(engine)
     engine.call("setoption", Option.ACCURACY, 1e-4)
+    set_demands(engine, demands[0])  # without any flow, a large model has no solution
     for step in (Time.PATTERN_STEP, Time.REPORT_STEP, Time.HYDRAULIC_STEP):
         engine.call("settimeparam", step, HOUR_S)
     times_s, rows = [], []

@@ -32,6 +32,11 @@ def hourly_demands_m3h(engine: Engine, hours: int, step_h: int = 1) -> Floats:
     return demands * float(engine.call("getoption", Option.DEMAND_MULTIPLIER))
 
 
+def mean_demand_m3h(engine: Engine) -> float:
+    """Of all customers, over the model's first day."""
+    return float(hourly_demands_m3h(engine, 24).clip(0).sum(axis=1).mean())
+
+
 def pattern_factors(engine: Engine, pattern: int) -> Floats:
     numbers = range(1, engine.call("getpatternlen", pattern) + 1)
     return np.array([engine.call("getpatternvalue", pattern, n) for n in numbers])

@@ -61,6 +61,7 @@ class Link(IntEnum):
     FLOW = 8
     STATUS = 11
     SETTING = 12
+    SPEED_PATTERN = 15
     PUMP_EFFICIENCY = 17
     PUMP_POWER = 18
     EFFICIENCY_CURVE = 20

@@ -16,7 +16,9 @@ import numpy as np
 
 from analytics.alarms.reconcile import SAME_LEAK_S, reconcile
 from analytics.bursts.findings import is_from_fast_rule
+from analytics.hydraulics.demands import mean_demand_m3h
 from analytics.hydraulics.location import bursts
+from analytics.hydraulics.location.boundaries import Boundaries
 from analytics.hydraulics.location.changes import NEVER, Change
 from analytics.hydraulics.location.locate import Location, Locator
 from analytics.hydraulics.location.new_leaks import SAME_LEAK_DAYS, Report, Search, search_day
@@ -32,7 +34,7 @@ from analytics.store.planned_work import list_work
 from core.alarms import NETWORK_LOSSES, Alarm, Finding, Kind
 from core.leak_location import Candidate, Doubt, LeakLocation
 from core.localtime import DAY_S, HOUR_S
-from core.meters.meter_list import Role
+from core.meters.meter_list import Meter, Role
 from core.stored_messages import stored_message
 
 _P = LocationParameters()
@@ -150,8 +152,7 @@ class Locating:
 
     def _logs(self, start_s: float, end_s: float) -> Measurements:
         """Up to the last hour that has both a pressure and a flow."""
-        large = [one for one in self._ties.customers if one[0].point in self._simulated[1]]
-        logs = self._inputs.measurements(start_s, end_s, large)
+        logs = self._inputs.measurements(start_s, end_s, self._customers(self._simulated[1]))
         pressures, flows = (
             np.isfinite(list(group.values())).any(axis=0)
             for group in (logs.pressure_m, logs.flow_m3h)
@@ -167,7 +168,10 @@ class Locating:
     def _simulated(self) -> tuple[Effects, list[str]]:
         """The leaks' effects and the large customers. They take long, so a file keeps them."""
         inputs, links = self._inputs, self._ties.links
+        typical_s = inputs.now_s - _P.typical_days * DAY_S, inputs.now_s
+        flows_m3h = inputs.measurements(*typical_s, []).flow_m3h
         setup = (
+            [np.isfinite(flow).mean() > 0.5 for flow in flows_m3h.values()],
             version("nightflow"),
             inputs.model.stored,
             inputs.calibration_id,
@@ -181,16 +185,24 @@ class Locating:
             kept = {name: file[name] for name in file.files}
             if kept.pop("key") == key:
                 large = kept.pop("large").tolist()
-                kept |= {"nodes": self._loggers, "links": links}
+                boundaries = Boundaries(*(kept.pop(name) for name in Boundaries._fields))
+                kept |= {"nodes": self._loggers, "links": links, "boundaries": boundaries}
                 return Effects(**kept), large
-        with inputs.engine() as engine:
-            effects = leak_effects(engine, self._loggers, links, _P)
         largest = sorted(inputs.use_m3h, key=lambda one: -one[2])[:_LARGE_CUSTOMERS]
-        large = [m.point for m, _, use in largest if use >= _LARGE_SHARE * effects.mean_demand_m3h]
+        with inputs.engine() as engine:
+            least_m3h = _LARGE_SHARE * mean_demand_m3h(engine)
+            large = [meter.point for meter, _, use_m3h in largest if use_m3h >= least_m3h]
+            logs = inputs.measurements(*typical_s, self._customers(large))
+            effects = leak_effects(engine, self._loggers, links, _P, logs)
+        arrays = vars(effects) | effects.boundaries._asdict() | {"key": key, "large": large}
+        del arrays["boundaries"]
         with suppress(OSError):
-            np.savez(part := path.with_suffix(".part.npz"), key=key, large=large, **vars(effects))
+            np.savez(part := path.with_suffix(".part.npz"), **arrays)
             part.replace(path)
         return effects, large
+
+    def _customers(self, points: list[str]) -> list[tuple[Meter, int]]:
+        return [one for one in self._ties.customers if one[0].point in points]
 
     def _stored(self, found: Location | Doubt) -> LeakLocation:
         model, network = self._inputs.model, self._network

@@ -55,12 +55,15 @@ def run(
     with open_model(model) as engine:
         network = engine.network
         logs, notes = read_logs(table, network, zone, options)
-        for note in notes:
-            print(note, file=sys.stderr)
         if not any(network.is_junction[node] for node in logs.pressure_m):
             example = network.nodes[0]
-            raise InputError(f'{table}: no column is a pressure, named like "{example} (m)"')
-        locator = Locator.of(engine, logs)
+            problem = f'{table}: no column is a pressure, named like "{example} (m)"'
+            raise InputError("\n".join([*notes, problem]))
+        locator = Locator.of(engine, logs, since_s)
+    if tanks := ", ".join(network.nodes[tank] for tank in locator.unmetered_tanks):
+        notes.append(f"To locate leaks near the tanks {tanks}, add the flows in their pipes.")
+    for note in notes:
+        print(note, file=sys.stderr)
     t, source, p = Translator("en", zone), f"{model.name} · {table.name}", locator.parameters
     if since_s is None:
         if len(logs.hour_s) <= 24 * p.learning_days or locator.fit(logs) is None:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.hours import MEASURED_S, Flags, Floats
-from analytics.hydraulics.demands import hourly_demands_m3h
+from analytics.hydraulics.demands import mean_demand_m3h
 from analytics.hydraulics.engine import Engine
 from analytics.hydraulics.location.locate import Location, Locator
 from analytics.hydraulics.location.parameters import LocationParameters
-from analytics.hydraulics.location.ranking import Match, model_variance, shares
+from analytics.hydraulics.location.ranking import Match, model_variance, shares, signal_along
 from analytics.hydraulics.location.signatures import leak_effects
 from core.localtime import DAY_S, HOUR_S
 
@@ -60,10 +60,13 @@ def rank_burst(
 ) -> Location:
     """`steps` are by the loggers' nodes. The engine's demands are left changed."""
     network, loggers = engine.network, list(steps)
-    mean_m3h = hourly_demands_m3h(engine, 24).clip(0).sum(axis=1).mean()
-    p = LocationParameters(sizes=(flow_m3h / (mean_m3h or 1),))
+    size = flow_m3h / (mean_demand_m3h(engine) or 1)
+    # No other leak is mistaken for a burst, and its few steps err apart. Tuned on its benchmark.
+    p = LocationParameters(sizes=(size,), temperature=1, unmodelled_share=0)
     effects = leak_effects(engine, loggers, [], p)
-    simulated = flow_m3h * effects.signatures(network, np.zeros_like(effects.closed))[0, :, 0]
+    simulated = (
+        flow_m3h * effects.signatures(network, np.zeros_like(effects.boundaries.closed))[0, :, 0]
+    )
     change_m, noise_m = np.array(list(steps.values())).T
     # An error in the fall that all loggers share only scales it, so the errors are of the rest.
     noise, apart = noise_m**2, simulated - simulated.mean(axis=1, keepdims=True)
@@ -71,12 +74,12 @@ def rank_burst(
     strength = (simulated**2 / variance).sum(axis=1) + 1e-30
     scale = np.clip((simulated * change_m / variance).sum(axis=1) / strength, *_SCALES)
     fitted = scale[:, None] * simulated
-    variance = noise + scale[:, None] ** 2 * (variance - noise)
+    of_model = scale[:, None] ** 2 * (variance - noise)
     locator = Locator(network, effects, p, searched)
-    share, pipe = shares(change_m - fitted, variance, locator.prior, p)
+    share, pipe = shares(change_m - fitted, noise, of_model, locator.prior, p)
 
     best, alone = fitted[pipe], change_m**2 / noise
-    signal = max(float(best @ (change_m / noise)), 0) ** 2 / (float(best @ (best / noise)) + 1e-30)
+    signal = signal_along(best, change_m, noise)
     # A step at one logger counts only if the model, too, expects little at the others.
     others = np.arange(len(loggers)) != alone.argmax()
     is_logger = (

@@ -14,11 +14,13 @@ from analytics.hydraulics.location.ranking import Match, match_change
 from analytics.hydraulics.location.residuals import daily_residuals
 from analytics.hydraulics.location.signatures import Effects, leak_effects
 from analytics.hydraulics.measurements import Measurements
-from analytics.hydraulics.network import Network
+from analytics.hydraulics.network import Network, NodeKind
 from core.leak_location import SEARCHED_SHARE
 from core.localtime import DAY_S
 
 _SMOOTHED_PIPES = 200  # the likeliest; the others hold too little to matter
+_NEAREST_LOGGERS = 2
+_RISE_DAYS = 3  # daily means cannot tell a shorter rise from a step at some time within it
 
 
 class Location(NamedTuple):
@@ -27,7 +29,7 @@ class Location(NamedTuple):
     started_s: float
     signal: float  # the squared signal-to-noise ratio
     correlation: float  # between the logs' change and the likeliest pipe's signature
-    near_share: float  # within `near_m` of the likeliest pipe
+    near_share: float  # of the pipes near the likeliest
     loggers: list[int]  # the nodes whose logs were used
     faulty_logger: int | None  # the node whose logger alone explains the change better
     can_tell: bool  # False if the logs show no clear change, or it fits pipes far apart
@@ -54,11 +56,18 @@ class Locator:
     searched: Flags | None = None  # the links where a leak is sought; by default all pipes
 
     @classmethod
-    def of(cls, engine: Engine, logs: Measurements) -> "Locator":
-        """For the sensors of these logs. It takes seconds, and the result can be pickled."""
+    def of(cls, engine: Engine, logs: Measurements, since_s: float | None = None) -> "Locator":
+        """For the sensors of these logs. It takes seconds, and the result can be pickled.
+
+        Pumps and tanks run as in the days before `since_s`, or else in the first days.
+        """
+        p = LocationParameters()
+        if since_s is None:
+            typical = logs.between(-np.inf, logs.hour_s[0] + p.learning_days * DAY_S)
+        else:
+            typical = logs.between(since_s - p.typical_days * DAY_S, since_s)
         loggers = [node for node in logs.pressure_m if engine.network.is_junction[node]]
-        effects = leak_effects(engine, loggers, list(logs.flow_m3h), LocationParameters())
-        return cls(engine.network, effects)
+        return cls(engine.network, leak_effects(engine, loggers, list(logs.flow_m3h), p, typical))
 
     def rank(self, logs: Measurements, since_s: float) -> Location | None:
         """For a leak that began within a day after `since_s`. None if the logs are too few."""
@@ -74,10 +83,17 @@ class Locator:
         fit.refit()
         fit.search()
         trials = []
-        for changes in self._explanations(fit, since):
+        timely, near = self._starting(fit, since)
+        # The leak is one of the changes found, or a further one too weak to stand out.
+        for changes in [_told(fit, since, one) for one in ([timely] if timely else [*near, None])]:
             fit.changes = changes
             fit.refit()
             fit.search()
+            # The search may have added the leak once more, with slightly different times.
+            if twin := self._starting(fit, since)[0]:
+                fit.changes = [change for change in fit.changes if not change.is_told]
+                fit.changes = _told(fit, since, twin)
+                fit.refit()
             trials.append((fit.misfit(), fit.changes))
         fit.changes = min(trials)[1]
         place = next(n for n, change in enumerate(fit.changes) if change.is_told)
@@ -93,10 +109,11 @@ class Locator:
     def location(self, fit: Fit, place: int, match: Match) -> Location:
         started_s = fit.residuals.time_s(fit.changes[place].start)
         location, p = self.spread(match, started_s, fit.residuals.loggers), self.parameters
-        # Where pumps and tanks move the logs in ways that the fit misses, it finds many changes,
-        # or ones that are like no leak. Their shares would look far surer than they are.
-        is_crowded = len(fit.changes) > p.spare_changes + len(fit.day) / p.days_per_change
-        if is_crowded or match.correlation < p.least_correlation:
+        # Where something moves the logs that the causes miss, the change is like no leak, and its
+        # shares would look far surer than they are.
+        zones = self.effects.boundaries.zones
+        at_tanks = zones[self.network.ends[location.pipe, 0]] in zones[self.unmetered_tanks]
+        if match.correlation < p.least_correlation or at_tanks:
             even = self.prior / self.prior.sum()
             share = (1 - p.unexplained_share) * location.share + p.unexplained_share * even
             return location._replace(share=share, can_tell=False)
@@ -108,10 +125,16 @@ class Locator:
         likeliest = np.argsort(-share)[:_SMOOTHED_PIPES]
         likeliest = likeliest[share[likeliest] > 1e-3 * share.max()]
         share[likeliest] = 0
+        at_loggers = (self.network.ends[..., None] == loggers).any(axis=1)
         for pipe in likeliest.tolist():
-            weights = self.prior * np.exp(-self.network.metres_from(pipe) / p.smoothing_m)
+            metres = self.network.metres_from(pipe)
+            away_m = np.where(at_loggers, metres[:, None], np.inf).min(axis=0)
+            nearest_m = np.sort(away_m[np.isfinite(away_m)])[:_NEAREST_LOGGERS]
+            reach_m = p.smoothing * nearest_m.mean() + 1 if nearest_m.size else p.near_m
+            weights = self.prior * np.exp(-metres / reach_m)
             share += match.share[pipe] * weights / weights.sum()
-        near_share = float(share[self.network.metres_from(int(share.argmax())) <= p.near_m].sum())
+        share += p.unmodelled_share * (self.prior / self.prior.sum() - share)
+        near_share = float(share[self.near(int(share.argmax()))].sum())
         return Location(
             share,
             match.flow_m3h,
@@ -126,6 +149,23 @@ class Locator:
             and match.faulty_logger is None,
         )
 
+    def near(self, pipe: int) -> Flags:
+        """The links that count as the same place. In a large, thin network they reach further."""
+        metres, p = self.network.metres_from(pipe), self.parameters
+        order = np.argsort(metres)
+        least = order[np.searchsorted(self.prior[order].cumsum(), p.near_mains * self.prior.sum())]
+        return np.asarray((metres <= max(p.near_m, metres[least])) & np.isfinite(metres))
+
+    @cached_property
+    def unmetered_tanks(self) -> Integers:
+        """Those that can pass water to each other without a meter, which hides where a leak is.
+
+        On EPANET's Net3 and on ky4 without those meters, 13 of 27 search areas held their leak.
+        """
+        tanks = np.flatnonzero(self.network.node_kind == NodeKind.TANK)
+        zones = self.effects.boundaries.zones[tanks]
+        return tanks[(zones == zones[:, None]).sum(axis=1) > 1]
+
     @cached_property
     def prior(self) -> Floats:
         """A leak is as likely on one metre of main as on another."""
@@ -133,24 +173,30 @@ class Locator:
         searched = network.is_pipe if self.searched is None else network.is_pipe & self.searched
         return np.where(searched, np.maximum(network.length_m, 1), 0)
 
-    def _explanations(self, fit: Fit, since: float) -> list[list[Change]]:
-        """The leak is one of the changes found, or a further one too weak to stand out."""
+    def _starting(self, fit: Fit, since: float) -> tuple[Change | None, list[Change]]:
+        """Of the rises found: the strongest that starts on the day, and those that start nearby."""
         timely, near = [], []
         for place, change in enumerate(fit.changes):
             off, is_running = abs(change.start - since - 0.5), change.end == NEVER
-            if off > 3 + change.length / 2 or (match := self.match(fit, place)).flow_m3h <= 0:
+            if change.length < _RISE_DAYS:
+                off = max(change.start - since - 0.5, since + 0.5 - change.peak, 0)
+            if change.is_told or off > 3 + change.length / 2:
+                continue
+            if (match := self.match(fit, place)).flow_m3h <= 0:
                 continue
             # The start of a slow ramp is uncertain. One that was repaired is seldom asked about.
             if off < 1 + change.length / 16 * is_running:
                 timely.append((match.signal, change))
             elif is_running:
                 near.append(change)
-        explanations = []
-        for chosen in [max(timely)[1]] if timely else [*near, None]:
-            others = [change for change in fit.changes if change != chosen]
-            told = fit.best_starting(since, since + 1, others)
-            if chosen:
-                start = min(max(chosen.start, since), since + 1)
-                told = told._replace(start=start, peak=max(chosen.peak, start), end=chosen.end)
-            explanations.append([*others, told])
-        return explanations
+        return max(timely)[1] if timely else None, near
+
+
+def _told(fit: Fit, since: float, chosen: Change | None) -> list[Change]:
+    """The changes, with the leak that starts on the day in the place of `chosen`."""
+    others = [change for change in fit.changes if change != chosen]
+    told = fit.best_starting(since, since + 1, others)
+    if chosen:
+        start = min(max(chosen.start, since), since + 1)
+        told = told._replace(start=start, peak=max(chosen.peak, start), end=chosen.end)
+    return [*others, told]

@@ -31,7 +31,7 @@ def next_loggers(
     parameters = LocationParameters(sizes=(0.07,))
     effects = leak_effects(engine, nodes, metered_links, parameters)
     pipes = random.permutation(np.flatnonzero(network.is_pipe))[:_MOST_PIPES]
-    signatures = effects.signatures(network, effects.closed)[0, pipes, 0, : len(nodes)]
+    signatures = effects.signatures(network, effects.boundaries.closed)[0, pipes, 0, : len(nodes)]
     signatures *= effects.size_m3h[0] / _NOISE_M
     length_m = network.length_m[pipes]
     length_m *= network.length_m[network.is_pipe].sum() / length_m.sum()

@@ -56,13 +56,12 @@ def search_day(
 
     found, clear = [], list(_clear_leaks(locator, fit))
     for location in clear:
-        metres = locator.network.metres_from(location.pipe)
+        near = locator.near(location.pipe)
         is_known = any(
-            metres[report.pipe] <= p.near_m
-            and location.started_s < report.raised_s + SAME_LEAK_DAYS * DAY_S
+            near[report.pipe] and location.started_s < report.raised_s + SAME_LEAK_DAYS * DAY_S
             for report in search.reports
         )
-        is_steady = (metres[search.yesterday] <= p.near_m).any()
+        is_steady = near[search.yesterday].any()
         if not is_known and (is_steady or location.signal >= p.reported_at_once_from):
             search.reports.append(Report(now_s, location.pipe, location.started_s))
             found.append(location)

@@ -8,6 +8,7 @@ class LocationParameters:
     # Assumed.
     days_before: int = 35  # of the logs, before a leak's start
     fewest_days_before: int = 3
+    typical_days: int = 14  # of the logs, that show how pumps and tanks run
     longest_days: int = 200  # later logs add nothing but other leaks
     search_days: int = 120  # of the logs, in the daily search for new leaks
     learning_days: int = 10  # before that search starts
@@ -28,12 +29,17 @@ class LocationParameters:
     error_of_value: float = 0.15
     error_of_channel: float = 0.2
     error_of_signature: float = 0.1
+    # Where no pipe fits within those errors, they and the temperature are this many times larger.
+    error_scales: tuple[float, ...] = (1, 2, 4)
     tail_degrees: float = 6.0  # of the Student distribution of the misfit. Tuned.
     temperature: float = 2.0  # widens the shares until they are honest. Tuned.
-    smoothing_m: float = 40.0  # over which a pipe's share is spread along the mains. Tuned.
+    # A pipe's share is spread along the mains, over this share of the way to its loggers. Tuned.
+    smoothing: float = 0.2
+    # Spread over all pipes, as the change may be that of another leak of the same days. Tuned.
+    unmodelled_share: float = 0.05
 
     # Squared signal-to-noise ratios: to fit a change, to tell where a known leak is, and to report
-    # a new one. The last two also need a share within `near_m` of the likeliest pipe. Tuned.
+    # a new one. The last two also need a share near the likeliest pipe. Tuned.
     fitted_from: float = 40.0
     told_from: float = 20.0
     reported_from: float = 35.0
@@ -41,12 +47,10 @@ class LocationParameters:
     told_near_share: float = 0.3
     reported_near_share: float = 0.45
     near_m: float = 300.0  # the radius of a search, as in the BattLeDIM competition
+    near_mains: float = 0.03  # the share of the mains that is near at least; L-Town has about 4%
     least_reported_share: float = 0.01  # of the mean demand. Tuned.
 
-    # A location also needs this correlation with its signature, and logs with no more changes than
-    # this. Otherwise `unexplained_share` is spread over all pipes. Chosen on EPANET's Net3 and on
-    # ky4, where it turns seven of eight wrong locations into "cannot tell".
+    # A location also needs this correlation with its signature. Otherwise `unexplained_share` is
+    # spread over all pipes. Assumed.
     least_correlation: float = 0.7
-    spare_changes: int = 2
-    days_per_change: float = 8.0
     unexplained_share: float = 0.6

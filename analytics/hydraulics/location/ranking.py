@@ -42,10 +42,10 @@ def match_change(
         flow = np.clip((own * effect / variance).sum(axis=1) / strength, *limits)
         variance = noise + flow[:, None] ** 2 * model_variance(own, typical, p)
     fitted = flow[:, None] * own
-    share, pipe = shares(effect - fitted, variance, prior, p)
+    share, pipe = shares(effect - fitted, noise, variance - noise, prior, p)
 
     best = fitted[pipe]
-    signal = max(float(best @ (effect / noise)), 0) ** 2 / (float(best @ (best / noise)) + 1e-30)
+    signal = signal_along(best, effect, noise)
     whole = max(float(effect @ (effect / noise)) - len(effect), signal, 1e-30)
     channels = fit.offsets.shape[1]
     offsets = (fit.offsets @ effect[:channels]) ** 2 / (fit.offsets**2).sum(axis=1) / noise[0]
@@ -70,14 +70,23 @@ def model_variance(own: Floats, typical: Floats, p: LocationParameters) -> Float
 
 
 def shares(
-    misfit: Floats, variance: Floats, prior: Floats, p: LocationParameters
+    misfit: Floats, noise: Floats, of_model: Floats, prior: Floats, p: LocationParameters
 ) -> tuple[Floats, int]:
-    """Each link's share, and the link that fits best."""
-    squares, degrees = misfit**2 / variance, p.tail_degrees
-    cost = ((degrees + 1) * np.log1p(squares / degrees) + np.log(variance)).sum(axis=1) / 2
-    cost = np.where(prior > 0, cost, np.inf)
-    share = prior * np.exp((cost.min() - cost) / p.temperature)
+    """Each link's share, and the link that fits best. `noise` and `of_model` are variances."""
+    costs, degrees = [], p.tail_degrees
+    for scale in p.error_scales:
+        variance = noise + scale**2 * of_model
+        cost = (degrees + 1) * np.log1p(misfit**2 / variance / degrees) + np.log(variance)
+        costs.append(np.where(prior > 0, cost.sum(axis=1) / 2, np.inf))
+    scale, cost = min(zip(p.error_scales, costs, strict=True), key=lambda one: one[1].min())
+    share = prior * np.exp((cost.min() - cost) / p.temperature / scale)
     return share / share.sum(), int(cost.argmin())
+
+
+def signal_along(signature: Floats, effect: Floats, noise: Floats) -> float:
+    """The squared signal-to-noise ratio of the part of `effect` that is like `signature`."""
+    weighted = signature / noise
+    return max(float(weighted @ effect), 0) ** 2 / (float(weighted @ signature) + 1e-30)
 
 
 def _at_size(signatures: Floats, size_m3h: Floats, flow_m3h: Floats) -> Floats:

@@ -14,10 +14,11 @@ import pandas as pd
 from scipy.ndimage import median_filter
 
 from analytics.hours import Flags, Floats, known_median
+from analytics.hydraulics.location.boundaries import inflows_m3h
 from analytics.hydraulics.location.parameters import LocationParameters
-from analytics.hydraulics.location.signatures import Effects
+from analytics.hydraulics.location.signatures import Effects, head_loss
 from analytics.hydraulics.measurements import Measurements
-from analytics.hydraulics.network import LinkKind, Network
+from analytics.hydraulics.network import Network, NodeKind
 from core.localtime import DAY_S
 
 MAD_TO_SIGMA = 1.4826
@@ -28,6 +29,10 @@ _LEAST_KNOWN = 0.7  # share of the days that a log must cover
 _LARGE_CUSTOMERS = 4  # whose meters are causes of their own
 _MOST_CROSSED = 5  # flows whose products are causes too
 _SPIKE_SIGMAS = 8.0
+# Below this, a day's swing comes more from the pumps than from the demand. Leaving it out puts 8
+# instead of 2 of 20 leaks within 300 m on EPANET's Net3.
+_LEAST_SWING = 0.4
+_CUT_OFF_M = 1000.0  # for each m³/h of leak: the logger is behind a link that the model has shut
 _FLOW_WEIGHT = 10.0  # keeps flow meters, which do not drift as loggers do, in channels apart
 
 
@@ -61,6 +66,7 @@ def daily_residuals(
         + [logs.flow_m3h[link] for link in effects.links]
     )
     responses[np.isnan(causes).any(axis=1)] = np.nan
+    _forget_unsupplied(responses, network, effects, logs)
     covered = np.isfinite(responses).reshape(days, 24, -1).sum(axis=1) >= _FEWEST_HOURS
     is_logger = np.arange(responses.shape[1]) < len(effects.nodes)
     usable = covered[:, is_logger].any(axis=1)
@@ -68,18 +74,22 @@ def daily_residuals(
         return None
     used = (covered[usable].mean(axis=0) >= _LEAST_KNOWN) & covered[usable][-2:].any(axis=0)
     used &= np.fmax.reduce(responses) > np.fmin.reduce(responses)  # a frozen log says nothing
-    used[~is_logger] &= ~_is_controlled(network)[effects.links]
+    used[~is_logger] &= ~effects.boundaries.is_cause
+    used &= np.abs(effects.of_leaks).max(axis=(0, 1, 2)) < _CUT_OFF_M
     if not (used & is_logger).any():
         return None
 
-    hourly = _without_spikes(_unexplained(responses[:, used], causes))
+    hourly = _unexplained(responses[:, used], causes)
+    # The whole hour goes, because the channels rely on the loggers' errors to cancel.
+    hourly[_spikes(hourly, span=5, sigmas=_SPIKE_SIGMAS)[0].any(axis=1)] = np.nan
     hourly = np.where(covered[:, None, used], hourly.reshape(days, 24, -1), np.nan)[usable]
     means, swings, rest = _by_day(hourly, load.reshape(days, 24)[usable])
     to_channels = _channels(rest, is_logger[used], parameters.logger_resolution_m)
+    swings *= effects.swing >= _LEAST_SWING
     day = np.flatnonzero(usable).astype(float)
     blocks = [_without_weekdays(_filled(block) @ to_channels, day) for block in (means, swings)]
     # The hours in which a leak starts distort that day's swing.
-    blocks[1] = _without_spikes(blocks[1], span=3, sigmas=4)
+    blocks[1] = np.where(*_spikes(blocks[1], span=3, sigmas=4), blocks[1])
     return Residuals(
         float(logs.hour_s[0]),
         day,
@@ -91,28 +101,32 @@ def daily_residuals(
     )
 
 
-def _is_controlled(network: Network) -> Flags:
-    """The links whose flow is set from outside, and so is a cause and not an effect."""
-    return np.isin(network.link_kind, (LinkKind.PUMP, LinkKind.FCV))
+def _forget_unsupplied(
+    responses: Floats, network: Network, effects: Effects, logs: Measurements
+) -> None:
+    """A tank that is full or empty shuts itself off, and then gives its zone no known head."""
+    bounds = effects.boundaries
+    for link in np.array(effects.links, dtype=int)[bounds.at_tank & ~bounds.is_imposed].tolist():
+        if NodeKind.TANK in network.node_kind[ends := network.ends[link]]:
+            loggers = np.flatnonzero(np.isin(bounds.zones[effects.nodes], bounds.zones[ends]))
+            responses[np.ix_(logs.flow_m3h[link] == 0, loggers)] = np.nan
 
 
 def _causes(network: Network, effects: Effects, logs: Measurements) -> tuple[Floats, Floats, Flags]:
     """The causes by hour; the demand as a share of its mean; the zones whose inflow is a cause."""
-    hours = len(logs.hour_s)
-    inflows = np.zeros((len(effects.closed), hours))
-    for link, flow_m3h in logs.flow_m3h.items():
-        upstream, downstream = effects.zones[network.ends[link]]
-        if upstream != downstream:
-            inflows[upstream] -= flow_m3h
-            inflows[downstream] += flow_m3h
-    balanced = effects.closed & (np.isfinite(inflows).mean(axis=1) >= _LEAST_KNOWN)
+    hours, bounds = len(logs.hour_s), effects.boundaries
+    measured = np.array([logs.flow_m3h[link] for link in effects.links]).reshape(-1, hours)
+    inflows = inflows_m3h(bounds.zones, network.ends[effects.links], measured)
+    balanced = bounds.closed & (np.isfinite(inflows).mean(axis=1) >= _LEAST_KNOWN)
     balanced &= effects.of_demand.any(axis=(0, 2))
-    controlled = [flow for link, flow in logs.flow_m3h.items() if _is_controlled(network)[link]]
-    flows = [*inflows[balanced], *filter(_is_known, controlled)]
+    flows = [*inflows[balanced], *filter(_is_known, measured[bounds.is_cause & ~bounds.at_tank])]
     crossed = sorted(flows, key=np.nanstd, reverse=True)[:_MOST_CROSSED]
     columns = flows + [a * b for a, b in combinations_with_replacement(crossed, 2)]
-    levels = [level for node, level in logs.pressure_m.items() if not network.is_junction[node]]
-    columns += filter(_is_known, levels)
+    if (around := measured[bounds.at_tank]).size:
+        columns += [*around, *head_loss(around), *head_loss(effects.mains @ around)]
+    joined = np.delete(network.ends, np.array(effects.links, dtype=int)[bounds.is_imposed], axis=0)
+    tanks = (node for node in logs.pressure_m if not network.is_junction[node] and node in joined)
+    columns += filter(_is_known, (logs.pressure_m[node] for node in tanks))
     if meters := list(filter(_is_known, logs.demand_m3h.values())):
         used = np.array([np.where(np.isnan(one), np.nanmean(one), one) for one in meters])
         large = used[np.argsort(-used.std(axis=1))[:_LARGE_CUSTOMERS]]
@@ -158,11 +172,11 @@ def _unexplained(responses: Floats, causes: Floats) -> Floats:
     return left
 
 
-def _without_spikes(values: Floats, span: int = 5, sigmas: float = _SPIKE_SIGMAS) -> Floats:
-    """Hampel's filter along the first axis. A lasting step passes through it."""
+def _spikes(values: Floats, span: int, sigmas: float) -> tuple[Flags, Floats]:
+    """Hampel's filter along the first axis, and its medians. A lasting step passes through it."""
     medians = median_filter(_filled(values), (span, 1), mode="nearest")
     sigma = MAD_TO_SIGMA * known_median(np.abs(np.diff(values, axis=0))) / 2**0.5
-    return np.where(np.abs(values - medians) > sigmas * sigma, medians, values)
+    return np.abs(values - medians) > sigmas * sigma, medians
 
 
 def _filled(values: Floats) -> Floats:

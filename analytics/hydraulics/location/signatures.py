@@ -6,20 +6,27 @@ This is the sensitivity matrix of model-based leak location, from steady solves 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import splu
+from scipy.linalg import qr
 
-from analytics.hours import Flags, Floats, Integers
-from analytics.hydraulics.demands import hourly_demands_m3h, remove_demand_patterns, set_demands
-from analytics.hydraulics.engine import Engine, Link, Node, Option
+from analytics.hours import Flags, Floats
+from analytics.hydraulics.demands import hourly_demands_m3h
+from analytics.hydraulics.engine import Engine
+from analytics.hydraulics.location.boundaries import Boundaries, inflows_m3h, shut_boundaries
 from analytics.hydraulics.location.parameters import LocationParameters
-from analytics.hydraulics.network import LinkKind, Network
+from analytics.hydraulics.location.trial import Trial
+from analytics.hydraulics.measurements import Measurements
+from analytics.hydraulics.network import Network
 from core.errors import InputError
 
-_ACCURACY = 1e-5  # a model's own is often too coarse for differences of millimetres
-# In a large model the junctions between those simulated are interpolated along the pipes.
-_MOST_SIMULATED = 1200
+# These values are assumed.
 _QUIET, _BUSY = 0.2, 0.75  # quantiles of the day's demand, at which the model is solved
+_FEWEST_HOURS = 24  # of the logs, that show how pumps and tanks run
+_STATES_WITH_PUMP, _STATES_WITH_TANK = 2, 4  # at each of those two demands
+_HOURLY_NOISE = 0.15  # of a junction's demand
+_METERED_WEIGHT = 1e-3  # of a metered customer in ordinary demand, as the meter explains it
+# On a town with a pump and a tank, 8, 16 and 30 mains leave 46, 33 and 32 mm unexplained, where
+# products of the flows leave 258 mm.
+_MAINS, _HOURS_SOLVED = 16, 100
 
 
 @dataclass(frozen=True)
@@ -33,8 +40,9 @@ class Effects:
     swing: float  # the busy hour's demand less the quiet hour's, as a share of the mean
     of_leaks: Floats  # by hour (quiet, busy), size, node of the leak, and sensor
     of_demand: Floats  # the same for ordinary demand, by hour, zone and sensor
-    zones: Integers  # each node's zone between the measured links
-    closed: Flags  # the zones without a source or tank, whose inflow is therefore measured
+    boundaries: Boundaries
+    # By main and link `at_tank`: the main's flow for each m³/h in the link.
+    mains: Floats
 
     def signatures(self, network: Network, balanced: Flags) -> Floats:
         """By size, link, block (the day's mean, its swing) and sensor.
@@ -42,7 +50,7 @@ class Effects:
         In the `balanced` zones the logs are corrected for the inflow, and so are the signatures.
         """
         ordinary = self.of_demand * balanced[:, None]
-        quiet, busy = self.of_leaks - ordinary[:, None, self.zones]
+        quiet, busy = self.of_leaks - ordinary[:, None, self.boundaries.zones]
         at_nodes = np.stack(((quiet + busy) / 2, (busy - quiet) / self.swing), axis=2)
         weights = network.is_junction[network.ends].astype(float)
         weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1)
@@ -51,9 +59,16 @@ class Effects:
 
 
 def leak_effects(
-    engine: Engine, nodes: list[int], links: list[int], parameters: LocationParameters
+    engine: Engine,
+    nodes: list[int],
+    links: list[int],
+    parameters: LocationParameters,
+    logs: Measurements | None = None,
 ) -> Effects:
-    """Simulate a leak at every junction. The engine's demands are left changed."""
+    """Simulate a leak at every junction, with pumps and tanks as they run in `logs`.
+
+    The engine's demands, controls and links are left changed.
+    """
     network, day = engine.network, hourly_demands_m3h(engine, 24)
     totals = day.clip(0).sum(axis=1)
     if not totals.any():
@@ -61,110 +76,94 @@ def leak_effects(
     quiet, busy = (day[np.argsort(totals)[int(24 * share)]] for share in (_QUIET, _BUSY))
     if busy.sum() < 1.2 * quiet.sum():  # a model without patterns
         quiet, busy = 0.5 * busy, 1.3 * busy
-    unmeasured = np.ones(len(network.links), dtype=bool)
-    unmeasured[links] = False
-    # A shut pipe is a boundary, unless a control opens it. Any pump or valve may open.
-    may_open = ~network.is_pipe | (engine.link_values(Link.IN_CONTROL) > 0)
-    zones = network.zones(unmeasured & (network.is_open | may_open))
-    closed = np.bincount(zones, ~network.is_junction) == 0
     size_m3h = totals.mean() * np.array(parameters.sizes)
-
-    remove_demand_patterns(engine)
-    engine.call("setoption", Option.ACCURACY, _ACCURACY)
-    engine.call("setoption", Option.TRIALS, 200.0)
-    trial = _Trial(engine, nodes, links)
-    # A pump whose flow is measured is taken to run for half of the time.
-    pumps = [link for link in links if network.link_kind[link] == LinkKind.PUMP]
-    of_leaks, of_demand = [], []
-    for demand_m3h in (quiet, busy):
-        leaks, demands = [], []
-        for stopped in [[], pumps] if pumps else [pumps]:
-            if trial.start(demand_m3h, stopped):
-                leaks.append([trial.leaks(size) for size in size_m3h])
-                inside = ((zones == zone) & closed[zone] for zone in range(len(closed)))
-                demands.append([trial.demand(zone, np.median(size_m3h)) for zone in inside])
+    flows_m3h = _sampled_flows_m3h(links, logs)
+    boundaries = shut_boundaries(engine, links, flows_m3h)
+    trial = Trial(engine, nodes, links, boundaries)
+    is_metered = np.isin(np.arange(len(network.nodes)), list(logs.demand_m3h) if logs else [])
+    unmetered_m3h = day * np.where(is_metered, _METERED_WEIGHT, 1)
+    ordinary = [
+        _ordinary_shares(unmetered_m3h * (boundaries.zones == zone) * is_closed)
+        for zone, is_closed in enumerate(boundaries.closed)
+    ]
+    of_leaks, of_demand, totals_m3h = [], [], []
+    typical = _typical_flows_m3h(network, links, flows_m3h, boundaries)
+    for demand_m3h, states in zip((quiet, busy), typical, strict=True):
+        leaks, demands, used_m3h = [], [], []
+        for state in states:
+            used_m3h.append(trial.start(demand_m3h, state))
+            leaks.append([trial.leaks(size) for size in size_m3h])
+            demands.append([trial.demand(shares, np.median(size_m3h)) for shares in ordinary])
         of_leaks.append(np.mean(leaks, axis=0))
         of_demand.append(np.mean(demands, axis=0))
-    swing = (busy.sum() - quiet.sum()) / totals.mean()
+        totals_m3h.append(np.mean(used_m3h))
     return Effects(
         nodes,
         links,
         size_m3h,
         totals.mean(),
-        swing,
+        max((totals_m3h[1] - totals_m3h[0]) / totals.mean(), 1e-3),
         np.array(of_leaks),
         np.array(of_demand),
-        zones,
-        closed,
+        boundaries,
+        _mains(trial, network, (quiet + busy) / 2, flows_m3h, boundaries.at_tank),
     )
 
 
-class _Trial:
-    """Steady solves with water added to one state of the model."""
-
-    def __init__(self, engine: Engine, nodes: list[int], links: list[int]) -> None:
-        self._engine = engine
-        self._readers: list[tuple[str, int, int]]
-        self._readers = [("getnodevalue", node + 1, Node.HEAD) for node in nodes]
-        self._readers += [("getlinkvalue", link + 1, Link.FLOW) for link in links]
-        junctions = np.flatnonzero(engine.network.is_junction)
-        others = np.random.default_rng(0).permutation(junctions)[:_MOST_SIMULATED]
-        self._simulated = np.union1d(others, np.intersect1d(nodes[:_MOST_SIMULATED], junctions))
-
-    def start(self, demand_m3h: Floats, stopped: list[int]) -> bool:
-        """False if the model cannot supply its customers with these pumps stopped."""
-        engine, network = self._engine, self._engine.network
-        running = network.is_open | ~network.is_pipe
-        running[stopped] = False
-        zones = network.zones(running)
-        if stopped and demand_m3h[~np.isin(zones, zones[~network.is_junction])].any():
-            return False
-        self._demand_m3h, self._stopped = demand_m3h, stopped
-        set_demands(engine, demand_m3h)
-        engine.solve()
-        for pump in stopped:
-            engine.set_link(pump, Link.STATUS, 0)
-        self._usual = self._solved()
-        return True
-
-    def leaks(self, size_m3h: float) -> Floats:
-        engine = self._engine
-        effects = np.zeros((len(self._demand_m3h), len(self._readers)))
-        solved = []
-        for node in self._simulated.tolist():
-            engine.set_node(node, Node.BASE_DEMAND, self._demand_m3h[node] + size_m3h)
-            try:
-                effects[node] = (self._solved() - self._usual) / size_m3h
-                solved.append(node)
-            except InputError:  # no solution with this leak; its neighbours stand in for it
-                self.start(self._demand_m3h, self._stopped)
-            engine.set_node(node, Node.BASE_DEMAND, self._demand_m3h[node])
-        return _interpolated(engine.network, effects, solved)
-
-    def demand(self, zone: Flags, size_m3h: float) -> Floats:
-        shares = self._demand_m3h.clip(0) * zone
-        if not shares.any():
-            return np.zeros(len(self._readers))
-        extra_m3h = min(size_m3h, shares.sum())
-        set_demands(self._engine, self._demand_m3h + extra_m3h * shares / shares.sum())
-        effect = (self._solved() - self._usual) / extra_m3h
-        set_demands(self._engine, self._demand_m3h)
-        return effect
-
-    def _solved(self) -> Floats:
-        self._engine.solve(resume=True)
-        return np.array([self._engine.call(*reader) for reader in self._readers])
+def head_loss(flow_m3h: Floats) -> Floats:
+    """By Hazen-Williams, in a pipe of unit resistance."""
+    return np.asarray(flow_m3h * np.abs(flow_m3h) ** 0.852)
 
 
-def _interpolated(network: Network, values: Floats, known: list[int]) -> Floats:
-    """Each other junction takes the mean of its neighbours, weighted by the pipes' conductance."""
-    unknown = np.setdiff1d(np.flatnonzero(network.is_junction), known)
-    if not unknown.size:
-        return values
-    pipes = network.is_pipe & network.is_open
-    weights = (network.diameter_mm[pipes] / 100) ** 2.6 / np.maximum(network.length_m[pipes], 1)
-    joins = csr_array((weights, tuple(network.ends[pipes].T)), shape=(len(values),) * 2)
-    joins = (joins + joins.T)[unknown]
-    system = diags_array(joins.sum(axis=1) + 1e-12) - joins[:, unknown]
-    values[unknown] = splu(system.tocsc()).solve(joins @ values)
-    return values
+def _sampled_flows_m3h(links: list[int], logs: Measurements | None) -> Floats:
+    """By link and hour. A link is known in all of these hours, or in none."""
+    if logs and links and len(logs.hour_s):
+        flows_m3h = np.array([logs.flow_m3h[link] for link in links])
+        flows_m3h[np.isnan(flows_m3h).mean(axis=1) > 0.5] = np.nan
+        is_known = np.isfinite(flows_m3h)
+        flows_m3h = flows_m3h[:, is_known[is_known.any(axis=1)].all(axis=0)]
+        if flows_m3h.shape[1] >= _FEWEST_HOURS:
+            return flows_m3h
+    return np.full((len(links), _FEWEST_HOURS), np.nan)
+
+
+def _ordinary_shares(day_m3h: Floats) -> Floats:
+    """Each node's covariance with the total demand: who takes the water when the inflow rises."""
+    total_m3h = day_m3h.sum(axis=1, keepdims=True)
+    covariance = (total_m3h - total_m3h.mean()) * day_m3h + (_HOURLY_NOISE * day_m3h) ** 2
+    return np.asarray(covariance.mean(axis=0))
+
+
+def _typical_flows_m3h(
+    network: Network, links: list[int], flows_m3h: Floats, boundaries: Boundaries
+) -> list[list[Floats]]:
+    """A few states of the measured links: in the quiet half of the hours, and in the busy half."""
+    inflows = inflows_m3h(boundaries.zones, network.ends[links], flows_m3h)[boundaries.closed]
+    count = _STATES_WITH_TANK if boundaries.at_tank.any() else _STATES_WITH_PUMP
+    states = []
+    for hours in np.array_split(np.argsort(np.nansum(inflows, axis=0)), 2):
+        groups = [hours]
+        if (imposed := flows_m3h[boundaries.is_imposed][:, hours]).size:
+            # The hours are ordered by the main way in which the imposed flows vary.
+            varying = imposed - imposed.mean(axis=1, keepdims=True)
+            order = np.argsort(np.linalg.svd(varying, full_matrices=False)[2][0])
+            groups = np.array_split(hours[order], count)
+        states.append([flows_m3h[:, group].mean(axis=1) for group in groups])
+    return states
+
+
+def _mains(
+    trial: Trial, network: Network, demand_m3h: Floats, flows_m3h: Floats, at_tank: Flags
+) -> Floats:
+    """The pipes whose head losses, between them, best describe the pressures around tanks."""
+    if not at_tank.any():
+        return np.empty((0, 0))
+    states, solved = flows_m3h.T[:: -(-flows_m3h.shape[1] // _HOURS_SOLVED)], []
+    for state in states:
+        trial.start(demand_m3h, state)
+        solved.append(trial.flows_m3h()[network.is_pipe])
+    shares = np.linalg.lstsq(states[:, at_tank], np.array(solved), rcond=1e-4)[0]
+    resistance = network.length_m[network.is_pipe] / network.diameter_mm[network.is_pipe] ** 4.871
+    losses = head_loss(states[:, at_tank] @ shares) * resistance
+    most_distinct = qr(losses - losses.mean(axis=0), pivoting=True, mode="r")[1]
+    return np.asarray(shares.T[most_distinct[:_MAINS]])

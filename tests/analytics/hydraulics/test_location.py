@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from analytics.hydraulics.engine import Engine
-from analytics.hydraulics.location import signatures
+from analytics.hydraulics.location import trial
 from analytics.hydraulics.location.locate import Locator
 from analytics.hydraulics.location.logger_sites import next_loggers
 from analytics.hydraulics.location.new_leaks import new_leaks
-from benchmarks.simulated_loggers import Leak, Sensors, grid_town, simulate
+from benchmarks.simulated_loggers import Leak, Sensors, grid_town, simulate, tank_town
 from tests.support.command import nightflow
 
 DAY_S = 86_400
@@ -95,10 +95,34 @@ def test_a_loggers_step_is_no_leak(locator, logs):
 
 
 def test_a_large_model_is_interpolated(logs, monkeypatch):
-    monkeypatch.setattr(signatures, "_MOST_SIMULATED", 30)
+    monkeypatch.setattr(trial, "_MOST_SIMULATED", 30)
     with Engine(MODEL) as engine:
         location = Locator.of(engine, logs).rank(logs.between(0, 33 * DAY_S), 26 * DAY_S)
     assert metres(BURST, location) <= 300
+
+
+@pytest.mark.parametrize("pipe", ["p2_8e", "p7_3e"])
+def test_a_leak_is_located_between_a_pump_a_valve_and_two_tanks(pipe):
+    model = tank_town(12, np.random.default_rng(0))
+    with Engine(model) as engine:
+        network = engine.network
+    # The logger at `high` is upstream of the reducing valve.
+    nodes = [*(NETWORK.nodes[node] for node in LOGGERS), "high", "T1", "T2"]
+    links = [network.link_index[name] for name in ("pump", "in1", "in2", "in3")]
+    sensors = Sensors([network.node_index[name] for name in nodes], links)
+    leak = Leak(network.link_index[pipe], 7, 24 * 14.4, 24 * 14.4, np.inf)
+    logs = simulate(model, sensors, [leak], 20, np.random.default_rng(1))
+    assert logs.flow_m3h[links[2]].min() < 0 < logs.flow_m3h[links[2]].max()
+
+    def located(logs):
+        with Engine(model) as engine:
+            return Locator.of(engine, logs, 14 * DAY_S).rank(logs, 14 * DAY_S)
+
+    location = located(logs)
+    assert location.can_tell and network.metres_from(leak.pipe)[location.pipe] <= 300
+    assert 1 / 2 < location.flow_m3h / leak.flow_m3h < 2
+    without_tank_meters = {link: logs.flow_m3h[link] for link in links[:2]}
+    assert not located(replace(logs, flow_m3h=without_tank_meters)).can_tell
 
 
 def test_the_next_logger_goes_where_there_is_none():
