@@ -89,7 +89,7 @@ def _blind(locator: Locator, logs: Measurements, leaks: list[Leak]) -> None:
     found: set[Leak] = set()
     started, false = time.process_time(), 0
     for raised_s, location in new_leaks(locator, logs):
-        metres = locator.network.metres_from(location.pipe)
+        metres = locator.network.metres_from(location.centre)
         running = (leak for leak in leaks if leak.start_h <= raised_s / HOUR_S <= leak.end_h)
         near = [leak for leak in running if metres[leak.pipe] <= _NEAR_M]
         found.update(sorted(set(near) - found, key=lambda leak: metres[leak.pipe])[:1])

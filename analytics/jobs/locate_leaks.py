@@ -19,9 +19,9 @@ from analytics.bursts.findings import is_from_fast_rule
 from analytics.hydraulics.demands import mean_demand_m3h
 from analytics.hydraulics.location import bursts
 from analytics.hydraulics.location.boundaries import Boundaries
-from analytics.hydraulics.location.changes import NEVER, Change
+from analytics.hydraulics.location.changes import Change
 from analytics.hydraulics.location.locate import Location, Locator
-from analytics.hydraulics.location.new_leaks import SAME_LEAK_DAYS, Report, Search, search_day
+from analytics.hydraulics.location.new_leaks import Report, Search, has_ended, search_day
 from analytics.hydraulics.location.parameters import LocationParameters
 from analytics.hydraulics.location.signatures import Effects, leak_effects
 from analytics.hydraulics.measurements import Measurements
@@ -194,10 +194,10 @@ class Locating:
             large = [meter.point for meter, _, use_m3h in largest if use_m3h >= least_m3h]
             logs = inputs.measurements(*typical_s, self._customers(large))
             effects = leak_effects(engine, self._loggers, links, _P, logs)
-        arrays = vars(effects) | effects.boundaries._asdict() | {"key": key, "large": large}
+        arrays = vars(effects) | effects.boundaries._asdict()
         del arrays["boundaries"]
         with suppress(OSError):
-            np.savez(part := path.with_suffix(".part.npz"), **arrays)
+            np.savez(part := path.with_suffix(".part.npz"), key=key, large=large, **arrays)
             part.replace(path)
         return effects, large
 
@@ -234,6 +234,4 @@ class Locating:
 
 def _has_ended(alarm: Alarm, changes: Sequence[Change]) -> bool:
     """The pressures have come back, or a person has closed the alarm."""
-    started = alarm.finding.started_s / DAY_S
-    own = [one for one in changes if abs(one.start - started) <= SAME_LEAK_DAYS]
-    return alarm.closed_s is not None or (bool(own) and all(one.end < NEVER for one in own))
+    return alarm.closed_s is not None or has_ended(alarm.finding.started_s, changes)

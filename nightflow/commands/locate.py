@@ -69,7 +69,9 @@ def run(
         if len(logs.hour_s) <= 24 * p.learning_days or locator.fit(logs) is None:
             raise InputError(f"{table}: finding leaks needs over {p.learning_days} days of logs")
         leaks = list(new_leaks(locator, logs))
-        rows = [(iso_time(s, zone), network.links[x.pipe], round(x.flow_m3h, 3)) for s, x in leaks]
+        rows = [
+            (iso_time(s, zone), network.links[x.centre], round(x.flow_m3h, 3)) for s, x in leaks
+        ]
         write_table(out / "leaks.csv", ("raised_at", "pipe", "flow_m3h"), rows)
         page = new_leaks_page(t, network, leaks, locator.effects.nodes, source, notes)
     else:

@@ -45,7 +45,7 @@ def shut_boundaries(engine: Engine, links: list[int], flows_m3h: Floats) -> Boun
     floats = network.is_pipe[measured] & (network.node_kind[ends] == NodeKind.TANK).any(axis=1)
     floats &= (flows_m3h <= 0).any(axis=1) & (flows_m3h >= 0).any(axis=1)
     with_tank = zones[ends[floats]][network.is_junction[ends[floats]]]
-    at_tank = np.isin(zones[ends], with_tank).any(axis=1) & is_known
+    at_tank: Flags = np.isin(zones[ends], with_tank).any(axis=1) & np.asarray(is_known)
     is_cause = at_tank | np.isin(network.link_kind[measured], (LinkKind.PUMP, LinkKind.FCV))
     causes = measured[is_cause & is_known]
 

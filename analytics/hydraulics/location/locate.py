@@ -25,11 +25,12 @@ _RISE_DAYS = 3  # daily means cannot tell a shorter rise from a step at some tim
 
 class Location(NamedTuple):
     share: Floats  # by link: the chance that the leak is there
+    centre: int  # the pipe with the most chance around it
     flow_m3h: float
     started_s: float
     signal: float  # the squared signal-to-noise ratio
     correlation: float  # between the logs' change and the likeliest pipe's signature
-    near_share: float  # of the pipes near the likeliest
+    near_share: float  # of the pipes near the centre
     loggers: list[int]  # the nodes whose logs were used
     faulty_logger: int | None  # the node whose logger alone explains the change better
     can_tell: bool  # False if the logs show no clear change, or it fits pipes far apart
@@ -126,17 +127,19 @@ class Locator:
         likeliest = likeliest[share[likeliest] > 1e-3 * share.max()]
         share[likeliest] = 0
         at_loggers = (self.network.ends[..., None] == loggers).any(axis=1)
-        for pipe in likeliest.tolist():
-            metres = self.network.metres_from(pipe)
+        distances_m = np.array([self.network.metres_from(pipe) for pipe in likeliest.tolist()])
+        for pipe, metres in zip(likeliest, distances_m, strict=True):
             away_m = np.where(at_loggers, metres[:, None], np.inf).min(axis=0)
             nearest_m = np.sort(away_m[np.isfinite(away_m)])[:_NEAREST_LOGGERS]
             reach_m = p.smoothing * nearest_m.mean() + 1 if nearest_m.size else p.near_m
             weights = self.prior * np.exp(-metres / reach_m)
             share += match.share[pipe] * weights / weights.sum()
         share += p.unmodelled_share * (self.prior / self.prior.sum() - share)
-        near_share = float(share[self.near(int(share.argmax()))].sum())
+        centre = int(likeliest[(np.exp(-((distances_m / p.near_m) ** 2)) @ share).argmax()])
+        near_share = float(share[self.near(centre)].sum())
         return Location(
             share,
+            centre,
             match.flow_m3h,
             started_s,
             match.signal,
@@ -164,7 +167,7 @@ class Locator:
         """
         tanks = np.flatnonzero(self.network.node_kind == NodeKind.TANK)
         zones = self.effects.boundaries.zones[tanks]
-        return tanks[(zones == zones[:, None]).sum(axis=1) > 1]
+        return np.asarray(tanks[(zones == zones[:, None]).sum(axis=1) > 1])
 
     @cached_property
     def prior(self) -> Floats:

@@ -1,6 +1,6 @@
 """Finding leaks in the pressure logs alone, day by day. A report depends on no later hour."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from core.localtime import DAY_S, HOUR_S
 # These values are assumed.
 _REFITTED_DAYS = 14  # older changes are left as they were fitted
 _REPORTED_DAYS = 30  # after it stops growing, within which a leak can still be reported
-SAME_LEAK_DAYS = 3  # a change near a report, that began before it plus these, is that leak
+_SAME_LEAK_DAYS = 3  # a change near a report, that began before it plus these, is that leak
 
 
 class Report(NamedTuple):
@@ -54,19 +54,27 @@ def search_day(
     fit.search(fit.end - _REFITTED_DAYS)
     search.changes = [change.shifted(first_day) for change in fit.changes]
 
+    # Once a leak is repaired, another one near it is new, even if it began earlier.
+    search.reports = [one for one in search.reports if not has_ended(one.started_s, search.changes)]
     found, clear = [], list(_clear_leaks(locator, fit))
     for location in clear:
-        near = locator.near(location.pipe)
+        near = locator.near(location.centre)
         is_known = any(
-            near[report.pipe] and location.started_s < report.raised_s + SAME_LEAK_DAYS * DAY_S
+            near[report.pipe] and location.started_s < report.raised_s + _SAME_LEAK_DAYS * DAY_S
             for report in search.reports
         )
         is_steady = near[search.yesterday].any()
         if not is_known and (is_steady or location.signal >= p.reported_at_once_from):
-            search.reports.append(Report(now_s, location.pipe, location.started_s))
+            search.reports.append(Report(now_s, location.centre, location.started_s))
             found.append(location)
-    search.yesterday = [location.pipe for location in clear]
+    search.yesterday = [location.centre for location in clear]
     return found
+
+
+def has_ended(started_s: float, changes: Sequence[Change]) -> bool:
+    """True if the change that began at about that time has been repaired."""
+    own = [one for one in changes if abs(one.start - started_s / DAY_S) <= _SAME_LEAK_DAYS]
+    return bool(own) and all(one.end < NEVER for one in own)
 
 
 def _clear_leaks(locator: Locator, fit: Fit) -> Iterator[Location]:

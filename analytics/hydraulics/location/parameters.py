@@ -39,7 +39,7 @@ class LocationParameters:
     unmodelled_share: float = 0.05
 
     # Squared signal-to-noise ratios: to fit a change, to tell where a known leak is, and to report
-    # a new one. The last two also need a share near the likeliest pipe. Tuned.
+    # a new one. The last two also need a share near the location's centre. Tuned.
     fitted_from: float = 40.0
     told_from: float = 20.0
     reported_from: float = 35.0

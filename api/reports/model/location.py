@@ -71,7 +71,7 @@ def new_leaks_page(
 ) -> Page:
     rows = [
         (
-            network.links[one.pipe],
+            network.links[one.centre],
             t.time(raised_s),
             t.date(one.started_s),
             t.flow_number(one.flow_m3h),
@@ -118,6 +118,8 @@ def _map(network: Network, locations: Sequence[Location], loggers: list[int]) ->
         for location in locations:
             colours[location.search_pipes(share)] = colour
     marks = [Mark(_LOGGER, network.nodes[node], node, radius=5) for node in loggers]
-    marks += [Mark(_FIRST, network.links[one.pipe], link=one.pipe, radius=8) for one in locations]
+    marks += [
+        Mark(_FIRST, network.links[one.centre], link=one.centre, radius=8) for one in locations
+    ]
     legend = [(_FIRST, "Search first"), (_THEN, "Search next"), (_LOGGER, "Logger")]
     return Section("Map", picture=network_picture(network, colours.tolist(), marks, legend))

@@ -84,7 +84,7 @@ def test_each_leak_is_found_once_from_the_logs_up_to_then(locator, logs):
         (raised_s,) = (time_s for time_s, location in found if metres(leak, location) <= 300)
         assert leak.start_h < raised_s / 3600 < leak.peak_h + 48
     ((raised_s, location),) = new_leaks(locator, logs.between(0, found[0][0]))
-    assert (raised_s, location.pipe) == (found[0][0], found[0][1].pipe)
+    assert (raised_s, location.centre) == (found[0][0], found[0][1].centre)
 
 
 def test_a_loggers_step_is_no_leak(locator, logs):
