@@ -51,6 +51,8 @@ from tests.support.stored_results import (
     store_repair,
 )
 
+pytestmark = pytest.mark.slow
+
 AUGUST = date(2020, 8, 1), date(2020, 8, 31)
 QUESTIONS = SavingsOf(), RepairsOf(*AUGUST), AuditOf(*AUGUST), AdviceOn(AUGUST[1])
 SITE = make_site()
@@ -270,7 +272,6 @@ def test_the_database_tells_events_as_their_findings_do(state):
     assert set().union(*districts_in_event(state, Selection()).values()) == real
 
 
-@pytest.mark.slow
 def test_the_service_works_out_many_districts_in_a_child_process(new_console, summed):
     site, state, summaries = new_console.site, new_console.state, Summaries()
     for number in range(FEW_DISTRICTS + 1):
