@@ -1,7 +1,23 @@
-"""Writing files so that they survive a power cut."""
+"""Writing files so that they survive a power cut, and telling whether one has changed."""
 
 import os
 from pathlib import Path
+from typing import NamedTuple
+
+
+class FileVersion(NamedTuple):
+    inode: int
+    size: int
+    modified_s: float
+    changed_ns: int
+
+
+def file_version(path: Path) -> FileVersion | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return FileVersion(status.st_ino, status.st_size, status.st_mtime, status.st_ctime_ns)
 
 
 def write_synced(path: Path, content: bytes, mode: int = 0o600) -> None:

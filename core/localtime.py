@@ -10,6 +10,8 @@ from core.errors import InputError
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
 EARLIEST_S = 946_684_800  # 1 January 2000. An earlier time comes from a clock that was not set.
+TICK_S = 0.001  # the resolution of stored times
+EPOCH = date(1970, 1, 1)
 
 Clock = Callable[[], float]
 

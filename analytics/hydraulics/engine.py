@@ -48,7 +48,6 @@ class Node(IntEnum):
     MAX_LEVEL = 21
     EMITTER_FLOW = 29
     PIPE_LEAK_FLOW = 30
-    FULL_DEMAND = 32
 
 
 class Link(IntEnum):

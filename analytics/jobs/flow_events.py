@@ -5,7 +5,7 @@ The hourly run takes this step for all changed data, and the service as each rea
 
 import math
 from collections.abc import Callable, Sequence
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import partial
 from zoneinfo import ZoneInfo
 
@@ -27,12 +27,11 @@ from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import stored_extent
 from analytics.store.planned_work import list_work, request_review
 from core.alarms import Finding, Kind
-from core.localtime import EARLIEST_S, day_start_s
+from core.localtime import EARLIEST_S, EPOCH, day_start_s
 from core.site import Site
 from core.storage.database import Database
 from core.storage.series import SeriesStore
 
-_EPOCH = date(1970, 1, 1)
 _TICK_S = 0.002  # past the stores' resolution
 
 
@@ -64,7 +63,7 @@ def update_summaries(
     first = min(local_day(min(max(since_s, EARLIEST_S), last_s), zone), (last or 0) + 1)
     first = max(first, local_day(max(data.kept_since_s, EARLIEST_S), zone))
     if first < today or first <= (last or 0):
-        start_s, end_s = (day_start_s(_EPOCH + timedelta(day), zone) for day in (first, today))
+        start_s, end_s = (day_start_s(EPOCH + timedelta(day), zone) for day in (first, today))
         span = max(start_s - p.LOOK_BACK_S, data.first_s), min(end_s + p.LOOK_BACK_S, last_s + 1)
         summaries = summarise(judged_flows(state, series, boundary, *span), zone)
         days = {day: one for day, one in summaries.items() if first <= day < today}

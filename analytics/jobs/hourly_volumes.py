@@ -13,14 +13,13 @@ from analytics.store.hourly_volumes import NewDays, checkpoint_before, stored_da
 from analytics.volumes.accumulator import Accumulator, Day
 from analytics.volumes.hourly_sums import HourlySums
 from analytics.volumes.supply_points import Readings
-from core.localtime import DAY_S, HOUR_S
+from core.localtime import DAY_S, HOUR_S, TICK_S
 from core.storage.database import Database
 from core.storage.flow_spans import LONGEST_FLOW_S
 from core.storage.invalid_spans import valid_readings
 from core.storage.series import SeriesStore
 
 _ROWS_AT_ONCE = 250_000  # assumed; it bounds the memory
-_TICK_S = 0.001  # the stores' resolution
 # How long the checkpoints of each run, hour and day are kept. Every 14th day's stays. Assumed.
 _RUN_KEPT_S, _HOUR_KEPT_S, _DAY_KEPT_S, _EVERY_DAYS = 600, 2.5 * HOUR_S, 10 * DAY_S, 14
 
@@ -77,7 +76,7 @@ def _accumulate(
     for readings in _readings(series, district, max(read_s, available.first_s), last_s):
         accumulator = accumulator or Accumulator.start(setup, readings.time_s.min())
         _add_days(new, accumulator, accumulator.feed(readings), last_s)
-        read_s = float(readings.time_s.max()) + _TICK_S
+        read_s = float(readings.time_s.max()) + TICK_S
     if accumulator is None:
         return new
     _add_days(new, accumulator, accumulator.advance(until_s), last_s)
@@ -106,7 +105,7 @@ def _readings(
     """In slices of time, each sized by the one before, so that memory stays bounded."""
     points, length_s = district.setup.points, 2.0 * DAY_S
     while points.meter_ids and start_s <= last_s:
-        end_s = round(min(start_s + length_s, last_s + _TICK_S), 3)
+        end_s = round(min(start_s + length_s, last_s + TICK_S), 3)
         found = series.register_arrays(points.meter_ids, start_s, end_s)
         readings = points.assign(valid_readings(found, district.invalid), start_s, end_s)
         if len(readings.point):

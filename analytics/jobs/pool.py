@@ -6,9 +6,6 @@ process stores them, so that even the alarms' numbers are those of a run in one 
 
 import math
 import multiprocessing
-import os
-import signal
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -18,12 +15,12 @@ from typing import Self, TypeVar
 
 from analytics.store.runs import without_waiting_for_disk
 from core.errors import NightflowError
+from core.processes import end_with_parent
 from core.site import Site
 from core.storage.database import Database, open_state
 from core.storage.series import SeriesStore
 from core.storage.stores import open_series
 
-MOST_CORES = 4  # each process takes up to 200 MiB
 # A process takes about a second to start. So a step is first timed for a while, and then shared
 # only if this much of it seems to be left.
 _TIMED_FOR_S, _WORTH_SHARING_S = 0.4, 4.0
@@ -35,11 +32,6 @@ R = TypeVar("R")
 Work = Callable[[Site, Database, SeriesStore, T], R]
 
 _stores: list[tuple[Site, Database, SeriesStore]] = []  # in a process of the pool, its own
-
-
-def available_cores() -> int:
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(count or 1, MOST_CORES)
 
 
 class Pool:
@@ -86,18 +78,6 @@ class Pool:
                 running.append(executor.submit(_run, work, [tasks.popleft() for _ in range(size)]))
             results, each_s = running.popleft().result()
             yield from results
-
-
-def end_with_parent() -> None:
-    """Exit if the process that started this one is killed. Ctrl-C is left to that process."""
-
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=wait, daemon=True).start()
 
 
 def _start(site: Site) -> None:

@@ -4,7 +4,6 @@ They call the same functions for each district, and for the totals, as exports a
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -22,6 +21,7 @@ from analytics.savings.tariffs import sum_of_known
 from analytics.store import daily, revisions
 from analytics.store.latest import present_leakage, site_data_end
 from core.alarms import NETWORK_LEAKS
+from core.files import file_version
 from core.localtime import local_date
 from core.site import Site
 from core.storage.database import Database
@@ -108,10 +108,7 @@ class AuditOf(Question[AuditedArea, SiteAudit]):
         return replace(audit, districts=tuple(ranked))
 
     def file_stamp(self, site: Site) -> object:
-        with suppress(OSError):
-            if site.audit.billed and (status := site.audit.billed.stat()):
-                return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        return None
+        return site.audit.billed and file_version(site.audit.billed)
 
 
 @dataclass(frozen=True)

@@ -16,14 +16,13 @@ from analytics.store.balances import Extent
 from analytics.stray_dates import GAP_S, Group, Timeline, find_strays, stray_finding
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from core.alarms import Finding, Kind
-from core.localtime import EARLIEST_S, HOUR_S
+from core.localtime import EARLIEST_S, HOUR_S, TICK_S
 from core.messages import Message
 from core.records import Change
 from core.storage.database import Database
 from core.storage.invalid_spans import InvalidSpan, valid_readings
 from core.storage.series import SeriesStore
 
-_TICK_S = 0.001  # the stores' resolution
 # Tuning values, all assumed.
 _METERS_AT_ONCE = 200  # bounds the memory of a look-up that reaches across a gap
 _WITNESSES = 20  # meters whose registers are compared across a gap
@@ -134,7 +133,7 @@ class _StoredTimeline(Timeline):
         return {"first": by_meter.first(), "last": by_meter.last()}
 
     def _readings(self, meter_ids: Collection[str], group: Group) -> Readings:
-        found = self._series.register_arrays(meter_ids, group.first_s, group.last_s + _TICK_S)
+        found = self._series.register_arrays(meter_ids, group.first_s, group.last_s + TICK_S)
         # An empty span leaves out the registers that the meter list states.
         return self._points.assign(valid_readings(found, self._invalid), 0, 0)
 

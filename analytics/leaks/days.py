@@ -13,17 +13,16 @@ from analytics.hours import Flags, Floats, known_median
 from analytics.leaks.outliers import outlier_hours, supply_interruptions
 from analytics.leaks.parameters import HISTORY_DAYS, DataParameters, LeakParameters
 from analytics.leaks.results import Basis
+from core.localtime import EPOCH
 from core.settings.balance import NightSettings
-
-_EPOCH = date(1970, 1, 1)
 
 
 def day_number(day: date) -> int:
-    return (day - _EPOCH).days
+    return (day - EPOCH).days
 
 
 def day_date(day: int) -> date:
-    return _EPOCH + timedelta(days=day)
+    return EPOCH + timedelta(days=day)
 
 
 def slot_start_s(slot: int, zone: ZoneInfo) -> float:
@@ -55,7 +54,7 @@ class Window:
 
     @property
     def first_weekday(self) -> int:
-        return (self.day - HISTORY_DAYS + _EPOCH.weekday()) % 7
+        return (self.day - HISTORY_DAYS + EPOCH.weekday()) % 7
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,24 +20,6 @@ from core.localtime import DAY_S, HOUR_S
 _NOT_REPAIRS = {Cause.CUSTOMER_LEAK, Cause.OPEN_VALVE, Cause.PLANNED_WORK, Cause.UNUSUAL_DEMAND}
 
 
-def seen_repairs(
-    district: str,
-    hours: Hours,
-    nights: Sequence[Night],
-    findings: Sequence[Finding],
-    parameters: LeakParameters,
-) -> list[Repair]:
-    """`find_repairs` for findings that nobody has worked on.
-
-    A repair's `alarm_id` is the place of its leak in `findings`, counted from 1.
-    """
-    alarms = [
-        Alarm(number, one, one.raised_s, False, None, None, None, None, None, None, None)
-        for number, one in enumerate(findings, 1)
-    ]
-    return find_repairs(district, hours, nights, alarms, parameters)
-
-
 def find_repairs(
     district: str,
     hours: Hours | HourReader,

@@ -18,10 +18,11 @@ from core.localtime import iso_time
 from core.messages import N_, Message
 from core.meters.archive import GoodList, last_good, save_last_good
 from core.meters.key_transfer import KnownKeys, stray_keys
-from core.meters.list_file import MeterSheet, meters_path, read_good, read_sheet, read_site_sheet
+from core.meters.list_file import meters_path, read_good, read_site_sheet
 from core.meters.losses import losses
 from core.meters.meter_list import Meter, MeterList, Role
 from core.meters.rows import COLUMN_NAMES
+from core.meters.sheet import MeterSheet, read_sheet
 from core.site import Site
 from core.tabular.cells import shown, tidy
 from core.tabular.editing import workbook_file

@@ -6,9 +6,10 @@ from contextlib import suppress
 
 from core.meters import archive
 from core.meters.archive import Keys
-from core.meters.list_file import MeterSheet, meters_path
+from core.meters.list_file import meters_path
 from core.meters.losses import losses
 from core.meters.meter_list import Meter, MeterList
+from core.meters.sheet import MeterSheet
 from core.site import Site
 from core.tabular.cells import tidy
 from core.tabular.identifiers import parse_key, parse_maker, parse_meter_id

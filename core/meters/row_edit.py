@@ -14,11 +14,12 @@ from core.localtime import iso_time
 from core.messages import N_, Message
 from core.meters.edits import boundary_losses, editing, replace_list, sheet_to_edit
 from core.meters.key_transfer import KnownKeys
-from core.meters.list_file import MeterSheet, meters_path, read_sheet
+from core.meters.list_file import meters_path
 from core.meters.losses import losses
 from core.meters.meter_list import Meter, MeterList, Role
 from core.meters.positions import PositionReader
 from core.meters.rows import NUMBER_COLUMNS
+from core.meters.sheet import MeterSheet, read_sheet
 from core.site import Site
 from core.tabular.cells import Typed
 from core.tabular.editing import NEW_ROW, edited_file

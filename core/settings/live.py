@@ -12,6 +12,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from core.errors import InputError, StorageError
+from core.files import file_version
 from core.localtime import Clock
 from core.messages import N_, Message
 from core.meters.list_file import filed_keys, meters_path, read_site_sheet
@@ -187,15 +188,7 @@ class LiveSettings:
             follower()
 
     def _versions(self) -> object:
-        return [_version(path) for path in (self.reading.document.path, *self._watched)]
-
-
-def _version(path: Path) -> object:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return [file_version(path) for path in (self.reading.document.path, *self._watched)]
 
 
 def _named_files(site: Site) -> Iterator[Path]:

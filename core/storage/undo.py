@@ -9,13 +9,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from core.errors import StorageError
-from core.localtime import DAY_S, HOUR_S
+from core.localtime import DAY_S, HOUR_S, TICK_S
 from core.storage.database import Database
 from core.storage.import_log import ImportLog, Part
 from core.storage.series import SeriesStore, Span
 from core.storage.series_kinds import Row, SeriesKind
 
-_TICK_S = 0.001  # the stores' resolution
 _METERS_AT_ONCE = 250
 
 
@@ -48,7 +47,7 @@ def take_back(
         return _stored(first_s) < end_s and _stored(last_s) >= start_s
 
     others = [part for part in log.parts(kind) if part.import_id != import_id]
-    start_s, end_s = _stored(where.first_s), _stored(where.last_s + _TICK_S)
+    start_s, end_s = _stored(where.first_s), _stored(where.last_s + TICK_S)
     if kind.cuts_others:
         start_s, end_s = _widened(where[1:], others, lambda part: map(kind.span, rows_of(part)))
     start_s = max(start_s, series.kept_since_s())
@@ -83,19 +82,19 @@ def reset_last_readings(state: Database, series: SeriesStore, where: Written) ->
     """Meters whose last reading may have been taken back show the one before it."""
     statuses = state.rows(
         "SELECT meter_id, manufacturer FROM meter_status WHERE read_s BETWEEN ? AND ? ORDER BY 1",
-        (where.first_s - _TICK_S, where.last_s + _TICK_S),
+        (where.first_s - TICK_S, where.last_s + TICK_S),
     )
     meters = [(meter_id, maker) for meter_id, maker in statuses if meter_id in where.names]
     own = "meter_id = :id AND manufacturer = :maker"
     for at in range(0, len(meters), _METERS_AT_ONCE):
         chunk = meters[at : at + _METERS_AT_ONCE]
-        found = list(_last_readings(series, chunk, where.last_s + 2 * _TICK_S))
+        found = list(_last_readings(series, chunk, where.last_s + 2 * TICK_S))
         with state.transaction() as connection:
             # A receiver may have heard the meter since.
             connection.executemany(
                 "UPDATE meter_status SET heard_s = iif(heard_s > read_s, heard_s,"
                 " coalesce(:time_s, -1)), read_s = :time_s, volume_m3 = :volume_m3, flags = :flags"
-                f" WHERE {own} AND read_s <= {where.last_s + _TICK_S}",
+                f" WHERE {own} AND read_s <= {where.last_s + TICK_S}",
                 found,
             )
             connection.executemany(f"DELETE FROM meter_status WHERE {own} AND heard_s < 0", found)

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
-from core.localtime import DAY_S, HOUR_S
+from core.localtime import DAY_S, EPOCH, HOUR_S
 from core.tabular.calendar_names import is_weekday, month_number
 from core.tabular.cells import Typed, shown, tidy
 
@@ -18,7 +18,6 @@ HALF_CONVERTED = (
     "days and months"
 )
 
-_EPOCH = date(1970, 1, 1)
 _YEARS = range(1970, 2100)
 _SERIAL_EPOCH_DAYS = 25569  # 1970-01-01 as a spreadsheet counts days
 _ZONE_HOURS = {
@@ -92,7 +91,7 @@ def is_clock(cell: str) -> bool:
 
 
 def wall_date(wall_s: float) -> date:
-    return _EPOCH + timedelta(days=wall_s // DAY_S)
+    return EPOCH + timedelta(days=wall_s // DAY_S)
 
 
 def zone_offsets_s(wall_s: float, zone: ZoneInfo) -> tuple[float, float]:
@@ -165,7 +164,7 @@ def _readings(text: str) -> dict[DateOrder | None, int]:
         full_year = int(year) + (0 if len(year) != 2 else 2000 if year < "70" else 1900)
         if full_year in _YEARS and 1 <= int(number) <= 12:
             try:
-                days[order] = (date(full_year, int(number), int(day)) - _EPOCH).days
+                days[order] = (date(full_year, int(number), int(day)) - EPOCH).days
             except ValueError:
                 continue
     return days

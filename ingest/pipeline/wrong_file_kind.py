@@ -4,7 +4,7 @@ from pathlib import Path
 
 from core.errors import InputError
 from core.meters.key_file import key_file_header
-from core.meters.list_file import is_list_header
+from core.meters.sheet import is_list_header
 from core.tabular.cells import plain_name
 from core.tabular.table import open_table
 from ingest.tables.header import TIME_NAME

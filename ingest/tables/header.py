@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 from pathlib import Path
 
 from core.errors import InputError
-from core.meters.list_file import is_list_header
+from core.meters.sheet import is_list_header
 from core.tabular.cells import plain_name, tidy
 from core.tabular.numbers import is_number
 from core.tabular.table import ANNOTATIONS, Table, open_tables

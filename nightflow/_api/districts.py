@@ -1,6 +1,5 @@
 """`detect_leaks` for every district of a table, on several processors where that is faster."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -15,6 +14,7 @@ import pandas as pd
 from analytics.district_analysis import DistrictAnalysis
 from analytics.stray_dates import without_strays
 from core.localtime import HOUR_S
+from core.processes import available_cores, end_with_parent
 from ingest.tables.batch import FlowSeries
 from nightflow._api.flows import TableFlows
 from nightflow._api.frames import local_times
@@ -39,14 +39,12 @@ def analyse_districts(
     spans = list(map(_span_without_strays, districts))
     end_s = max(end for _, end in spans)
     hours = sum(end - start for start, end in spans) // HOUR_S
-    processes = min(
-        hours // _HOURS_PER_PROCESS, len(districts), os.cpu_count() or 1, _MOST_PROCESSES
-    )
+    processes = min(hours // _HOURS_PER_PROCESS, len(districts), available_cores(_MOST_PROCESSES))
     work = partial(_analyse, zone, end_s)
     if processes < 2:
         yield from map(work, districts, pressures)
         return
-    with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
+    with ProcessPoolExecutor(processes, get_context("spawn"), end_with_parent) as pool:
         # Unlike `pool.map`, this holds only a few districts' flows at a time.
         running: deque[Future[DistrictAnalysis]] = deque()
         for district, pressure_m in zip(districts, pressures, strict=True):

@@ -10,10 +10,10 @@ from nightflow.commands._progress import progress_bar
 def run(site_path: SiteOption = DEFAULT_SITE) -> None:
     """Bring balances, nights and alarms up to the newest data."""
     from analytics.jobs.compute import compute
-    from analytics.jobs.pool import available_cores
     from analytics.store.alarms import Selection, count_alarms
     from analytics.store.latest import data_ends
     from core.localtime import iso_time
+    from core.processes import available_cores
     from core.site import load_site
     from core.storage.database import open_state
     from core.storage.stores import open_series

@@ -10,13 +10,13 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack
 
 from analytics.alarms import actions
-from analytics.jobs.pool import available_cores
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.model import ask_run, replace_model
 from core.alarms import NETWORK_LEAKS, Job, State
 from core.errors import NightflowError
 from core.localtime import DAY_S, HOUR_S
 from core.meters.list_file import load_meters
+from core.processes import available_cores
 from core.records import Change, Sample
 from core.site import Site
 from core.storage.database import Database, open_state

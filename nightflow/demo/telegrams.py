@@ -9,10 +9,10 @@ from dataclasses import replace
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from analytics.jobs.pool import end_with_parent
 from core.garbage import collection_paused
 from core.localtime import DAY_S, HOUR_S
 from core.meters.meter_list import MeterList
+from core.processes import end_with_parent
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.import_log import UNLISTED

@@ -14,9 +14,9 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import TypeVar
 
-from analytics.jobs.pool import available_cores, end_with_parent
 from core.errors import NightflowError
 from core.meters.meter_list import MeterList
+from core.processes import available_cores, end_with_parent
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.stores import open_series

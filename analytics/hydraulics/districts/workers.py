@@ -1,20 +1,18 @@
 """Trials on several processors. Their results do not depend on how many there are."""
 
-import os
-import signal
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
-from multiprocessing import get_context, parent_process
-from threading import Thread
+from multiprocessing import get_context
 from typing import TypeVar
 
 from analytics.hydraulics.districts.layouts import Layout
 from analytics.hydraulics.districts.trials import Outcome, Trials
 from analytics.hydraulics.study import Study
 from core.errors import NightflowError
+from core.processes import end_with_parent
 
 _ALONE_S = 2  # of processor time; a shorter search would not repay the processes' start
 _BATCH = 64  # estimates that share one simulation up to their times
@@ -73,15 +71,8 @@ def _estimate(
 
 def _start(study: Study, devices: tuple[int, ...]) -> None:
     global _trials
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the search
-    Thread(target=_end_with_parent, daemon=True).start()
+    end_with_parent()
     _trials = Trials(_open_model.enter_context(study.open()), study, devices)
-
-
-def _end_with_parent() -> None:
-    if parent := parent_process():
-        parent.join()
-        os._exit(1)
 
 
 def _work(method: Callable[[Trials, _Item], _Result], item: _Item) -> _Result:

@@ -1,11 +1,11 @@
 """The options that `model districts` and `model day-night` share."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
+from core.processes import available_cores
 from nightflow.commands._models import (
     ExponentOption,
     HoursOption,
@@ -14,7 +14,7 @@ from nightflow.commands._models import (
 )
 from nightflow.commands._option_groups import with_options
 
-_PROCESSES = min(os.cpu_count() or 1, 8)  # a stage of the search has no work for more
+_MOST_PROCESSES = 8  # a stage of the search has no work for more
 
 
 def _district_options(
@@ -52,7 +52,7 @@ def _district_options(
         "water_price": water_price,
         "energy_price": energy_price,
         "price_factor": price_factor,
-        "processes": _PROCESSES,
+        "processes": available_cores(_MOST_PROCESSES),
     }
 
 

@@ -61,7 +61,7 @@ def test_analyze_and_the_service_give_the_same_tables(flows_site, what):
 
 def test_several_processes_give_the_same_tables(flows_site, tmp_path, monkeypatch):
     monkeypatch.setattr(districts, "_HOURS_PER_PROCESS", 100)
-    monkeypatch.setattr(districts.os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(districts, "available_cores", lambda _most: 2)
     analyze.run.__wrapped__(
         flows_site / "flows.csv", "Europe/Rome", tmp_path, options=TableOptions()
     )

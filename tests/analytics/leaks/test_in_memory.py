@@ -10,16 +10,22 @@ from analytics.balance import Hours
 from analytics.leaks.district import detect
 from analytics.leaks.expected import valid_band, valid_baselines
 from analytics.leaks.parameters import LeakParameters
-from analytics.leaks.repairs import seen_repairs
+from analytics.leaks.repairs import find_repairs
 from analytics.leaks.trends import district_trend
 from analytics.night_flow import allowance_m3h, minimum_night_flows
 from analytics.store import leaks as stored
-from core.alarms import Kind
+from core.alarms import Alarm, Kind
 from core.localtime import HOUR_S
 from core.settings.balance import DistrictBalance, NightSettings
 from tests.support.leak_districts import ZONE, Flows, at
 
 DEFAULTS = LeakParameters()
+
+
+def seen_repairs(district, hours, nights, findings, parameters):
+    """The repairs of findings that nobody has worked on, which are numbered from 1."""
+    alarms = [Alarm(number, one, one.raised_s) for number, one in enumerate(findings, 1)]
+    return find_repairs(district, hours, nights, alarms, parameters)
 
 
 def _nights(hours):
