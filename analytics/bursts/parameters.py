@@ -1,4 +1,4 @@
-"""The fast rule's tuning values. docs/detection-method.md gives their measured effect."""
+"""The fast rule's tuning values. docs/bursts.md gives their measured effect."""
 
 from typing import NamedTuple
 

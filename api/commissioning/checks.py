@@ -43,7 +43,7 @@ WORDING = {
     ),
     Check.NO_RECEIVERS: Wording(
         N_("No receiver is set up"),
-        N_("Add a USB stick, an MQTT broker or an upload folder in the settings."),
+        N_("Add a USB stick, an MQTT broker or uploads by FTP in the settings."),
         "/settings/receivers",
         blocks=True,
     ),

@@ -15,7 +15,7 @@ def run(
         datetime | None, day_option("--from", "Only what arrived on or after this local day.")
     ] = None,
 ) -> None:
-    """Decode the journal again, to recover the past after a key or meter was added."""
+    """Decode the whole journal again, with today's meter list, keys and settings."""
     from core.localtime import day_start_s
     from core.site import load_site
     from ingest.pipeline.replay import replay
