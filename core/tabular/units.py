@@ -68,6 +68,7 @@ def _plain(text: str) -> str:
     return re.sub(r"[\s_.^·*]|[-−]1$", "", plain)
 
 
+@lru_cache(maxsize=2**12)
 def pressure_unit_m(text: str) -> float | None:
     """The metres of water in one such unit, if it is a unit of pressure."""
     plain = _plain(text)

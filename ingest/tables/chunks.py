@@ -24,11 +24,12 @@ from core.tabular.times import (
     is_stamp,
     parse_stamp,
 )
-from core.tabular.units import parse_unit
+from core.tabular.units import parse_unit, pressure_unit_m
 from ingest.tables.batch import Floats, Integers, Role
 from ingest.tables.layout import Block, Layout, Value
 from ingest.tables.options import TableOptions
 from ingest.tables.quality import Quality
+from ingest.tables.quantities import number_and_unit
 
 # Why a value is unknown, if the table says: a word stands in its place, or it is marked as bad.
 FAILED, BAD = 1, 2
@@ -185,7 +186,7 @@ class ChunkReader:
         values = [value for value in values if not _is_pressure(value)] or values
         for numbers, cells in self._pieces():
             for value in values:
-                joined = "\n".join(texts := cells[value.column.index])
+                joined = "\n".join(texts := _without_units(cells[value.column.index], value)[0])
                 has_hundreds = has_hundreds or bool(_BARE_HUNDREDS.search(joined))
                 if "." in joined or "," in joined:
                     survey.see(zip(numbers, texts, strict=True))
@@ -256,6 +257,7 @@ class ChunkReader:
         self, numbers: Sequence[int], texts: list[str], value: Value
     ) -> tuple[Floats, list[int]]:
         """The values, and the places of those that failed."""
+        texts, factors = _without_units(texts, value)
         values, failed = _plain_numbers(texts, self._mark), []
         if values is None or (np.abs(values) > _MAX_VALUE).any():
             values = np.full(len(texts), np.nan)
@@ -278,7 +280,16 @@ class ChunkReader:
             self.notes["no value"] = f"{values[is_code][0]:.0f} was taken to mean no value"
             values[is_code] = np.nan
             failed += np.flatnonzero(is_code).tolist()
-        return values, failed
+        return values * factors, failed
+
+
+def _without_units(cells: list[str], value: Value) -> tuple[list[str], Floats | float]:
+    """Of a column of pressures, with the factors from each cell's own unit to the column's."""
+    column_m = pressure_unit_m(value.column.unit)
+    if column_m is None or not re.search("[a-zA-Z]", "".join(cells)):
+        return cells, 1.0
+    texts, units = zip(*map(number_and_unit, cells), strict=True)
+    return list(texts), np.array([pressure_unit_m(unit) or column_m for unit in units]) / column_m
 
 
 def _is_pressure(value: Value) -> bool:

@@ -9,8 +9,9 @@ from core.errors import InputError
 from core.tabular.cells import is_blank, plain_name, shown, tidy
 from core.tabular.numbers import is_number
 from core.tabular.table import HEAD_ROWS, Table
+from core.tabular.units import pressure_unit_m
 from ingest.tables.batch import Role
-from ingest.tables.quantities import Quantity, as_sensor, name_and_unit, quantity
+from ingest.tables.quantities import Quantity, as_sensor, name_and_unit, number_and_unit, quantity
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 60_000
 _TESTED_CELLS = 120  # distinct ones; enough for the quarter hours of a day
@@ -53,6 +54,19 @@ class Column:
         return set() if len(others) > 1 or any(map(is_number, others)) else set(map(int, digits))
 
 
+def _column(index: int, title: str, sample: list[str], sensors: set[str]) -> Column:
+    """A pressure's unit may stand in its cells: beside that of the title, or in place of it."""
+    name, unit = name_and_unit(title)
+    if not unit and not any(map(is_number, sample)):
+        units = (number_and_unit(cell)[1] for cell in dict.fromkeys(sample))
+        written = next(filter(None, units), "")
+        if written and quantity(*as_sensor(name, written, sensors)).role is Role.PRESSURE:
+            unit = written
+    if pressure_unit_m(unit):
+        sample = [number_and_unit(cell)[0] for cell in sample]
+    return Column(index, title, *as_sensor(name, unit, sensors), sample)
+
+
 class Columns:
     """Hands out each column at most once."""
 
@@ -64,9 +78,7 @@ class Columns:
             raise InputError(f"{table.name}: there are no rows below the header")
         listed = {name.casefold() for name in sensors}
         self.all = [
-            Column(
-                at, title, *as_sensor(*name_and_unit(title), listed), [cells[at] for cells in rows]
-            )
+            _column(at, title, [cells[at] for cells in rows], listed)
             for at, title in enumerate(table.header)
         ]
 

@@ -21,6 +21,7 @@ TIME_NAME = re.compile(
     r"(read(ing)?|local|utc|start)?(date|time|data|ora|hour|day|giorno|zeit|datum|fecha).*|readat|ts"
 )
 _TIME_IN_DIGITS = re.compile(r"1\d{9}(\d{3}){0,3}|20\d{6}(\d{4}|\d{6})?")  # Unix, or 20240513
+_DASHES = re.compile(r"[(\[]?[-–—−]+[)\]]?")  # no unit, or a line under the titles
 _MOST_FURTHER_ROWS = 3  # of a header
 
 
@@ -43,7 +44,7 @@ def with_whole_header(table: Table, options: TableOptions) -> Table:
     for number, cells in islice(table.rows(), _MOST_FURTHER_ROWS):
         if any(is_number(cell) or is_stamp(cell) for cell in cells):
             break
-        texts = [tidy(cell) for cell in cells]
+        texts = ["" if _is_dashes(cell) else tidy(cell) for cell in cells]
         if _is_unit_row(texts):
             texts = [f"({text.strip('()[]')})" if text else "" for text in texts]
         header, last = _joined(header, texts), number
@@ -69,8 +70,14 @@ def _joined(upper: list[str] | tuple[str, ...], lower: list[str]) -> list[str]:
 
 def _is_unit_row(cells: list[str]) -> bool:
     units = [cell.strip("()[]") for cell in cells if cell and not is_time_name(cell)]
-    known = [u for u in units if parse_unit(u) or pressure_unit_m(u) or is_other_unit(u)]
+    known = [
+        u for u in units if parse_unit(u) or pressure_unit_m(u) or is_other_unit(u) or _is_dashes(u)
+    ]
     return any(map(parse_unit, units)) or 0 < len(known) == len(units)
+
+
+def _is_dashes(cell: str) -> bool:
+    return bool(_DASHES.fullmatch(tidy(cell)))
 
 
 def _find_header(head: list[list[str]], time_column: str | None) -> int | None:

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
+from core.tabular.cells import tidy
+from core.tabular.numbers import is_number
 from core.tabular.units import is_other_unit, parse_unit, pressure_unit_m, split_heading
 from ingest.tables.batch import Role
 from ingest.tables.vocabulary import Word, meanings, says
@@ -13,6 +15,7 @@ _LAST_WORD = re.compile(r"(.{1,200}?)[\s_]+(?:in )?(\S{1,8})")
 _LENGTH = re.compile(r"m|met(re|er)s?", re.IGNORECASE)
 _LEVEL = re.compile(r"^(level|livello)[\s_]+|[\s_]+(level|livello)$", re.IGNORECASE)
 _SENSOR = re.compile(r"P[TI]?[ _-]?\d*")
+_WITH_UNIT = re.compile(r"([^a-zA-Z]{0,30}\d) ?([a-zA-Z].{0,11})")
 _WEATHER_UNITS = ("hpa", "mbar")
 
 
@@ -36,6 +39,14 @@ def name_and_unit(title: str) -> tuple[str, str]:
     if last and pressure_unit_m(last[2]) and (says(last[1], Word.PRESSURE) or last[2] == "bar"):
         return last[1], last[2]
     return " ".join(title.split()), ""
+
+
+def number_and_unit(cell: str) -> tuple[str, str]:
+    """The parts of a pressure such as "40.0 m". Any other cell stays whole."""
+    found = _WITH_UNIT.fullmatch(tidy(cell))
+    if found and pressure_unit_m(found[2]) and is_number(found[1]):
+        return found[1], found[2]
+    return cell, ""
 
 
 def as_sensor(name: str, unit: str, sensors: Collection[str]) -> tuple[str, str]:

@@ -372,6 +372,33 @@ def test_pressures_come_in_metres(tmp_path, title, metres):
     assert samples.pressure_m == pytest.approx(metres, abs=0.001)
 
 
+@pytest.mark.parametrize(
+    ("title", "cells", "metres"),
+    [
+        ("P1 pressure (m)", ["40.0 m", "41.5m", "42"], [40, 41.5, 42]),
+        ("P1 pressure (m)", ["40,5 m", "4 bar", "42"], [40.5, 40.789, 42]),
+        ("P1 pressure", ["4.0 bar", "400 kPa", "-0.1 bar"], [40.789, 40.789, -1.020]),
+        ("P1", ["40.0 m", "41 m", "42 m"], [40, 41, 42]),
+    ],
+)
+def test_a_pressures_unit_may_stand_in_its_cell(tmp_path, title, cells, metres):
+    columns = {"time": HOURS, title: cells * 16, "Tank level": ["3.0 m"] * 48}
+    [samples] = [batch.pressures for batch in read(table(tmp_path, columns))[:-1]]
+    assert samples.sensor_id == "P1"
+    assert samples.pressure_m == pytest.approx(metres * 16, abs=0.001)
+
+
+@pytest.mark.parametrize("time", ["time", "when"])
+@pytest.mark.parametrize("units", [["-", "-", "-"], ["", "m3/h", "[-]"], ["----", "—", "--"]])
+def test_dashes_in_the_row_of_units_leave_those_of_the_titles(tmp_path, time, units):
+    north = "North" if "m3/h" in units else "North (m3/h)"
+    rows = [[hour, flow, 2] for hour, flow in zip(HOURS, NORTH, strict=True)]
+    path = save(tmp_path, [[time, north, "P1 pressure (bar)"], units, *rows])
+    assert hourly(path) == {"North": NORTH}
+    [samples] = [batch.pressures for batch in read(path) if batch.pressures]
+    assert (samples.sensor_id, samples.pressure_m) == ("P1", pytest.approx(20.394, abs=0.001))
+
+
 def test_pressures_in_a_long_table(tmp_path):
     path = save(tmp_path, [["sensor_id", "time", "pressure_m"], *long_rows()])
     found = {one.pressures.sensor_id: one.pressures.pressure_m.tolist() for one in read(path)[:-1]}
