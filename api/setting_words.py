@@ -115,6 +115,8 @@ _OTHERS = {
     "inlet_ratio": N_("Inlet meter's ratio R"),
     "inlet_silent_hours": N_("Alarm when an inlet is silent for (hours)"),
     "neighbours": N_("Neighbouring districts"),
+    "inlets": N_("Imported flows that enter it"),
+    "outlets": N_("Imported flows that leave it"),
     "link": N_("Link of the model for its imported flows"),
     "joined": N_("Boundary that is open for part of each day"),
     "unit": N_("Unit"),

@@ -133,8 +133,9 @@ def _restore_errors(site: Site) -> list[str]:
 def _unknown_districts(site: Site, meters: MeterList) -> Iterator[_Remark]:
     known = {*meters.districts, *_stored(site, DISTRICT_NAMES_SQL)}
     named: list[_Remark] = []
+    flows = {name for one in site.districts.values() for name in one.inlets + one.outlets}
     for name, district in site.districts.items():
-        named.append((("districts", name), name))
+        named += [(("districts", name), name)] * (name not in flows)
         named += [(("districts", name, "neighbours"), other) for other in district.neighbours]
         if district.joined:
             named.append((("districts", name, "joined"), district.joined.district))

@@ -14,7 +14,7 @@ from core.settings.sensors import SensorSettings
 
 
 class BoundaryTie(NamedTuple):
-    meter: Meter  # without an id, it stands for a district's imported flows
+    meter: Meter  # without an id, it stands for the imported flow that its point names
     link: int
     inward: int  # 1 if the link is drawn into the meter's district, and -1 if out of it
 

@@ -5,7 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 from analytics.bursts.flows import Flows, either_source, register_flows, table_flows
-from analytics.hours import MEASURED_S
+from analytics.hours import MEASURED_S, Floats
+from analytics.imported_flows import Signs, net_flow
 from analytics.volumes.supply_points import SupplyPoints
 from core.localtime import DAY_S
 from core.meters.meter_list import MeterList, Role
@@ -21,15 +22,15 @@ class Boundary(NamedTuple):
 
     district: str
     points: SupplyPoints  # its inlets and outlets
-    has_flows: bool  # imported ones
+    imported: Signs
     invalid: Sequence[InvalidSpan]
 
     @classmethod
     def of(
-        cls, district: str, points: SupplyPoints, has_flows: bool, invalid: Sequence[InvalidSpan]
+        cls, district: str, points: SupplyPoints, imported: Signs, invalid: Sequence[InvalidSpan]
     ) -> Self:
         own = points.boundary
-        return cls(district, own, has_flows, spans_of(invalid, district, own.meter_ids))
+        return cls(district, own, imported, spans_of(invalid, district, own.meter_ids))
 
     def metered(self, registers: Registers, start_s: float, end_s: float) -> Flows:
         readings = self.points.assign(valid_readings(registers, self.invalid), start_s, end_s)
@@ -54,13 +55,19 @@ def load_flows(series: SeriesStore, boundary: Boundary, start_s: float, end_s: f
     return Flows.joined(parts)
 
 
+def imported_flows(series: SeriesStore, signs: Signs, start_s: float, end_s: float) -> Floats:
+    """The starts, durations and flows of the inlets less the outlets."""
+    stored = ((series.flows(name, start_s, end_s).to_numpy(float), sign) for name, sign in signs)
+    return net_flow([(rows * (1, 1, sign)).T for rows, sign in stored])
+
+
 def _slice(series: SeriesStore, boundary: Boundary, start_s: float, end_s: float) -> Flows:
     metered = imported = Flows.joined([])
     if meter_ids := boundary.points.meter_ids:
         registers = series.register_arrays(meter_ids, start_s, end_s)
         metered = boundary.metered(registers, start_s, end_s)
-    if boundary.has_flows:
-        imported = table_flows(*series.flows(boundary.district, start_s, end_s).to_numpy(float).T)
+    if boundary.imported:
+        imported = table_flows(*imported_flows(series, boundary.imported, start_s, end_s))
         imported = imported.outside(
             (span.start_s, span.end_s) for span in boundary.invalid if span.district
         )

@@ -124,7 +124,7 @@ def review_flows(
     if since_s == math.inf or district.name in unions(site.districts):
         return district
     boundary = Boundary.of(
-        district.name, district.setup.points, district.has_flows, district.invalid
+        district.name, district.setup.points, district.imported, district.invalid
     )
     data = district.usable(data)
     update_summaries(site, state, series, boundary, since_s, data)

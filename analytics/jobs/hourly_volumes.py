@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.hours import Floats
+from analytics.jobs.boundary_flows import imported_flows
 from analytics.jobs.plan import Available, District
 from analytics.store.balances import Extent
 from analytics.store.hourly_volumes import NewDays, checkpoint_before, stored_days
@@ -118,7 +119,7 @@ def _flows(series: SeriesStore, district: District, available: Available, since_
     if not district.has_flows:
         return np.empty((3, 0))
     start_s = max(since_s - LONGEST_FLOW_S, available.first_s)
-    return series.flows(district.name, start_s, available.last_s).to_numpy(float).T
+    return imported_flows(series, district.imported, start_s, available.last_s)
 
 
 def _first_differences_s(stored: list[Day], new: list[Day]) -> tuple[float, float]:

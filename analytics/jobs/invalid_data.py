@@ -1,7 +1,9 @@
 """Mark data invalid at a person's request."""
 
+from analytics.imported_flows import FlowSources
 from core.errors import InputError, NotFoundError
 from core.meters.meter_list import MeterList
+from core.site import Site
 from core.storage.database import Database
 from core.storage.invalid_spans import InvalidSpan, mark_invalid
 from core.storage.series import SeriesStore, Span
@@ -9,6 +11,7 @@ from core.tabular.identifiers import parse_meter_id
 
 
 def mark_data_invalid(
+    site: Site,
     state: Database,
     series: SeriesStore,
     meters: MeterList,
@@ -20,7 +23,8 @@ def mark_data_invalid(
     now_s: float,
 ) -> InvalidSpan:
     """A misspelt name is refused, because its mark would seem to work and change nothing."""
-    if district is not None and district not in (*meters.districts, *series.flow_districts()):
+    with_flows = FlowSources(site.districts).districts(set(series.flow_districts()))
+    if district is not None and district not in (*meters.districts, *with_flows):
         raise NotFoundError(f"there is no district {district!r} with meters or flows")
     if meter_id is not None:
         try:

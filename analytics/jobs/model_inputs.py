@@ -18,6 +18,7 @@ from analytics.hydraulics.engine import Engine
 from analytics.hydraulics.location.logger_sites import next_loggers
 from analytics.hydraulics.measurements import Measurements
 from analytics.hydraulics.ties import BoundaryTie
+from analytics.imported_flows import FlowSources, Signs
 from analytics.jobs.boundary_flows import Boundary, load_flows
 from analytics.jobs.model_runs import Progress
 from analytics.jobs.site_model import load_model
@@ -176,17 +177,23 @@ class ModelInputs:
         self, tied: Sequence[BoundaryTie], hours: int, start_s: float, end_s: float
     ) -> Floats:
         district, points = tied[0].meter.district, self._points([one.meter for one in tied])
-        # Imported flows are a district's whole inflow, so they are those of its only link.
-        links = {one.link for one in self.ties.boundary if district in one.meter.districts}
-        loose = (m for m in self.ties.loose_meters if m.role is not Role.CUSTOMER)
-        is_only = len(links) == 1 and not any(district in meter.districts for meter in loose)
-        boundary = Boundary.of(district, points, is_only, self._invalid)
+        boundary = Boundary.of(district, points, self._imported(tied[0].meter), self._invalid)
         flows = load_flows(self.series, boundary, start_s, end_s + HOUR_S)
         first, last = (np.clip((t - start_s) / HOUR_S, 0, hours) for t in flows[:2])
         volume_m3, covered = spread(first, last, (flows.net_m3h, np.ones(len(first))), hours)
         known = np.where(covered >= _LEAST_COVERED, covered, np.nan)
         flow_m3h: Floats = tied[0].inward * volume_m3 / known
         return flow_m3h
+
+    def _imported(self, meter: Meter) -> Signs:
+        """Beside meters, imported flows are a district's whole inflow: that of its only link."""
+        if not meter.meter_id:
+            return ((meter.point, 1 if meter.role is Role.INLET else -1),)
+        district = meter.district
+        links = {one.link for one in self.ties.boundary if district in one.meter.districts}
+        loose = (m for m in self.ties.loose_meters if m.role is not Role.CUSTOMER)
+        is_only = len(links) == 1 and not any(district in one.districts for one in loose)
+        return FlowSources(self.site.districts).of(district) if is_only else ()
 
     def _hourly_use(
         self, meters: Sequence[Meter], start_s: float, end_s: float

@@ -14,6 +14,7 @@ from analytics.bursts import parameters as p
 from analytics.bursts.events import is_near_a_limit
 from analytics.bursts.flows import Flows
 from analytics.bursts.limits import Limits
+from analytics.imported_flows import FlowSources
 from analytics.jobs import flow_events
 from analytics.jobs.boundary_flows import Boundary, boundary_meters, load_flows
 from analytics.jobs.plan import LIVE_AHEAD_S, Available
@@ -41,6 +42,7 @@ class FlowWatch:
         self._summaries_mark = 0
         self._setup: tuple[object, ...] = ()
         self._with_flows: tuple[float, set[str]] = (-math.inf, set())
+        self._sources = FlowSources({})
         self._invalid: list[InvalidSpan] = []
         self._meter_ids: dict[str, list[str]] = {}  # of each district's inlets and outlets
         self._boundaries: dict[str, Boundary] = {}
@@ -50,6 +52,8 @@ class FlowWatch:
     def step(self, site: Site, meters: MeterList, now_s: float) -> None:
         changes, cursor = self._series.changes(self._cursor)
         if changes := [one for one in changes if one.last_s > now_s - p.LOOK_BACK_S]:
+            self._sources = FlowSources(site.districts)
+            changes = self._sources.with_sums(changes)
             self._prepare(site, meters, changes, now_s)
             in_event = districts_with_open_events(self._state)
             heard_s: dict[str, float] = {}
@@ -63,9 +67,10 @@ class FlowWatch:
 
     def _prepare(self, site: Site, meters: MeterList, changes: list[Change], now_s: float) -> None:
         if abs(now_s - self._with_flows[0]) > _SOURCES_KEPT_S:
-            self._with_flows = now_s, set(self._series.flow_districts())
+            self._with_flows = now_s, self._sources.districts(set(self._series.flow_districts()))
         self._invalid = invalid_spans(self._state)
-        if (setup := (meters, site.timezone, self._with_flows[1], self._invalid)) != self._setup:
+        setup = meters, site.timezone, self._with_flows[1], self._sources.summed, self._invalid
+        if setup != self._setup:
             self._setup, self._meter_ids, self._boundaries, self._limits = setup, {}, {}, {}
         summarised, self._summaries_mark = summarised_after(self._state, self._summaries_mark)
         for district in summarised:
@@ -113,8 +118,8 @@ class FlowWatch:
     def _boundary(self, meters: MeterList, district: str) -> Boundary:
         if district not in self._boundaries:
             points = SupplyPoints.of_district(boundary_meters(meters), district)
-            has_flows = self._has_flows(district)
-            self._boundaries[district] = Boundary.of(district, points, has_flows, self._invalid)
+            imported = self._sources.of(district) if self._has_flows(district) else ()
+            self._boundaries[district] = Boundary.of(district, points, imported, self._invalid)
         return self._boundaries[district]
 
     def _is_suspect(self, site: Site, boundary: Boundary, flows: Flows) -> bool:

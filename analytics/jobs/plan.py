@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from analytics.hours import Grid
+from analytics.imported_flows import FlowSources, Signs
 from analytics.jobs.pool import Pool
 from analytics.jobs.stray_dates import StrayDates, is_usual, reported_strays, stray_dates
 from analytics.jobs.version import METHODS_VERSION
@@ -46,7 +47,7 @@ class District(NamedTuple):
     joining: Joining | None
     alone: bool  # it is neither a union of joined districts nor part of one
     allowance_m3h: float | None
-    has_flows: bool  # imported ones
+    imported: Signs  # empty without imported flows
     invalid: list[InvalidSpan]  # its own, and those of its meters
     settings_digest: str
     stored: Extent | None
@@ -54,6 +55,10 @@ class District(NamedTuple):
     since_s: float  # from when those or its data have changed, or those of a joined district
     review_s: float  # from when planned work has changed
     strays: StrayDates | None = None
+
+    @property
+    def has_flows(self) -> bool:
+        return bool(self.imported)
 
     def usable(self, available: Available) -> Available:
         """Without the district's stray dates."""
@@ -98,6 +103,7 @@ def plan_run(
     cursor, listened_s = runs.progress(state)
     resumes = cursor is not None
     changes, cursor = series.changes(cursor)
+    changes = (sources := FlowSources(site.districts)).with_sums(changes)
     if len(changes) >= _MANY_DISTRICTS:
         pool.start()  # its processes get ready while this one plans
     first_s, last_s = series.span() or (math.inf, -math.inf)
@@ -107,7 +113,7 @@ def plan_run(
 
     joined = unions(site.districts)
     union_of = {name: union for union, members in joined.items() for name in (union, *members)}
-    with_flows, extents = set(series.flow_districts()), stored_extents(state)
+    with_flows, extents = sources.districts(set(series.flow_districts())), stored_extents(state)
     present = {*meters.districts, *with_flows, *union_of}
     unlisted = set()
     if available.kept_since_s > -math.inf:
@@ -122,6 +128,8 @@ def plan_run(
         points = SupplyPoints.of_district(meters, name)
         invalid = spans_of(spans, name, points.meter_ids) if spans else []
         digest = _settings_digest(site, (name,) if alone else joined[union_of[name]], invalid)
+        if name in sources.summed or name in sources.named:
+            digest += repr(sources.of(name))
         edited_s = runs.inputs_differ_from_s(state, name, digest, points)
         districts[name] = District(
             name,
@@ -129,7 +137,7 @@ def plan_run(
             settings.joined,
             alone,
             allowance_m3h(site.night, settings, points.lasting_customers),
-            name in with_flows,
+            sources.of(name) if name in with_flows else (),
             invalid,
             digest,
             extents.get(name),
@@ -141,7 +149,8 @@ def plan_run(
     districts = _with_strays(state, pool, districts, changes, now_s)
     if ends_s := {name: one.strays.last_s for name, one in districts.items() if one.strays}:
         # A stray date must not make every meter seem silent until then.
-        marked_s = {name: span[1] for name, span in series.extents().items() if name in districts}
+        marks = sources.with_sums(Change(name, *span) for name, span in series.extents().items())
+        marked_s = {one.district: one.last_s for one in marks if one.district in districts}
         last_s = min(last_s, max((marked_s | ends_s).values()))  # marks outlast an undone import
     horizon_s = max(min(last_s, now_s), listened_s or -math.inf)
 
@@ -149,7 +158,8 @@ def plan_run(
     since: dict[str, float] = {}
     edits = [(one.name, one.edited_s) for one in districts.values()]
     # A worker whose meter list is ahead or behind marks its readings with other names.
-    strays_s = [one.first_s for one in changes if resumes and one.district not in districts]
+    known = districts.keys() | sources.named
+    strays_s = [one.first_s for one in changes if resumes and one.district not in known]
     edits += [(name, min(strays_s)) for name in meters.districts if strays_s]
     for name, time_s in [*edits, *(change[:2] for change in changes)]:
         key = union_of.get(name, name)
@@ -200,7 +210,8 @@ def _with_strays(
 def _strays(
     _site: Site, _state: Database, series: SeriesStore, district: District, now_s: float
 ) -> StrayDates | None:
-    return stray_dates(series, district.name, district.setup.points, district.invalid, now_s)
+    points, invalid = district.setup.points, district.invalid
+    return stray_dates(series, district.name, district.imported, points, invalid, now_s)
 
 
 def _settings_digest(site: Site, members: tuple[str, ...], invalid: list[InvalidSpan]) -> str:

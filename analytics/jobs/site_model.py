@@ -13,6 +13,7 @@ from analytics.hours import Floats
 from analytics.hydraulics.isolation import run_isolated
 from analytics.hydraulics.stored_network import checked_network, read_network
 from analytics.hydraulics.ties import Ties, tie
+from analytics.imported_flows import FlowSources
 from analytics.joined import unions
 from analytics.store import model as store
 from analytics.store.latest import district_names
@@ -57,14 +58,19 @@ class SiteModel:
     def ties(self, site: Site, state: Database, meters: MeterList, now_s: float) -> Ties:
         """Of the meters that are in service, and of the districts that have only imported flows."""
         names = sorted(set(district_names(state)) - set(unions(site.districts)))
-        links = {name: site.district(name).link or "" for name in names}
-        key = meters, site.sensors, site.map.epsg, links, now_s // HOUR_S
+        sources = FlowSources(site.districts)
+        flows = [
+            (name, flow, sign, site.district(flow).link or ("" if flow == name else flow))
+            for name in names
+            for flow, sign in sources.of(name)
+        ]
+        key = meters, site.sensors, site.map.epsg, flows, now_s // HOUR_S
         if self._tied is None or self._tied[0] != key:
             present = [meter for meter in meters if meter.in_service(now_s)]
             metered = {name for m in present if m.role is not Role.CUSTOMER for name in m.districts}
             present += [
-                Meter("", name, Role.INLET, name, node=link)
-                for name, link in links.items()
+                Meter("", name, Role.INLET if sign > 0 else Role.OUTLET, flow, node=link)
+                for name, flow, sign, link in flows
                 if name not in metered
             ]
             nearest = self._nearest(present, site.map.epsg)

@@ -11,6 +11,8 @@ import pandas as pd
 
 from analytics.alarms.reconcile import reconcile
 from analytics.hours import Floats
+from analytics.imported_flows import Signs
+from analytics.jobs.boundary_flows import imported_flows
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import Extent
 from analytics.stray_dates import GAP_S, Group, Timeline, find_strays, stray_finding
@@ -58,6 +60,7 @@ def report_strays(state: Database, district: str, strays: StrayDates | None, now
 def stray_dates(
     series: SeriesStore,
     district: str,
+    imported: Signs,
     points: SupplyPoints,
     invalid: Sequence[InvalidSpan],
     now_s: float,
@@ -65,7 +68,7 @@ def stray_dates(
     if (span := series.span()) is None:
         return None
     first_s, last_s = max(span[0], EARLIEST_S), span[1]
-    flows = series.flows(district, first_s, last_s + 1).to_numpy(float).T
+    flows = imported_flows(series, imported, first_s, last_s + 1)
     timeline = _StoredTimeline(flows, series, points, invalid)
     if first_s > last_s or (found := find_strays(timeline, first_s, last_s, now_s)) is None:
         return None

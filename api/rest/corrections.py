@@ -93,7 +93,7 @@ def list_invalid_spans(ctx: Viewer, window: Paging) -> Page[InvalidSpan]:
 @router.post("/invalid-spans", status_code=201)
 def mark_invalid(ctx: Operator, body: NewSpan) -> InvalidSpan:
     """Keep a span of one meter's or district's data out of the results."""
-    stores = ctx.state, ctx.services.series, ctx.services.meters()
+    stores = ctx.site, ctx.state, ctx.services.series, ctx.services.meters()
     span = ctx.seconds(body.start), ctx.seconds(body.end)
     one = mark_data_invalid(
         *stores, body.district, body.meter_id, span, body.reason, ctx.caller.name, ctx.now_s

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from analytics.bursts.flows import Flows
 from analytics.bursts.limits import local_slots
 from analytics.bursts.parameters import ENDING_WINDOW, SLOTS
+from analytics.imported_flows import FlowSources
 from analytics.jobs.boundary_flows import Boundary, boundary_meters, load_flows
 from analytics.jobs.flow_events import learner, local_day
 from analytics.jobs.plan import LIVE_AHEAD_S
@@ -76,7 +77,8 @@ def get_flow(
 
 def boundary_of(ctx: Context, district: str) -> Boundary:
     points = SupplyPoints.of_district(boundary_meters(ctx.services.meters()), district)
-    return Boundary.of(district, points, True, invalid_spans(ctx.state))
+    imported = FlowSources(ctx.site.districts).of(district)
+    return Boundary.of(district, points, imported, invalid_spans(ctx.state))
 
 
 def _recent(ctx: Context, district: str, hours: float, end_s: float) -> RecentFlow:

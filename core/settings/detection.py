@@ -1,8 +1,9 @@
 """The [detection] section, and what detection needs to know of a district."""
 
 from datetime import date
+from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from core.settings.base import Section
 
@@ -40,5 +41,20 @@ class DistrictDetection(Section):
     target_night_flow_m3h: float | None = Field(None, ge=0, allow_inf_nan=False)
     # An inflow above this is a burst at any time of day, whatever has been learnt.
     burst_flow_m3h: float | None = Field(None, gt=0, allow_inf_nan=False)
-    # The link of the hydraulic model in which its imported flows were measured.
+    # The names of the imported flows that enter and leave it. By default, its own name enters.
+    inlets: tuple[str, ...] = ()
+    outlets: tuple[str, ...] = ()
+    # The link of the hydraulic model in which the imported flow of this name was measured.
     link: str | None = None
+
+    def flow_signs(self, district: str) -> tuple[tuple[str, int], ...]:
+        """Its inlets with 1 and its outlets with -1. Empty if it names neither."""
+        inlets = self.inlets or ((district,) if self.outlets else ())
+        return *((name, 1) for name in inlets), *((name, -1) for name in self.outlets)
+
+    @model_validator(mode="after")
+    def _each_flow_once(self) -> Self:
+        names = [name.casefold() for name in (*self.inlets, *self.outlets)]
+        if len(set(names)) < len(names):
+            raise ValueError("a flow may be named only once among the inlets and outlets")
+        return self

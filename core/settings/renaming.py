@@ -16,7 +16,7 @@ from core.site import Site
 from core.tabular.text import codec
 
 # Every setting with one of these names holds districts' names, in whichever section it stands.
-_NAMING = ("district", "districts", "neighbours")
+_NAMING = ("district", "districts", "neighbours", "inlets", "outlets")
 
 _Renamed = Callable[[str], str]
 

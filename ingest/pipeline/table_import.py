@@ -61,7 +61,16 @@ def import_table(
             f"{path}: meters that are not in the meter list, and enter no balance until they are:"
             f" {len(unlisted):,} ({names}{', ...' if len(unlisted) > NAMED_AT_MOST else ''})"
         )
+    if run and summary.flows:
+        summary.notes += _missing_flows(intake)
     return summary.counted_once()
+
+
+def _missing_flows(intake: Intake) -> Iterator[str]:
+    stored = set(intake.series.flow_districts())
+    for district, one in intake.site.districts.items():
+        if missing := ", ".join(name for name, _ in one.flow_signs(district) if name not in stored):
+            yield f"the inflow of {district} is unknown until these flows are imported: {missing}"
 
 
 def _screen_rows(intake: Intake, rows: list[Reading], unlisted: set[str]) -> ScreenedBatch:
@@ -140,7 +149,8 @@ def _known_name(intake: Intake, district: str) -> str:
     """The site's spelling of a name, such as "M4" for "m4", or the name that replaced it."""
     known = [*intake.meters().districts, *intake.series.flow_districts()]
     former = former_names(intake.state, known)
-    known = [name for name in (*intake.site.districts, *known) if name not in former]
+    named = [name for one in intake.site.districts.values() for name in one.inlets + one.outlets]
+    known = [name for name in (*named, *intake.site.districts, *known) if name not in former]
     if district in known:
         return district
     names = {name: name for name in known} | former

@@ -38,7 +38,7 @@ def mark(
     site = load_site(site_path)
     span = _seconds("--from", start, site.zone), _seconds("--until", end, site.zone)
     with open_intake(site, warn=False) as intake:
-        stores = intake.state, intake.series, intake.meters()
+        stores = site, intake.state, intake.series, intake.meters()
         one = mark_data_invalid(*stores, district, meter, span, reason, shell_user(), time.time())
     compute.run(site_path)
     print(f"Marked. `nightflow invalid restore {one.id}` uses the data again.")
