@@ -29,6 +29,7 @@ from analytics.leaks.results import Repair, Trend, Watch
 from analytics.leaks.trends import district_trend
 from analytics.night_flow import Night, minimum_night_flows
 from analytics.pressure.changes import PressureRecord
+from analytics.pressure.running_leaks import kept_running
 from analytics.stray_dates import Group, stray_finding
 from core.alarms import NETWORK_LEAKS, Alarm, Cause, Finding, Kind
 from core.localtime import HOUR_S
@@ -75,7 +76,10 @@ def analyse_district(
     if sensors_m and len(hours.hour_s):
         pressure = PressureRecord.of_samples(sensors_m, nights, hours.hour_s[0])
     events = unexplained(events, hours, pressure)
-    hourly = [one for one in leaks.findings if not (pressure and pressure.explains_rise(one))]
+    hourly = leaks.findings
+    if pressure:
+        end_s = float(hours.hour_s[-1]) + HOUR_S
+        hourly = [kept_running(f, pressure, end_s) for f in hourly if not pressure.explains_rise(f)]
     findings = _with_events(district, hourly, events, hours)
     findings += without_standstills(_faults(district, hours, horizon_s), events)
     findings += [
@@ -84,7 +88,8 @@ def analyse_district(
     findings.sort(key=lambda finding: finding.raised_s)
     alarms = [_alarm(number, finding, now_s) for number, finding in enumerate(findings, 1)][::-1]
     for_repairs = [alarm for alarm in alarms if alarm.finding.kind in _REPAIR_KINDS]
-    repairs = find_repairs(district, hours, nights, for_repairs, parameters)
+    growth_m3h = pressure.most_growth_m3h if pressure else None
+    repairs = find_repairs(district, hours, nights, for_repairs, parameters, growth_m3h=growth_m3h)
     if pressure:
         repairs = list(filter(None, (pressure.judged(one, 0) for one in repairs)))
     return DistrictAnalysis(

@@ -175,6 +175,11 @@ TEMPLATES = {
         "The pressures show a leak of roughly {flow:.1f} m³/h since about {start:date}. The inflow "
         "does not show it yet."
     ),
+    "pressure_fell_on_leak": N_(
+        "A leak of {before:.2f} m³/h began at about {start:time}. The flow fell at about "
+        "{fell:time}, but so did the pressure. The leak counts as running until the night flow "
+        "falls further than pressure can explain."
+    ),
     "public_report": N_("A member of the public reported a leak on {start:time}."),
     "night_register_coarse": N_(
         "The inlet meter counts in steps of {step:.1f} m³, too coarse for this night flow."

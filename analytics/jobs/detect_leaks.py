@@ -22,10 +22,13 @@ from analytics.leaks.repairs import find_repairs
 from analytics.leaks.results import KINDS, RepairStatus
 from analytics.leaks.trends import district_trend
 from analytics.pressure.changes import PressureRecord
+from analytics.pressure.running_leaks import is_followed_alone, kept_running
 from analytics.store import leak_inputs as load
 from analytics.store import leaks as store
-from analytics.store.balances import layout_changes
+from analytics.store.alarms import Selection, list_alarms
+from analytics.store.balances import layout_changes, stored_extent
 from analytics.store.planned_work import finish_reviews, pending_reviews
+from core.alarms import NETWORK_LEAKS, Finding
 from core.localtime import DAY_S, local_date
 from core.site import Site
 from core.storage.database import Database
@@ -70,7 +73,7 @@ def detect_leaks(
             for result in results:
                 own = [finding for finding in findings if finding.district == result.district]
                 if pressure := pressures[result.district]:
-                    own = [finding for finding in own if not pressure.explains_rise(finding)]
+                    own = _with_pressure(state, result, own, pressure)
                 own = with_stored_bursts(
                     state, result.district, own, result.final_until_s, pressure
                 )
@@ -114,6 +117,18 @@ def _detect(
     )
 
 
+def _with_pressure(
+    state: Database, result: DistrictLeaks, findings: list[Finding], pressure: PressureRecord
+) -> list[Finding]:
+    """Without the rises that pressure caused, and with the leaks that its falls have hidden."""
+    district, since_s = result.district, result.final_until_s
+    stored = list_alarms(state, Selection(district, NETWORK_LEAKS, start_s=since_s))
+    findings = [finding for finding in findings if not pressure.explains_rise(finding)]
+    findings += [alarm.finding for alarm in stored if is_followed_alone(alarm.finding, since_s)]
+    _, until_s = stored_extent(state, district) or (0, 0)
+    return [kept_running(finding, pressure, until_s) for finding in findings]
+
+
 def _update_repairs(
     state: Database,
     district: str,
@@ -139,6 +154,7 @@ def _update_repairs(
         start_s=start_s,
         layout_changes=layout_changes(state, district),
         boundaries=boundaries,
+        growth_m3h=pressure.most_growth_m3h if pressure else None,
     )
     if pressure:
         sizes_m3h = {alarm.id: alarm.finding.flow_m3h or 0 for alarm in leaks}

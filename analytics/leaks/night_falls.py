@@ -3,6 +3,7 @@
 Nights are numbered by their place in the arrays, which hold only usable nights.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,9 @@ from analytics.leaks.finding_parameters import RepairParameters
 from core.localtime import DAY_S
 
 _SIGMAS_PER_MAD = 1.48  # for a normal distribution
+
+# From the hours of earlier and of later nights, how far pressure can have raised each later one.
+PressureGrowth = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +34,7 @@ class NightFlows:
     mnf_m3h: Floats
     use_m3h: Floats  # NaN unless measured
     parameters: RepairParameters
+    growth_m3h: PressureGrowth | None = None
 
     def leakage(self, start: int, end: int) -> Floats:
         """Comparable flows for a run of nights: net of night use only if all have it measured."""
@@ -124,7 +129,11 @@ def _reported_fall(nights: NightFlows, onset: int, night: int, end: int, flow_m3
 
 
 def return_night(nights: NightFlows, fall: Fall) -> int | None:
-    """The first of a run of nights on which most of the recovered flow was back."""
+    """The first of a run of nights on which most of the recovered flow was back.
+
+    That flow must lie beyond what pressure can have added since the repair. As that limit is wide,
+    a step of such a size from the nights just before counts too.
+    """
     p, first = nights.parameters, fall.confirmed + 1
     end = int(np.searchsorted(nights.hour_s, nights.hour_s[fall.night] + p.return_days * DAY_S))
     if end - first < p.nights:
@@ -132,5 +141,17 @@ def return_night(nights: NightFlows, fall: Fall) -> int | None:
     use_then = float(known_median(nights.use_m3h[fall.night : first]))
     more_use = np.nan_to_num(nights.use_m3h[first:end] - use_then)
     back = nights.mnf_m3h[first:end] - more_use - fall.after_m3h
-    runs = sliding_window_view(back > p.returned_share * fall.recovered_m3h, p.nights).all(axis=1)
-    return first + int(runs.argmax()) if runs.any() else None
+    least_m3h, hour_s = p.returned_share * fall.recovered_m3h, nights.hour_s[first:end]
+    runs = np.flatnonzero(sliding_window_view(back > least_m3h, p.nights).all(axis=1)).tolist()
+    if not runs or nights.growth_m3h is None:
+        return first + runs[0] if runs else None
+    left = back - nights.growth_m3h(nights.hour_s[fall.night : first], hour_s)
+    for at in runs:
+        before, run = slice(max(at - p.nights, 0), at), slice(at, at + p.nights)
+        step = back[run] - (known_median(back[before]) if at else np.nan)
+        if (left[run] > least_m3h).all() or (
+            (step > least_m3h).all()
+            and (step - nights.growth_m3h(hour_s[before], hour_s[run]) > least_m3h).all()
+        ):
+            return first + at
+    return None

@@ -10,7 +10,14 @@ from analytics.balance import Hours
 from analytics.hours import known_median
 from analytics.leaks.boundary_flow import Boundaries
 from analytics.leaks.history import HourReader
-from analytics.leaks.night_falls import Fall, NightFlows, abrupt_falls, check_report, return_night
+from analytics.leaks.night_falls import (
+    Fall,
+    NightFlows,
+    PressureGrowth,
+    abrupt_falls,
+    check_report,
+    return_night,
+)
 from analytics.leaks.parameters import LeakParameters
 from analytics.leaks.results import Repair, RepairStatus
 from analytics.night_flow import Method, Night
@@ -30,6 +37,7 @@ def find_repairs(
     start_s: float = -math.inf,
     layout_changes: Sequence[float] = (),
     boundaries: Boundaries | None = None,
+    growth_m3h: PressureGrowth | None = None,
 ) -> list[Repair]:
     """The repairs made from `start_s` on, oldest first and numbered from 1.
 
@@ -47,7 +55,7 @@ def find_repairs(
         if n.mnf_hour_s is not None
     ]
     hour_s, mnf_m3h, use_m3h = np.array(rows, dtype=float).reshape(-1, 3).T
-    flows = NightFlows(hour_s, mnf_m3h, use_m3h, p)
+    flows = NightFlows(hour_s, mnf_m3h, use_m3h, p, growth_m3h)
     findings = [alarm.finding for alarm in alarms]
     metered = _without_under_registration(flows, findings)
     leaks = [alarm for alarm in alarms if alarm.finding.kind in NETWORK_LEAKS]

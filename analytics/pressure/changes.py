@@ -30,6 +30,7 @@ _USUAL_DAYS = 7
 _LATELY_S = 5 * DAY_S  # over twice the time that an alarm needs to clear once pressure is back
 _AFTER_REPAIR_S = 3 * DAY_S
 _SAMPLED_S = 2 * HOUR_S  # a shorter span is judged on samples, and a longer one on hours
+_NIGHT_S = 4 * HOUR_S  # by which the hour of the lowest flow moves from night to night
 SHARED_HOURS = 168
 EMPTY_MAIN_M = 1.0
 
@@ -83,7 +84,7 @@ class PressureRecord:
         # If the pressure has come back and the flow has not, it is a leak after all.
         since_s = max(start_s, self.end_s - _LATELY_S) if finding.cleared_s is None else start_s
         at_night = finding.kind is Kind.RISING_NIGHT_FLOW
-        usual = self._usual(start_s)
+        usual = self.usual(start_s)
         # Pressure that rose only after the alarm did not cause it.
         firsts_s = start_s, max(start_s, finding.raised_s - DAY_S)
         if all(usual.most_m3h(self._during(s, finding.raised_s), at_night) <= 0 for s in firsts_s):
@@ -98,7 +99,7 @@ class PressureRecord:
         if event.kind is not Kind.BURST:
             return False
         start_s, end_s = event.started_s, min(event.end_s, event.seen_s)
-        usual = self._usual(start_s)
+        usual = self.usual(start_s)
 
         def most_m3h(*span: float) -> float:
             return usual.most_m3h(self._during(*span))
@@ -130,7 +131,7 @@ class PressureRecord:
         """
         if repair.before_m3h is None or repair.after_m3h is None:
             return repair
-        usual = self._usual(repair.repaired_s)
+        usual = self.usual(repair.repaired_s)
         after = self._during(repair.repaired_s, repair.repaired_s + _AFTER_REPAIR_S)
         most_m3h = usual.most_m3h(after, at_night=True)
         unchecked = replace(
@@ -152,34 +153,42 @@ class PressureRecord:
             repair, recovered_m3h=round(repair.recovered_m3h - usual.leakage_m3h * float(share), 4)
         )
 
+    def most_growth_m3h(self, earlier_s: Floats, later_s: Floats) -> Floats:
+        """How far pressure can have raised leakage since some nights. Each is given by its hour."""
+        usual = self.usual(earlier_s[-1] + _NIGHT_S, earlier_s[0] - _NIGHT_S)
+        ratios = usual.ratios(self.hours_m(later_s[0], later_s[-1] + 1).reindex(later_s))
+        return np.where(ratios >= 1 + _LEAST_CHANGE, usual.most_at_m3h(ratios), 0)
+
     def _during(self, start_s: float, end_s: float) -> pd.Series:
         if end_s - start_s <= _SAMPLED_S and not math.isnan(now_m := self.level_m(start_s, end_s)):
             middle_s = (start_s + end_s) / 2
             return pd.Series([now_m], [middle_s - (middle_s - self.end_s) % HOUR_S])
         return self.hours_m(start_s - HOUR_S + 1, end_s)
 
-    def _usual(self, start_s: float) -> "_Usual":
-        span = start_s - _USUAL_DAYS * DAY_S, start_s - HOUR_S
+    def usual(self, start_s: float, since_s: float = -math.inf) -> "Usual":
+        span = max(start_s - _USUAL_DAYS * DAY_S, since_s), start_s - HOUR_S
         before = self.hours_m(span[0], span[1] + 1)
         usual_m = before.groupby(_of_day(before)).median()
         nights = [n for n in self.nights(*span) if span[0] <= (n.mnf_hour_s or 0) < span[1]]
-        rows = [(night.mnf_m3h, night.leakage_m3h, night.uncertainty_m3h) for night in nights]
-        mnf_m3h, leakage_m3h, error_m3h = np.array(rows or [(0, 0, 0)], dtype=float).T
-        return _Usual(
+        flows_m3h = night_flows_m3h(nights) if nights else np.zeros((3, 1))
+        mnf_m3h, leakage_m3h, most_m3h = (max(float(known_median(one)), 0) for one in flows_m3h)
+        return Usual(
             usual_m[usual_m > EMPTY_MAIN_M],
             [(night.mnf_hour_s or 0) % DAY_S for night in nights],
-            max(float(known_median(np.fmin(mnf_m3h, leakage_m3h))), 0),
-            max(float(known_median(np.fmin(mnf_m3h, leakage_m3h + error_m3h))), 0),
+            mnf_m3h,
+            leakage_m3h,
+            most_m3h,
             max(HIGHEST_USUAL_N1, self.n1),
         )
 
 
 @dataclass(frozen=True)
-class _Usual:
+class Usual:
     """The week before a change."""
 
     pressure_m: pd.Series  # by the second of the day at which each hour starts
     night_hours: list[int]  # in the same form
+    mnf_m3h: float
     leakage_m3h: float
     most_leakage_m3h: float
     highest_n1: float
@@ -203,6 +212,13 @@ class _Usual:
         if not len(ratios) or abs(ratios.mean() - 1) < _LEAST_CHANGE:
             return 0.0
         return float(self.most_at_m3h(ratios).mean())
+
+
+def night_flows_m3h(nights: Sequence[Night]) -> Floats:
+    """The nights' minimum flows, their leakage, and the most that their leakage can be."""
+    rows = [(night.mnf_m3h, night.leakage_m3h, night.uncertainty_m3h) for night in nights]
+    mnf_m3h, leakage_m3h, error_m3h = np.array(rows, dtype=float).reshape(-1, 3).T
+    return np.asarray(np.fmin(mnf_m3h, [mnf_m3h, leakage_m3h, leakage_m3h + error_m3h]))
 
 
 def _within(by_time: pd.Series, start_s: float, end_s: float) -> pd.Series:

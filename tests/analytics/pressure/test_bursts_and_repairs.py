@@ -1,5 +1,7 @@
 """Pressure against the fast rule and crews' reports, in the service and on a table."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,6 +123,57 @@ def test_a_crews_report_is_judged_with_the_pressure(tmp_path):
             assert (get_alarm(bench.state, repair.alarm_id).closed_s is None) == (
                 status != "confirmed"
             )
+
+
+def _run(bench, cases, *ends_h):
+    """Store the logs in parts, and compute after each."""
+    for start_s, end_s in pairwise([START_S, *(AT_S + hour * HOUR for hour in ends_h)]):
+        for name, one in cases.items():
+            add(bench, name, *one, start_s, end_s)
+        compute(bench.site, bench.state, bench.series, MeterList(), end_s)
+
+
+def test_a_fall_in_pressure_does_not_clear_a_running_leak(tmp_path):
+    cut_m, share = -12 * during(-168), (26.5 / 38.5) ** (1.3 * during(-168))
+    cases = {
+        "runs": logs(cut_m, 4 * share * during(-264)),
+        "blind": logs(cut_m, 4 * share * during(-264)),
+        "repaired later": logs(cut_m, 4 * share * during(-264, 0)),
+    }
+    sensors = {name: {"district": name} for name in cases if name != "blind"}
+    with open_bench(tmp_path, sensors=sensors) as bench:
+        _run(bench, cases, -96, -24, 72)
+        alarms = list_alarms(bench.state, Selection(kinds=NETWORK_LOSSES))
+        found = {alarm.finding.district: alarm.finding for alarm in alarms}
+        assert len(alarms) == 3
+        assert not repairs(bench.state, "runs")
+    assert found["blind"].cleared_s < AT_S - 96 * HOUR
+    assert found["runs"].cleared_s is None
+    assert found["runs"].flow_m3h == pytest.approx(4 * share[-1], 0.2)
+    assert found["runs"].volume_m3 == pytest.approx(4 * (96 + 240 * share[-1]), 0.15)
+    assert found["repaired later"].ended_s == pytest.approx(AT_S, abs=12 * HOUR)
+
+    logged = table(cases)
+    flow, pressure = logged["runs (m3/h)"], logged["runs pressure (m)"]
+    assert nf.detect_leaks(flow, pressure=pressure).alarms["cleared_at"].isna().tolist() == [True]
+
+
+def test_a_rise_in_pressure_is_not_the_return_of_a_leak(tmp_path):
+    rise_m, leak = 12 * during(-120), 4 * during(-336, -240)
+    cases = {
+        "holds": logs(rise_m, leak),
+        "blind": logs(rise_m, leak),
+        "returns later": logs(rise_m, leak + 4 * during(0)),
+    }
+    sensors = {name: {"district": name} for name in cases if name != "blind"}
+    with open_bench(tmp_path, sensors=sensors) as bench:
+        _run(bench, cases, 84)
+        returned_s = {name: repairs(bench.state, name)[0].returned_s for name in cases}
+    assert returned_s == {
+        "holds": None,
+        "blind": pytest.approx(AT_S - 108 * HOUR, abs=12 * HOUR),
+        "returns later": pytest.approx(AT_S + 12 * HOUR, abs=12 * HOUR),
+    }
 
 
 def test_a_sensors_district_is_told_from_its_name_or_said():
