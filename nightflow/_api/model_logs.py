@@ -14,10 +14,13 @@ from core.localtime import DAY_S, HOUR_S, iso_time
 from core.tabular.cells import shown
 from ingest.tables.measurements import Measured, read_measurements
 from ingest.tables.options import TableOptions
+from ingest.tables.vocabulary import Word, says_only
 
 _LONGEST_S = 10 * 366 * DAY_S  # every hour of the span is held in memory
 _NAMED_AT_MOST = 5
-_WORD = re.compile(r"(?i)(?:^|[\s_])(pressure|level|flow|demand|link|node)(?:$|[\s_])")
+_WORDS_AT_MOST = 2  # beside an id, as in "node 12 pressure"
+_JUNCTION_WORDS = {"demand", "node"}
+_OWN_WORDS = {"level", "link", *_JUNCTION_WORDS}
 
 
 def read_logs(
@@ -55,24 +58,41 @@ def read_logs(
 def _place(
     column: Measured, network: Network, logs: Measurements, notes: list[str]
 ) -> tuple[dict[int, Floats], int] | None:
-    """A name may carry a word, as in "J1 pressure" or "12 demand", and differ in letter case."""
-    name, word = column.name, ""
-    if name not in network.node_index and name not in network.link_index:
-        word = found[1].lower() if (found := _WORD.search(name)) else ""
-        name = _WORD.sub("", name).strip()
-    if name not in network.node_index and name not in network.link_index:
-        alike = {one for one in (*network.nodes, *network.links) if one.lower() == name.lower()}
-        name = alike.pop() if len(alike) == 1 else name
+    name, words = _id_and_words(column.name, network)
     node, link = network.node_index.get(name), network.link_index.get(name)
     if column.kind == "pressure":
         return None if node is None else (logs.pressure_m, node)
     if column.kind != "flow":
         return None
     is_customer = node is not None and network.is_junction[node]
-    if link is not None and word not in ("demand", "node"):
-        if is_customer and not word:
+    if link is not None and not words & _JUNCTION_WORDS:
+        if is_customer and not words:
             notes.append(
                 f"{shown(name)} was taken as a link; for the junction, add the word demand"
             )
         return logs.flow_m3h, link
     return (logs.demand_m3h, node) if node is not None and is_customer else None
+
+
+def _id_and_words(title: str, network: Network) -> tuple[str, set[str]]:
+    """An id may differ in letter case, and have words beside it: "12 demand" or "Druck J1"."""
+    if title in network.node_index or title in network.link_index:
+        return title, set()
+    ids = {*network.nodes, *network.links}
+    parts = list(re.finditer(r"[^\s_]+", title))
+    # An id may itself be such a word, as "Zulauf" is, so the fewest words are taken off.
+    for count in range(min(len(parts), _WORDS_AT_MOST + 1)):
+        for before in range(count + 1):
+            end = len(parts) - count + before
+            words = {part[0] for part in parts[:before] + parts[end:]}
+            if not all(map(_says_what_is_measured, words)):
+                continue
+            name = title[parts[before].start() : parts[end - 1].end()]
+            alike = {name} & ids or {one for one in ids if one.lower() == name.lower()}
+            if len(alike) == 1:
+                return alike.pop(), {word.lower() for word in words}
+    return title, set()
+
+
+def _says_what_is_measured(word: str) -> bool:
+    return word.lower() in _OWN_WORDS or says_only(word, Word.PRESSURE, Word.FLOW)
