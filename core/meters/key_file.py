@@ -12,6 +12,7 @@ from core.tabular.identifiers import ID_NAMES, KEY_NAMES, parse_key, parse_meter
 from core.tabular.table import NoTableError, Table, header_with, open_table
 
 _BARE_ROW = re.compile(r"[0-9A-Fa-f]{1,8} [0-9A-Fa-f]{32}")
+_ID_OR_KEY_PART = re.compile(r"^\d+ |[0-9A-Fa-f]{8}")
 
 _Entry = tuple[int, str, str, str | None]  # its number, id and key, and a complaint about it
 
@@ -70,9 +71,18 @@ def _open(path: Path) -> Table:
         return open_table(path, header_with(ID_NAMES, KEY_NAMES), wanted)
     except NoTableError:
         bare = open_table(path, _bare_start, wanted)
-        return replace(bare, header=["meter_id", "key"], header_row=0)
+        header_row = 0 if _is_bare_row(bare.header) else bare.header_row
+        return replace(bare, header=["meter_id", "key"], header_row=header_row)
 
 
 def _bare_start(head: list[list[str]]) -> int | None:
-    """Two columns, id and key, need no header."""
-    return 0 if head and len(head[0]) == 2 and _BARE_ROW.fullmatch(" ".join(head[0])) else None
+    """Two columns, id and key, may have no header, or one in any words."""
+    if head and _is_bare_row(head[0]):
+        return 0
+    # A damaged first row must not be passed over as a header.
+    titled = len(head) > 1 and len(head[0]) == 2 and not _ID_OR_KEY_PART.search(" ".join(head[0]))
+    return 0 if titled and _is_bare_row(head[1]) else None
+
+
+def _is_bare_row(row: list[str]) -> bool:
+    return len(row) == 2 and bool(_BARE_ROW.fullmatch(" ".join(row)))

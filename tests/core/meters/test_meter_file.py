@@ -109,6 +109,17 @@ def test_a_key_file_needs_no_header(tmp_path):
     assert read_keys(written(tmp_path, f"5;{KEY.hex()}\n")) == {"00000005": KEY}
 
 
+def test_a_key_file_of_two_columns_may_have_a_header_in_any_words(tmp_path):
+    text = f"Zählernummer;AES-128-Schlüssel\n5;{KEY.hex()}\n"
+    assert read_keys(written(tmp_path, text)) == {"00000005": KEY}
+
+
+@pytest.mark.parametrize("damaged", [f"4x;{KEY.hex()}", "4;1.2E+31"])
+def test_a_damaged_first_key_is_not_taken_for_a_header(tmp_path, damaged):
+    with pytest.raises(InputError):
+        read_keys(written(tmp_path, f"{damaged}\n5;{KEY.hex()}\n"))
+
+
 def test_faults_of_a_key_file_are_listed_without_keys(tmp_path):
     rows = [[1, KEY.hex()], [1, OTHER_KEY.hex()], [2, 1.2345678901e31], [KEY.hex(), 3], [4, "a1a2"]]
     with pytest.raises(InputError) as caught:
