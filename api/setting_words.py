@@ -147,7 +147,9 @@ _OTHERS = {
 HINTS = {
     "receivers.url": "mqtt://host:1883, mqtts://host:8883",
     "receivers.host": N_("0.0.0.0 takes uploads from other machines."),
-    "notify.url": N_("An Apprise URL, such as ntfys://host/topic or tgram://token/chat."),
+    "notify.url": N_(
+        "An Apprise URL, such as tgram://token/chat, or jsons://host/path for a webhook."
+    ),
     "contacts.mail": "mailtos://user:password@example.org?to={address}",
     "contacts.sms": "twilio://sid:token@number/{address}",
     "detection.sensitivity": N_("Above 1 finds smaller leaks, and raises more false alarms."),

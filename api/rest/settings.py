@@ -217,7 +217,9 @@ def _edit(
 def _check_service_urls(section: Section, values: dict[str, Any]) -> None:
     for name in _SERVICE_URLS.get(section, ()):
         if isinstance(url := values.get(name), str):
-            if not is_service_url(url.replace("{address}", "x")):
+            if url.lower().startswith(("http://", "https://")):
+                cause = N_("for a webhook, write jsons:// for https://, or json:// for http://")
+            elif not is_service_url(url.replace("{address}", "x")):
                 cause = N_("check its form; other services and options can be set only in the file")
             elif section is Section.NOTIFY and not services(url):
                 cause = N_("check its host, tokens and recipients")

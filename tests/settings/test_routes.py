@@ -100,6 +100,7 @@ REFUSED = [
     ("POST", "receivers", {"name": "radio", "type": "http"}, "2 receivers are named"),
     ("POST", "receivers", BROKER | {"ca_file": "meters.csv"}, "only in the site file"),
     ("POST", "receivers", BROKER | {"url": f"http://u:{SECRET}@x"}, "Broker's address (url)"),
+    ("POST", "notify", {"url": f"https://example.org/{SECRET}"}, "write jsons://"),
     ("POST", "notify", {"url": "syslog://"}, "only in the file"),
     ("POST", "notify", {"url": f"slack://{SECRET}/b/c?template=meters.csv"}, "only in the file"),
     ("POST", "notify", {"url": f"tgram://{SECRET}"}, "check its host"),
