@@ -35,6 +35,10 @@ def checked(function: Callable[_P, _R]) -> Callable[_P, _R]:
             place = next(iter(fault["loc"]), "")
             name = dict(enumerate(names)).get(place, place) if isinstance(place, int) else place
             cause = fault["msg"].removeprefix("Value error, ")
+            if fault["type"] == "is_instance_of":
+                cause = f"it must be a {fault['ctx']['class']}, not {type(fault['input']).__name__}"
+                if isinstance(fault["input"], pd.DataFrame) and fault["ctx"]["class"] == "Series":
+                    cause += "; give one of its columns"
             raise InputError(f"{name}: {cause}" if name != "" else cause) from None
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}") from error

@@ -29,6 +29,10 @@ class LeakResults:
         self._analysis = analysis
         self._zone = analysis.zone
 
+    def __repr__(self) -> str:
+        counts = f"alarms: {len(self.alarms)}, repairs: {len(self.repairs)}"
+        return f"<LeakResults of {self._analysis.district!r}: {self.status}, {counts}>"
+
     @property
     def status(self) -> str:
         """At the end: "watched", "provisional" (a short history) or "learning" (no alarms yet)."""

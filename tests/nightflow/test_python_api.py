@@ -89,6 +89,7 @@ def test_a_leak_is_found_sized_and_seen_repaired_without_a_database(inflow, monk
     excess = (inflow - leaks.expected["expected_m3"])["2025-05-02":"2025-05-06"]
     assert excess.mean() == pytest.approx(1.2, rel=0.15)
     assert leaks.status == "watched"
+    assert repr(leaks).endswith(": watched, alarms: 1, repairs: 1>")
 
 
 def test_a_short_series_says_that_it_is_not_watched(inflow):
@@ -149,7 +150,7 @@ def test_a_telegram_is_decoded_with_its_key():
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda s: nf.detect_leaks(s.to_frame()), "series: .*Series"),
+        (lambda s: nf.detect_leaks(s.to_frame()), "series: .*Series, not DataFrame; give one of"),
         (lambda s: nf.detect_leaks(s.to_numpy()), "series: .*Series"),
         (lambda s: nf.detect_leaks(s.tz_localize(None)), "no time zone"),
         (lambda s: nf.detect_leaks(s.reset_index(drop=True)), "index must hold times"),
