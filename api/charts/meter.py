@@ -9,8 +9,10 @@ from core.localtime import HOUR_S
 
 
 def use_figure(t: Translator, readings: pd.DataFrame) -> Figure | None:
-    """The mean flow between readings, an hour apart at the closest. None without two."""
+    """The mean flow between readings, from the first of each hour. None without two."""
     hourly = readings.groupby(readings["time_s"] // HOUR_S)[["time_s", "volume_m3"]].first()
+    if len(hourly) == 1:  # a new meter's first minutes
+        hourly = readings.iloc[[0, -1]].drop_duplicates("time_s")
     if len(hourly) < 2:
         return None
     flow = t.flow_factor * HOUR_S * hourly["volume_m3"].diff() / hourly["time_s"].diff()
