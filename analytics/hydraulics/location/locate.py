@@ -131,8 +131,8 @@ class Locator:
         for pipe, metres in zip(likeliest, distances_m, strict=True):
             away_m = np.where(at_loggers, metres[:, None], np.inf).min(axis=0)
             nearest_m = np.sort(away_m[np.isfinite(away_m)])[:_NEAREST_LOGGERS]
-            reach_m = p.smoothing * nearest_m.mean() + 1 if nearest_m.size else p.near_m
-            weights = self.prior * np.exp(-metres / reach_m)
+            reach_m = p.smoothing * nearest_m.mean() if nearest_m.size else p.near_m
+            weights = self.prior * np.exp(-metres / max(reach_m, p.least_smoothing_m))
             share += match.share[pipe] * weights / weights.sum()
         share += p.unmodelled_share * (self.prior / self.prior.sum() - share)
         centre = int(likeliest[(np.exp(-((distances_m / p.near_m) ** 2)) @ share).argmax()])

@@ -33,8 +33,10 @@ class LocationParameters:
     error_scales: tuple[float, ...] = (1, 2, 4)
     tail_degrees: float = 6.0  # of the Student distribution of the misfit. Tuned.
     temperature: float = 2.0  # widens the shares until they are honest. Tuned.
-    # A pipe's share is spread along the mains, over this share of the way to its loggers. Tuned.
+    # A pipe's share is spread along the mains, over this share of the way to its loggers, and
+    # at least over `least_smoothing_m`. Tuned.
     smoothing: float = 0.2
+    least_smoothing_m: float = 60.0
     # Spread over all pipes, as the change may be that of another leak of the same days. Tuned.
     unmodelled_share: float = 0.05
 
