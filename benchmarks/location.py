@@ -75,11 +75,13 @@ def _told(locator: Locator, logs: Measurements, leaks: list[Leak]) -> None:
         near = locator.network.metres_from(leak.pipe) <= _NEAR_M
         textbook = near[_textbook_pipe(locator, seen, since_s)]
         inside = leak.pipe in location.search_pipes()
-        rows.append((near[location.pipe], textbook, inside, location.can_tell, seconds))
+        area = locator.prior[location.search_pipes()].sum() / locator.prior.sum()
+        rows.append((near[location.pipe], textbook, inside, location.can_tell, seconds, area))
     table = np.array(rows, dtype=float)
-    ours, theirs, held, told, seconds = table.mean(axis=0)
+    ours, theirs, held, told, seconds, _ = table.mean(axis=0)
     print(f"{len(rows)} leaks within {_NEAR_M} m: Nightflow {ours:.0%}, textbook {theirs:.0%}")
     print(f"  in the pipes that hold 80%: {held:.0%}; a ranking takes {seconds:.1f} s")
+    print(f"  those pipes are a median of {np.median(table[:, 5]):.1%} of the mains")
     print(
         f"  could tell for {told:.0%}; of those, {table[table[:, 3] > 0, 0].mean():.0%} were near"
     )
@@ -87,15 +89,17 @@ def _told(locator: Locator, logs: Measurements, leaks: list[Leak]) -> None:
 
 def _blind(locator: Locator, logs: Measurements, leaks: list[Leak]) -> None:
     found: set[Leak] = set()
-    started, false = time.process_time(), 0
+    started, false, held = time.process_time(), 0, []
     for raised_s, location in new_leaks(locator, logs):
         metres = locator.network.metres_from(location.centre)
-        running = (leak for leak in leaks if leak.start_h <= raised_s / HOUR_S <= leak.end_h)
+        running = [leak for leak in leaks if leak.start_h <= raised_s / HOUR_S <= leak.end_h]
         near = [leak for leak in running if metres[leak.pipe] <= _NEAR_M]
         found.update(sorted(set(near) - found, key=lambda leak: metres[leak.pipe])[:1])
         false += not near
+        held.append(any(leak.pipe in location.search_pipes() for leak in running))
     seconds = time.process_time() - started
     print(f"blind: {len(found)} of {len(leaks)} found, {false} false, in {seconds:.0f} s")
+    print(f"  of {len(held)} reports, {sum(held)} had a running leak in their search area")
 
 
 def main() -> None:
