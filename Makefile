@@ -11,10 +11,12 @@ FAST := -m 'not server and not browser and not slow'
 ENVS ?= build
 NEWEST_PYTHON := 3.14
 
-.PHONY: demo test test-fast test-lowest test-newest-python lint system-packages checkers constraints
+.PHONY: install demo test test-fast test-lowest test-newest-python lint system-packages checkers constraints
 
 demo: .venv/installed
 	$(BIN)/nightflow demo
+
+install: .venv/installed
 
 test: .venv/installed-dev system-packages
 	$(PYTEST)

@@ -25,7 +25,7 @@ from simulators.radio import Radio
 from simulators.town import Town
 
 _HOURLY_RADIO = Radio(("tower",), loss=0.002, flawed=True)
-_SIX_HOURLY_RADIO = replace(_HOURLY_RADIO, customer_every_s=6 * HOUR_S)
+_THREE_HOURLY_RADIO = replace(_HOURLY_RADIO, customer_every_s=3 * HOUR_S)
 _DRIVE_BY_RADIO = replace(_HOURLY_RADIO, customer_every_s=3 * DAY_S, flawed=False)
 _STEP_S = DAY_S // 4  # the town starts at midnight, so each day's first step is its night
 # The unfinished parts must never leave a gap that makes later ones look like stray dates.
@@ -57,7 +57,7 @@ def _radio(town: Town, time_s: float, end_s: float) -> Radio:
     is_night = (time_s - town.start_s) % DAY_S < _STEP_S
     if age_days <= (7.5 if is_night else 2):
         return _HOURLY_RADIO
-    return _SIX_HOURLY_RADIO if age_days <= 9 else _DRIVE_BY_RADIO
+    return _THREE_HOURLY_RADIO if age_days <= 9 else _DRIVE_BY_RADIO
 
 
 _opened = ExitStack()  # until the process ends
