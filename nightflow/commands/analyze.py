@@ -50,9 +50,9 @@ def run(
     options: TableOptions,
 ) -> None:
     """Find night flows and leaks in a table of district flows, with no set-up."""
-    from ingest.tables.sensor_districts import sensor_districts
     from nightflow._api.arguments import named_zone
     from nightflow._api.flows import read_districts
+    from nightflow.commands._sensor_districts import sensor_districts
 
     zone = named_zone(timezone)
     try:

@@ -111,12 +111,12 @@ def serving(
         app = create_app(services)
         stack.enter_context(_web_server(app, listener))
         _log.info("Serving %s", http.base_url)
+        if not list_users(state):
+            _log.info("There is no user yet. In a shell, `nightflow user add NAME` makes one.")
         if path := app.state.first_link.path:
             address = http.base_url.replace("//0.0.0.0:", f"//{socket.gethostname()}:")
             text = "To set the site up in a browser, open this link within a day. It works once."
             print(f"{text}\n\n  {address}{path}\n", flush=True)
-        elif not list_users(state):
-            _log.warning("Nobody can log in yet: `nightflow user add NAME` makes the first user")
         yield services
         _log.info("Stopping")
 

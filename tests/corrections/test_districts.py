@@ -60,9 +60,10 @@ def renamed(exports, names):
 
 def cells_with(state, text):
     tables = [row[0] for row in state.rows("SELECT name FROM sqlite_master WHERE type = 'table'")]
+    records_of_changes = {"renames", "setting_changes", "revisions"}
     return {
         table
-        for table in set(tables) - {"renames", "setting_changes"}  # the records of what was changed
+        for table in set(tables) - records_of_changes
         for row in state.rows(f"SELECT * FROM {table}")
         if any(isinstance(cell, str) and text in cell for cell in row)
     }

@@ -16,7 +16,7 @@ from core.alarms import NETWORK_LOSSES, Job
 from core.errors import InputError
 from core.meters.meter_list import MeterList
 from core.records import FlowSample
-from ingest.tables.sensor_districts import sensor_districts
+from nightflow.commands._sensor_districts import sensor_districts
 from tests.support.command import nightflow
 from tests.support.intake import open_bench
 from tests.support.pressure_district import DAY, HOUR, START_S, samples
