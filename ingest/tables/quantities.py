@@ -13,7 +13,8 @@ from ingest.tables.vocabulary import Word, meanings, says
 
 _LAST_WORD = re.compile(r"(.{1,200}?)[\s_]+(?:in )?(\S{1,8})")
 _LENGTH = re.compile(r"m|met(re|er)s?", re.IGNORECASE)
-_LEVEL = re.compile(r"^(level|livello)[\s_]+|[\s_]+(level|livello)$", re.IGNORECASE)
+# The look-behind keeps a long run of underscores from being searched once for each of them.
+_LEVEL = re.compile(r"^(level|livello)[\s_]+|(?<![\s_])[\s_]+(level|livello)$", re.IGNORECASE)
 _SENSOR = re.compile(r"P[TI]?[ _-]?\d*")
 _WITH_UNIT = re.compile(r"([^a-zA-Z]{0,30}\d) ?([a-zA-Z].{0,11})")
 _WEATHER_UNITS = ("hpa", "mbar")
