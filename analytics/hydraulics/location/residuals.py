@@ -29,6 +29,7 @@ _LEAST_KNOWN = 0.7  # share of the days that a log must cover
 _LARGE_CUSTOMERS = 4  # whose meters are causes of their own
 _MOST_CROSSED = 5  # flows whose products are causes too
 _SPIKE_SIGMAS = 8.0
+_ROUNDING = 1e-6  # all that is left of a log that the causes explain wholly
 # Below this, a day's swing comes more from the pumps than from the demand. Leaving it out puts 8
 # instead of 2 of 20 leaks within 300 m on EPANET's Net3.
 _LEAST_SWING = 0.4
@@ -176,7 +177,7 @@ def _spikes(values: Floats, span: int, sigmas: float) -> tuple[Flags, Floats]:
     """Hampel's filter along the first axis, and its medians. A lasting step passes through it."""
     medians = median_filter(_filled(values), (span, 1), mode="nearest")
     sigma = MAD_TO_SIGMA * known_median(np.abs(np.diff(values, axis=0))) / 2**0.5
-    return np.abs(values - medians) > sigmas * sigma, medians
+    return np.abs(values - medians) > sigmas * sigma + _ROUNDING, medians
 
 
 def _filled(values: Floats) -> Floats:
