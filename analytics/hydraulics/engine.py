@@ -149,6 +149,12 @@ class Engine:
             self._stop_solver()  # while it is solving, the engine does not keep the change
         self.call("setlinkvalue", int(link) + 1, what, float(value))
 
+    def delete_controls(self, links: Sequence[int]) -> None:
+        """The simple controls that act on these links. Rules stay."""
+        for control in range(self.call("getcount", 5), 0, -1):
+            if self.call("getcontrol", control)[1] - 1 in links:
+                self.call("deletecontrol", control)
+
     def add_pattern(self, name: str, factors: Floats) -> None:
         self.call("addpattern", name)
         self.call("setpattern", self.call("getpatternindex", name), factors.tolist(), len(factors))

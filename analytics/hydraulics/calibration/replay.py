@@ -123,9 +123,7 @@ class Replay:
         self.measured[~is_known | switched] = np.nan
         if self.levels_m:  # from the hour's mean level, a whole hour's pumping could fill the tank
             is_running &= ~switched
-        for control in range(self._engine.call("getcount", 5), 0, -1):
-            if self._engine.call("getcontrol", control)[1] == pump + 1:
-                self._engine.call("deletecontrol", control)
+        self._engine.delete_controls([pump])
         return is_running[np.maximum.accumulate(np.arange(len(flow_m3h)) * is_known)]
 
     def _step_by_hours(self, hours: int) -> None:

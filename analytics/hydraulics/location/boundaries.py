@@ -77,9 +77,7 @@ def _links_to_heads(network: Network, joining: Flags, candidates: list[int]) -> 
 
 
 def _fix_status(engine: Engine, links: list[int], *, is_open: bool) -> None:
-    for control in range(engine.call("getcount", 5), 0, -1):
-        if engine.call("getcontrol", control)[1] - 1 in links:
-            engine.call("deletecontrol", control)
+    engine.delete_controls(links)
     for link in links:
         kind = engine.network.link_kind[link]
         if kind == LinkKind.CHECK_VALVE_PIPE:
