@@ -1,7 +1,6 @@
 """Loading a district's flow at full resolution from the series store."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 from analytics.bursts.flows import Flows, either_source, register_flows, table_flows
@@ -9,7 +8,7 @@ from analytics.hours import MEASURED_S, Floats
 from analytics.imported_flows import Signs, net_flow
 from analytics.volumes.supply_points import SupplyPoints
 from core.localtime import DAY_S
-from core.meters.meter_list import MeterList, Role
+from core.meters.meter_list import MeterList, Role, once_per_list
 from core.registers import Registers
 from core.storage.invalid_spans import InvalidSpan, spans_of, valid_readings
 from core.storage.series import SeriesStore
@@ -38,7 +37,7 @@ class Boundary(NamedTuple):
         return flows.outside((span.start_s, span.end_s) for span in self.invalid)
 
 
-@lru_cache(maxsize=1)
+@once_per_list
 def boundary_meters(meters: MeterList) -> MeterList:
     """Found once for each meter list, since a city's is long."""
     return MeterList(meter for meter in meters if meter.role is not Role.CUSTOMER)

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from analytics.savings.daily import MIN_REGISTERED_SHARE
@@ -15,10 +15,10 @@ from api.rest.shapes import EVERYTHING
 from core.alarms import Kind, Severity
 from core.tabular.names import natural_sort_key
 from ingest.pipeline.meter_gaps import MeterSurvey, survey_meters
-from ingest.pipeline.reception_status import Entry
+from ingest.pipeline.meter_table import FoundMeters, MeterTable
 from ingest.pipeline.recovery import due_meters
 
-_QUICK_S = 0.3  # a survey that takes longer is kept, and renewed after a page has been sent
+_QUICK_S = 2  # a survey that takes longer is kept, and renewed after a page has been sent
 _KEPT_TIMES = 15  # for this many times as long as it took
 _METERS_NAMED = 3
 _MUST_TELL = (Kind.BURST, Kind.LEAK)
@@ -32,13 +32,16 @@ class Finding(NamedTuple):
     detail: str = ""
 
 
+Failures = list[Finding] | FoundMeters
+
+
 class Survey(NamedTuple):
     meters: MeterSurvey
     time_s: float
 
 
 class KeptSurvey:
-    """A million meters take seconds, so pages then show the last survey and say its time."""
+    """Very many refused meters take seconds, so pages then show the last survey and its time."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -61,7 +64,7 @@ class KeptSurvey:
     def _survey(self, ctx: Context) -> Survey:
         before_s = time.thread_time()
         recovering = {one.meter_id for one in due_meters(ctx.services.intake)}
-        meters = survey_meters(ctx.state, ctx.services.meters(), ctx.now_s, recovering)
+        meters = survey_meters(MeterTable(ctx.state, ctx.services.meters(), ctx.now_s), recovering)
         survey, took_s = Survey(meters, ctx.now_s), time.thread_time() - before_s
         self._due_s = time.monotonic() + _KEPT_TIMES * took_s
         self._kept = survey if took_s > _QUICK_S else None
@@ -72,12 +75,12 @@ def district_names(ctx: Context) -> list[str]:
     return sorted({*ctx.services.meters().districts, *data_ends(ctx.state)}, key=natural_sort_key)
 
 
-def findings(ctx: Context, survey: MeterSurvey) -> dict[Check, Sequence[Finding | Entry]]:
+def findings(ctx: Context, survey: MeterSurvey) -> dict[Check, Failures]:
     """Every check, in order, with what fails it."""
     site, districts = ctx.site, district_names(ctx)
     receivers = list_receivers(ctx, EVERYTHING).items
     has_baseline = site.savings.baseline or any(one.baseline for one in site.districts.values())
-    found: dict[Check, Sequence[Finding | Entry]] = {
+    found: dict[Check, Failures] = {
         Check.NO_METERS: [] if districts else [Finding()],
         Check.NO_RECEIVERS: [] if any(one.type for one in receivers) else [Finding()],
         Check.RECEIVER_DOWN: [

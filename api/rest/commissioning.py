@@ -11,14 +11,21 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from api.commissioning.checks import WORDING, Check
-from api.commissioning.findings import Finding, KeptSurvey, Survey, district_names, findings
+from api.commissioning.findings import (
+    Failures,
+    Finding,
+    KeptSurvey,
+    Survey,
+    district_names,
+    findings,
+)
 from api.rest.context import Context, Viewer
 from api.rest.exports import CSV_FILE
 from api.rest.shapes import Page, Paging
 from core.meters.meter_list import Role
 from core.tabular.write import write_rows
 from ingest.pipeline.outcomes import explain
-from ingest.pipeline.reception_status import Entry
+from ingest.pipeline.reception_status import MeterStatus
 
 router = APIRouter(tags=["Meters and receivers"])
 
@@ -111,8 +118,13 @@ def list_gaps(
 ) -> Page[Gap]:
     """All that fails one check, or any."""
     chosen = _chosen(ctx, survey, check, district)
-    rows = islice(_with_checks(chosen), window.offset, window.offset + window.limit)
-    return window.page([_gap(ctx, *row) for row in rows], sum(map(len, chosen.values())))
+    gaps: list[Gap] = []
+    total = 0
+    for one, rows in chosen.items():
+        part = rows[max(window.offset - total, 0) :][: window.limit - len(gaps)]
+        gaps += [_gap(ctx, one, row) for row in part]
+        total += len(rows)
+    return window.page(gaps, total)
 
 
 @router.get("/commissioning/gaps.csv", response_class=Response, responses={200: CSV_FILE})
@@ -124,7 +136,8 @@ def export_gaps(
     words = {one: [*map(ctx.t.gettext, WORDING[one][:2])] for one in chosen}
     rows = (
         [*_gap(ctx, one, row).model_dump(mode="json").values(), *words[one]]
-        for one, row in _with_checks(chosen)
+        for one, failures in chosen.items()
+        for row in failures
     )
     headers = {"Content-Disposition": f'attachment; filename="{check or "commissioning"}.csv"'}
     lines = chain([[*Gap.model_fields, "problem", "advice"]], rows)
@@ -140,37 +153,33 @@ def _csv_chunks(rows: Iterator[Sequence[object]]) -> Iterator[str]:
 
 def _chosen(
     ctx: Context, survey: Survey, check: Check | None, district: str | None
-) -> dict[Check, Sequence[Finding | Entry]]:
-    def is_in_district(row: Finding | Entry) -> bool:
-        if isinstance(row, Finding):
-            return row.district == district
-        return row[1] is not None and district in row[1].districts
+) -> dict[Check, Failures]:
+    def narrowed(rows: Failures) -> Failures:
+        if district is None:
+            return rows
+        if isinstance(rows, list):
+            return [row for row in rows if row.district == district]
+        return rows.of_district(district)
 
     return {
-        one: rows if district is None else list(filter(is_in_district, rows))
+        one: narrowed(rows)
         for one, rows in findings(ctx, survey.meters).items()
         if check in (None, one)
     }
 
 
-def _with_checks(
-    chosen: dict[Check, Sequence[Finding | Entry]],
-) -> Iterator[tuple[Check, Finding | Entry]]:
-    return ((check, row) for check, rows in chosen.items() for row in rows)
-
-
-def _gap(ctx: Context, check: Check, row: Finding | Entry) -> Gap:
+def _gap(ctx: Context, check: Check, row: Finding | MeterStatus) -> Gap:
     if isinstance(row, Finding):
         return Gap(check=check, **{name: text for name, text in row._asdict().items() if text})
-    _, meter, meter_id, maker, receiver, heard_s, status, rssi_dbm = row
+    meter, status = row.meter, row.status
     listed = {name: getattr(meter, name) for name in _OF_THE_LIST} if meter else {}
     return Gap(
         check=check,
-        meter_id=meter_id,
-        manufacturer=maker or None,
-        heard_at=ctx.moment(heard_s),
-        receiver=receiver,
-        rssi_dbm=rssi_dbm,
+        meter_id=row.meter_id,
+        manufacturer=row.manufacturer or None,
+        heard_at=ctx.moment(row.heard_s),
+        receiver=row.receiver,
+        rssi_dbm=row.rssi_dbm,
         detail=ctx.t.gettext(explain(status)) if status and check is Check.UNREADABLE else None,
         **{name: value for name, value in listed.items() if value != ""},
     )

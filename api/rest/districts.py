@@ -3,7 +3,6 @@
 import sqlite3
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
-from functools import lru_cache
 from itertools import chain
 from statistics import fmean, median
 from typing import Annotated, Literal
@@ -36,7 +35,7 @@ from core.alarms import NETWORK_LOSSES, Kind, State
 from core.errors import NotFoundError
 from core.localtime import local_date, span_s
 from core.messages import N_
-from core.meters.meter_list import MeterList
+from core.meters.meter_list import MeterList, once_per_list
 from core.tabular.names import natural_sort_key
 
 router = APIRouter(tags=["Districts"])
@@ -205,7 +204,7 @@ def repair_view(ctx: Context, repair: results.Repair) -> Repair:
     return Repair(**ctx.dated(repair), record=record_of(ctx, repair.alarm_id))
 
 
-@lru_cache(maxsize=1)
+@once_per_list
 def feeds_of(meters: MeterList) -> tuple[tuple[str, str], ...]:
     """Found once for each meter list, since a city's is long."""
     return tuple(meters.feeds())

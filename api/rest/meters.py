@@ -4,7 +4,7 @@ from datetime import date, datetime
 from typing import Annotated
 
 import pandas as pd
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from api.access.roles import Right
@@ -23,6 +23,7 @@ from core.meters.meter_list import Role
 from core.records import MeterFlag
 from ingest.pipeline import reception_status
 from ingest.pipeline.meter_gaps import is_outdated
+from ingest.pipeline.meter_table import MeterTable
 from ingest.pipeline.outcomes import OK, PRESSURE, explain
 from ingest.pipeline.reception_status import MeterView
 from ingest.pipeline.recovery import due_meters
@@ -78,9 +79,17 @@ class Swap(Body):
     insist: bool = Field(False, description="Record it even if the readings suggest another time.")
 
 
+def _table(ctx: Viewer) -> MeterTable:
+    return MeterTable(ctx.state, ctx.services.meters(), ctx.now_s)
+
+
+EveryMeter = Annotated[MeterTable, Depends(_table)]  # made once for each request
+
+
 @router.get("/meters")
 def list_meters(
     ctx: Viewer,
+    table: EveryMeter,
     window: Paging,
     view: MeterView = MeterView.ALL,
     search: Annotated[
@@ -89,23 +98,15 @@ def list_meters(
     district: str | None = None,
 ) -> Page[Meter]:
     """Meters that are listed or were heard, by id."""
-    rows, total = reception_status.list_meters(
-        ctx.state,
-        ctx.services.meters(),
-        ctx.now_s,
-        view,
-        search,
-        district,
-        window.offset,
-        window.limit,
-    )
-    return of_district(ctx, district, window.page([_view(ctx, row) for row in rows], total))
+    found = table.find(view, search, district)
+    items = [_view(ctx, row) for row in found[window.slice]]
+    return of_district(ctx, district, window.page(items, len(found)))
 
 
 @router.get("/meter-counts")
-def count_meters(ctx: Viewer) -> dict[MeterView, int]:
+def count_meters(table: EveryMeter) -> dict[MeterView, int]:
     """How many meters each view of the list has."""
-    return reception_status.count_meters(ctx.state, ctx.services.meters(), ctx.now_s)
+    return table.counts()
 
 
 @router.get("/meters/{meter_id}")

@@ -25,6 +25,7 @@ _READINGS_SHOWN = 12
 def meters_page(
     request: Request,
     ctx: Viewer,
+    table: meters.EveryMeter,
     page: Annotated[Page[meters.Meter], Depends(meters.list_meters)],
     district: str | None = None,
 ) -> Response:
@@ -33,7 +34,7 @@ def meters_page(
         request,
         "meters.html",
         page=page,
-        counts=meters.count_meters(ctx),
+        counts=meters.count_meters(table),
         leaks=select_alarms(ctx, Window(limit=3), open_leaks),
         names=data_ends(ctx),
     )

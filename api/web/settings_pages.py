@@ -1,7 +1,7 @@
 """The pages on which an administrator changes the settings."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Annotated
 from urllib.parse import quote
 from zoneinfo import available_timezones
@@ -17,7 +17,7 @@ from api.rest.shapes import EVERYTHING, Page, Paging
 from api.web.render import render
 from api.words import word
 from core import alarms
-from core.meters.meter_list import MeterList
+from core.meters.meter_list import MeterList, once_per_list
 from core.settings import sections
 from core.settings.fields import Field, Kind
 from core.settings.sections import Entry, Section
@@ -150,7 +150,7 @@ def time_zones() -> list[str]:
     return sorted(available_timezones())
 
 
-@lru_cache(maxsize=1)
+@once_per_list
 def _count_keys(meters: MeterList) -> tuple[int, int]:
     has_key = [bool(meter.key) for meter in meters if meter.meter_id]
     return len(has_key), sum(has_key)

@@ -20,7 +20,8 @@ from core.localtime import HOUR_S
 from core.messages import N_
 from core.settings.sections import RECEIVER_TYPES, Section, find_entry
 from core.storage.setting_changes import setting_changes
-from ingest.pipeline.reception_status import MeterView, count_meters
+from ingest.pipeline.meter_table import MeterTable
+from ingest.pipeline.reception_status import MeterView
 
 router = APIRouter()
 
@@ -72,7 +73,7 @@ def setup_page(
     """Without `step`, it is the first that is not done."""
     meters, key_view = ctx.services.meters(), key_values(ctx)
     receivers = list_receivers(ctx, EVERYTHING).items
-    counts = count_meters(ctx.state, meters, ctx.now_s)
+    counts = MeterTable(ctx.state, meters, ctx.now_s).counts()
     done = {
         Step.SITE: bool(len(meters) or setting_changes(ctx.state, 0, 0)[1]),
         Step.METERS: bool(len(meters)),

@@ -2,12 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+_Result = TypeVar("_Result")
 
 
 class Role(StrEnum):
@@ -136,3 +139,15 @@ class MeterList:
             for district in meter.districts:
                 rows[district].append(meter)
         return rows
+
+
+def once_per_list(function: Callable[[MeterList], _Result]) -> Callable[[MeterList], _Result]:
+    """Keep the result as long as its list. `lru_cache` would keep a replaced list in memory."""
+    results: WeakKeyDictionary[MeterList, _Result] = WeakKeyDictionary()
+
+    def kept(meters: MeterList) -> _Result:
+        if meters not in results:
+            results[meters] = function(meters)
+        return results[meters]
+
+    return kept

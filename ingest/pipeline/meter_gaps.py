@@ -1,19 +1,17 @@
 """Sorts the meters by what they still lack before they give readings."""
 
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from enum import StrEnum
 
-from core.garbage import collection_paused
-from core.meters.meter_list import Meter, MeterList, Role
-from core.storage.database import Database
-from ingest.pipeline.outcomes import UNKNOWN_METER
-from ingest.pipeline.reception_status import Entry, MeterView, all_entries
-from ingest.wmbus.telegram import Status
+import numpy as np
 
-# Assumed: 10 dB for fading, above a usual receiver's sensitivity of about -105 dBm.
-WEAK_SIGNAL_DBM = -95
+from core.meters.meter_list import Meter
+from ingest.pipeline.meter_table import FoundMeters, Mask, MeterTable, Places
+from ingest.pipeline.outcomes import UNKNOWN_METER
+from ingest.pipeline.reception_status import MeterView
+from ingest.wmbus.telegram import Status
 
 
 class MeterGap(StrEnum):
@@ -27,11 +25,6 @@ class MeterGap(StrEnum):
     NOT_LISTED = "not_listed"
 
 
-_BY_STATUS: dict[str | None, MeterGap] = {
-    Status.NO_KEY: MeterGap.KEY_MISSING,
-    Status.DECRYPTION_FAILED: MeterGap.KEY_WRONG,
-    Status.BAD_MAC: MeterGap.KEY_WRONG,
-}
 _NO_WATER_METER = (Status.NOT_WATER, Status.BAD_LENGTH, Status.BAD_CRC)
 
 
@@ -39,64 +32,75 @@ _NO_WATER_METER = (Status.NOT_WATER, Status.BAD_LENGTH, Status.BAD_CRC)
 class MeterSurvey:
     """Of the meters in service, and those that are heard but not listed."""
 
-    gaps: dict[MeterGap, list[Entry]]  # inlets and outlets first, then by id
-    in_service: int = 0  # with a radio
-    read: int = 0
+    gaps: dict[MeterGap, FoundMeters]  # inlets and outlets first, then by id
+    in_service: int  # with a radio
+    read: int
     # The rest is by district.
-    inlets: Counter[str] = field(default_factory=Counter)
-    former_inlets: Counter[str] = field(default_factory=Counter)  # or future ones
-    unread_boundary: dict[str, list[tuple[str, MeterGap]]] = field(default_factory=dict)
-    customers: Counter[str] = field(default_factory=Counter)  # also those without radio
-    read_customers: Counter[str] = field(default_factory=Counter)
+    inlets: Counter[str]
+    former_inlets: Counter[str]  # or future ones
+    unread_boundary: dict[str, list[tuple[str, MeterGap]]]
+    customers: Counter[str]  # also those without radio
+    read_customers: Counter[str]
 
 
-def survey_meters(
-    state: Database, meters: MeterList, now_s: float, recovering: Collection[str] = ()
-) -> MeterSurvey:
-    survey = MeterSurvey({gap: [] for gap in MeterGap})
-    with collection_paused():
-        for entry in all_entries(state, meters, now_s):
-            view, meter, meter_id, _, _, heard_s, status, rssi_dbm = entry
-            gap = None
-            if meter is None:
-                gap = None if status in _NO_WATER_METER else MeterGap.NOT_LISTED
-            elif view is MeterView.HEARD:
-                survey.read += 1
-                survey.read_customers[meter.district] += meter.role is Role.CUSTOMER
-                gap = MeterGap.WEAK_SIGNAL if (rssi_dbm or 0) < WEAK_SIGNAL_DBM else None
-            elif view is not MeterView.ALL:
-                is_due = meter_id in recovering
-                gap = MeterGap.RECOVERING if is_due else _why_unread(meter, view, heard_s, status)
-                for district in meter.districts if meter.role is not Role.CUSTOMER else ():
-                    survey.unread_boundary.setdefault(district, []).append((meter_id, gap))
-            if gap:
-                survey.gaps[gap].append(entry)
-    for entries in survey.gaps.values():
-        entries.sort(key=lambda entry: entry[1] is None or entry[1].role is Role.CUSTOMER)
-    _count_rows(survey, meters, now_s)
-    return survey
+def survey_meters(table: MeterTable, recovering: Collection[str] = ()) -> MeterSurvey:
+    listed, is_read = table.listed, table.has_view(MeterView.HEARD)
+    in_service = listed.in_service(table.now_s)
+    is_boundary = table.of_rows(~listed.is_customer)
+    gaps, unread = {}, []
+    for gap, chosen in _gaps(table, recovering):
+        first, others = table.in_order(chosen & is_boundary), table.in_order(chosen & ~is_boundary)
+        gaps[gap] = FoundMeters(table, np.append(first, others))
+        unread += [(row, gap) for row in table.rows[first[~is_read[first]]]]
+    unread_boundary: dict[str, list[tuple[str, MeterGap]]] = {}
+    for row, gap in sorted(unread):
+        for district in listed.rows[row].districts:
+            unread_boundary.setdefault(district, []).append((listed.rows[row].meter_id, gap))
+
+    def by_district(rows: Mask | Places) -> Counter[str]:
+        counts = np.bincount(listed.district[rows]).tolist()
+        return Counter(dict(zip(listed.numbers, counts, strict=False)))
+
+    return MeterSurvey(
+        gaps,
+        in_service=int(np.sum(in_service & (listed.ids != b""))),
+        read=int(is_read.sum()),
+        inlets=by_district(listed.is_inlet & in_service),
+        former_inlets=by_district(listed.is_inlet & ~in_service),
+        unread_boundary=unread_boundary,
+        customers=by_district(listed.is_customer & in_service),
+        read_customers=by_district(table.rows[is_read & ~is_boundary]),
+    )
 
 
 def is_outdated(status: str | None, meter: Meter) -> bool:
     """Whether the last telegram was refused for lack of a row or key that the list has by now."""
-    return status == UNKNOWN_METER or (status == Status.NO_KEY and meter.key is not None)
+    return status in _outdated_statuses(has_key=meter.key is not None)
 
 
-def _why_unread(
-    meter: Meter, view: MeterView, heard_s: float | None, status: str | None
-) -> MeterGap:
-    if heard_s is None:
-        return MeterGap.NEVER_HEARD
-    if view is MeterView.SILENT or is_outdated(status, meter):
-        return MeterGap.SILENT
-    return _BY_STATUS.get(status, MeterGap.UNREADABLE)
+def _outdated_statuses(*, has_key: bool) -> tuple[str, ...]:
+    return (UNKNOWN_METER, Status.NO_KEY) if has_key else (UNKNOWN_METER,)
 
 
-def _count_rows(survey: MeterSurvey, meters: MeterList, now_s: float) -> None:
-    for meter in meters:
-        in_service = meter.in_service(now_s)
-        survey.in_service += in_service and bool(meter.meter_id)
-        if meter.role is Role.CUSTOMER:
-            survey.customers[meter.district] += in_service
-        elif meter.role is Role.INLET:
-            (survey.inlets if in_service else survey.former_inlets)[meter.district] += 1
+def _gaps(table: MeterTable, recovering: Collection[str]) -> Iterator[tuple[MeterGap, Mask]]:
+    statuses = table.statuses()
+
+    def has_status(*names: str) -> Mask:
+        return np.isin(statuses, [name.encode() for name in names])
+
+    yield MeterGap.NOT_LISTED, table.has_view(MeterView.UNKNOWN) & ~has_status(*_NO_WATER_METER)
+    yield MeterGap.WEAK_SIGNAL, table.has_view(MeterView.HEARD) & table.is_weak()
+    is_silent = table.has_view(MeterView.SILENT)
+    outdated = (has_status(*_outdated_statuses(has_key=one)) for one in (True, False))
+    is_due = np.isin(table.ids, np.array([one.encode() for one in recovering], np.bytes_))
+    left = is_silent | table.has_view(MeterView.UNREAD)
+    for gap, chosen in (  # the first cause that applies
+        (MeterGap.RECOVERING, is_due),
+        (MeterGap.NEVER_HEARD, has_status("")),
+        (MeterGap.SILENT, is_silent | np.where(table.of_rows(table.listed.has_key), *outdated)),
+        (MeterGap.KEY_MISSING, has_status(Status.NO_KEY)),
+        (MeterGap.KEY_WRONG, has_status(Status.DECRYPTION_FAILED, Status.BAD_MAC)),
+    ):
+        yield gap, left & chosen
+        left &= ~chosen
+    yield MeterGap.UNREADABLE, left

@@ -1,11 +1,8 @@
 """Stores and reports what was last received from each meter and each receiver."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
-from functools import lru_cache
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 from core.localtime import DAY_S
@@ -13,7 +10,6 @@ from core.meters.meter_list import Meter, MeterList
 from core.storage.database import Database
 from core.storage.duplicates import COPY_WINDOW_MS
 from ingest.pipeline.outcomes import DUPLICATE, OK, PRESSURE, TWO_MAKERS
-from ingest.wmbus.makers.apator import printed_number
 
 SILENT_AFTER_S = 2 * DAY_S  # fixed networks upload once a day, and may miss a day
 UNREAD_AFTER_S = DAY_S  # many meters also send telegrams that hold no total
@@ -73,12 +69,6 @@ class MeterView(StrEnum):
     UNREAD = "unread"  # listed and heard, but not decrypted or not understood
 
 
-_ALL, _HEARD, _SILENT = MeterView.ALL, MeterView.HEARD, MeterView.SILENT  # quicker to reach
-_NOT_HEARD = (None, None, None, None)
-# The view and the row in the list, then id, maker, receiver, heard_s, status and rssi_dbm.
-Entry = tuple[MeterView, Meter | None, str, str, str | None, float | None, str | None, float | None]
-
-
 class MeterStatus(NamedTuple):
     view: MeterView  # ALL for a meter that is out of service
     meter: Meter | None  # its row in the list
@@ -110,44 +100,6 @@ class Refusal(NamedTuple):
     last_s: float
 
 
-def list_meters(
-    state: Database,
-    meters: MeterList,
-    now_s: float,
-    view: MeterView = MeterView.ALL,
-    search: str = "",
-    district: str | None = None,
-    offset: int = 0,
-    limit: int | None = 50,
-) -> tuple[list[MeterStatus], int]:
-    """Return a page in order of id, and the number of matches. All search words must occur."""
-    words = search.casefold().split()
-    found = [
-        entry
-        for entry in all_entries(state, meters, now_s)
-        if view in (_ALL, entry[0])
-        and (district is None or (entry[1] and district in entry[1].districts))
-        and (not words or _matches(entry, words))
-    ]
-    page = found[offset : None if limit is None else offset + limit]
-    statuses = {
-        meter_id: meter_status(state, meters, meter_id, now_s)
-        for meter_id in {entry[2] for entry in page}
-    }
-    # A telegram may have come since, so the meter tells which of an id's entries is meant.
-    return [
-        one
-        for _, meter, meter_id, maker, *_ in page
-        for one in statuses[meter_id]
-        if one.meter is meter and (meter or one.manufacturer == maker)
-    ], len(found)
-
-
-def count_meters(state: Database, meters: MeterList, now_s: float) -> dict[MeterView, int]:
-    counts = Counter(map(itemgetter(0), all_entries(state, meters, now_s)))
-    return {view: counts[view] for view in MeterView} | {MeterView.ALL: counts.total()}
-
-
 def meter_status(
     state: Database, meters: MeterList, meter_id: str, now_s: float
 ) -> list[MeterStatus]:
@@ -177,45 +129,6 @@ def outcome_totals(state: Database) -> dict[tuple[str, str], int]:
     return {(receiver, outcome): count for receiver, outcome, count in rows}
 
 
-def all_entries(state: Database, meters: MeterList, now_s: float) -> list[Entry]:
-    """List every meter in order of id. This runs for each page, so it builds few objects."""
-    listed_once, others = _index(meters)
-    unheard, several_entries = dict(listed_once), set(others)
-    entries: dict[str, Entry] = {}
-    columns = "meter_id, manufacturer, receiver, heard_s, status, rssi_dbm, read_s"
-    with state.errors():
-        for row in state.connection.execute(f"SELECT {columns} FROM meter_status"):
-            meter_id, maker, receiver, heard_s, status, rssi_dbm, read_s = row
-            how = receiver, heard_s, status, rssi_dbm
-            meter = unheard.pop(meter_id, None)
-            if meter and meter.made_by(maker):
-                view = _view(meter, heard_s, status, read_s, now_s)
-                entries[meter_id] = view, meter, meter_id, maker or meter.manufacturer, *how
-            elif meter_id in listed_once or meter_id in entries:
-                several_entries.add(meter_id)
-            else:
-                entries[meter_id] = MeterView.UNKNOWN, None, meter_id, maker, *how
-    found = [entry for meter_id, entry in entries.items() if meter_id not in several_entries]
-    found += (
-        (_view(meter, None, None, None, now_s), meter, meter_id, meter.manufacturer, *_NOT_HEARD)
-        for meter_id, meter in unheard.items()
-    )
-    found += (
-        (*one[:4], one.receiver, one.heard_s, one.status, one.rssi_dbm)
-        for meter_id in several_entries
-        for one in meter_status(state, meters, meter_id, now_s)
-    )
-    return sorted(found, key=itemgetter(2))
-
-
-@lru_cache(maxsize=1)
-def _index(meters: MeterList) -> tuple[dict[str, Meter], set[str]]:
-    """Return the ids with one row in the meter list (with that row), and the other ids."""
-    counts = Counter(meter.meter_id for meter in meters if meter.meter_id)
-    once = {meter.meter_id: meter for meter in meters if counts[meter.meter_id] == 1}
-    return once, counts.keys() - once.keys()
-
-
 def _statuses(listed: Sequence[Meter], heard: Sequence[_Row], now_s: float) -> list[MeterStatus]:
     """Combine the listed rows and the received rows of one meter id."""
     by_relevance = sorted(listed, key=lambda row: (row.in_service(now_s), row.installed_s))
@@ -239,12 +152,12 @@ def _view(
     meter: Meter, heard_s: float | None, status: str | None, read_s: float | None, now_s: float
 ) -> MeterView:
     if not meter.in_service(now_s):
-        return _ALL
+        return MeterView.ALL
     if heard_s is None:
-        return _SILENT
+        return MeterView.SILENT
     if status not in (OK, PRESSURE) and (read_s is None or read_s < heard_s - UNREAD_AFTER_S):
         return MeterView.UNREAD
-    return _SILENT if heard_s < now_s - SILENT_AFTER_S else _HEARD
+    return MeterView.SILENT if heard_s < now_s - SILENT_AFTER_S else MeterView.HEARD
 
 
 def _merged(meter: Meter, heard: list[_Row]) -> _Row:
@@ -258,14 +171,6 @@ def _merged(meter: Meter, heard: list[_Row]) -> _Row:
         newest = newest._replace(status=TWO_MAKERS, read_s=None, volume_m3=None)
     maker = "/".join(makers) or newest.manufacturer or meter.manufacturer
     return newest._replace(manufacturer=maker)[2:]
-
-
-def _matches(entry: Entry, words: list[str]) -> bool:
-    _, meter, meter_id, maker, receiver = entry[:5]
-    text = f"{meter_id} {maker} {receiver or ''} {printed_number(maker, meter_id) or ''}"
-    if meter:
-        text = f"{text} {meter.serial} {meter.address} {meter.point} {meter.district}"
-    return all(map(text.casefold().__contains__, words))
 
 
 def record_meters(state: Database, rows: Iterable[Sequence[object]]) -> None:

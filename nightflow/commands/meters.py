@@ -36,13 +36,14 @@ def run(
     from core.storage.database import open_state
     from core.tabular.write import write_csv
     from ingest.pipeline import reception_status
+    from ingest.pipeline.meter_table import MeterTable
     from ingest.pipeline.outcomes import explain
 
     site = load_site(site_path)
     meters, now_s = load_meters(site), time.time()
     with open_state(site.data_dir) as state:
         view = reception_status.MeterView(which)
-        found, _ = reception_status.list_meters(state, meters, now_s, view, search, limit=None)
+        found = list(MeterTable(state, meters, now_s).find(view, search))
         refused: Counter[str] = Counter()
         for refusal in reception_status.refusals(state):
             refused[refusal.reason] += refusal.count

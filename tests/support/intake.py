@@ -10,6 +10,7 @@ from core.storage.database import open_state
 from core.storage.stores import open_series
 from ingest.pipeline import reception_status
 from ingest.pipeline.intake import Intake
+from ingest.pipeline.meter_table import MeterTable
 from simulators.encoder import Format, Transmitter
 
 T = 1_760_000_400  # 2025-10-09 09:00 UTC
@@ -65,9 +66,8 @@ class Bench:
         return {refusal.reason: refusal.count for refusal in reception_status.refusals(self.state)}
 
     def view(self, name):
-        found, _ = reception_status.list_meters(
-            self.state, self.meters, self.now_s, reception_status.MeterView(name)
-        )
+        table = MeterTable(self.state, self.meters, self.now_s)
+        found = table.find(reception_status.MeterView(name))
         return [(one.meter_id, one.manufacturer, one.status) for one in found]
 
 

@@ -93,9 +93,13 @@ def _open_own_header(message: Message) -> None:
     message.sender = replace(sender, address=content[_IV_MAKER] + sender.address[2:])
 
 
+DECIMAL_LABEL_MAKER = "APT"
+
+
 def printed_number(manufacturer: str, meter_id: str) -> str | None:
     """The number on the label of a module with the code APT, which is its id in decimal."""
-    return str(int(meter_id, 16)) if manufacturer == "APT" and _HEX.fullmatch(meter_id) else None
+    is_decimal = manufacturer == DECIMAL_LABEL_MAKER and _HEX.fullmatch(meter_id)
+    return str(int(meter_id, 16)) if is_decimal else None
 
 
 _NA1_ALARMS = {

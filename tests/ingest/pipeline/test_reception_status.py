@@ -7,6 +7,7 @@ from core.settings.storage import RetentionSettings
 from core.storage.database import open_state
 from ingest.pipeline import reception_status, worker_status
 from ingest.pipeline.intake import Intake
+from ingest.pipeline.meter_table import MeterTable
 from ingest.pipeline.retention import apply_retention
 from tests.support.intake import MODE_5, MODE_7, PRIOS, T, listed, open_bench, plain_frame
 
@@ -29,7 +30,7 @@ def test_each_meter_is_in_the_list_that_says_what_to_do(bench):
     assert bench.view("unread") == [("00000007", "DME", "decryption_failed")]
     assert bench.view("unknown") == [("12345678", "DME", "unknown_meter")]
     assert bench.view("silent") == [("00000009", "", None)]
-    counts = reception_status.count_meters(bench.state, bench.meters, bench.now_s)
+    counts = MeterTable(bench.state, bench.meters, bench.now_s).counts()
     assert counts == {"all": 5, "heard": 1, "unread": 1, "unknown": 1, "silent": 1}
 
     bench.now_s = T + 3 * DAY
@@ -57,9 +58,9 @@ def test_lists_are_searched_and_paged(bench):
         for n in range(30)
     )
 
-    def ids(**query):
-        found, total = reception_status.list_meters(bench.state, bench.meters, T, **query)
-        return [int(one.meter_id) for one in found], total
+    def ids(offset=0, limit=50, **query):
+        found = MeterTable(bench.state, bench.meters, T).find(**query)
+        return [int(one.meter_id) for one in found[offset : offset + limit]], len(found)
 
     assert ids(offset=28, limit=5) == ([28, 29], 30)
     assert ids(search="CITTÀ 7%") == ([7, 17, 27], 3)
@@ -138,7 +139,4 @@ def test_the_whole_list_agrees_with_each_meter_looked_up_alone(bench):
     assert len(alone) == 22
     for view in reception_status.MeterView:
         wanted = [one for one in alone if view in ("all", one.view)]
-        assert reception_status.list_meters(bench.state, bench.meters, T, view) == (
-            wanted,
-            len(wanted),
-        )
+        assert list(MeterTable(bench.state, bench.meters, T).find(view)) == wanted
