@@ -144,7 +144,7 @@ class MeterTable:
 
     def of_rows(self, column: Mask) -> Mask:
         """A column of `listed` for each entry. It is False for a meter that is not listed."""
-        return np.append(column, False)[self.rows]
+        return np.append(column, False).take(self.rows)
 
     def is_weak(self) -> Mask:
         weak = [(one.rssi_dbm or 0) < WEAK_SIGNAL_DBM for one in self._unusual]
