@@ -2,8 +2,8 @@
 
     python -m benchmarks.resident [--listed 1000000]
 
-The meters are those of `benchmarks.mqtt`. Their telegrams wait in the journal. At the end, one meter
-is edited and keys are uploaded, while further telegrams arrive.
+The meters are those of `benchmarks.mqtt`. Their telegrams wait in the journal. At the end, one
+meter is edited and keys are uploaded, while further telegrams arrive.
 """
 
 import argparse
@@ -128,7 +128,7 @@ def main() -> None:
 
             def is_stored() -> bool:
                 assert serve.poll() is None, "`nightflow serve` has ended"
-                return _stored(state) >= listed
+                return bool(_stored(state) >= listed)
 
             def has_run() -> bool:
                 time.sleep(2)

@@ -4,6 +4,12 @@ import multiprocessing
 import os
 import signal
 import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+from core.errors import StorageError
+
+_Result = TypeVar("_Result")
 
 _MOST_CORES = 4  # each process of the hourly run takes up to 200 MiB
 
@@ -23,3 +29,15 @@ def end_with_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()
+
+
+def in_child(work: Callable[[], _Result]) -> _Result:
+    """Do it in a new process, so that it stalls no thread of this one, and frees its memory."""
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
+    context = multiprocessing.get_context("spawn")  # forking a threaded process is unsafe
+    try:
+        with ProcessPoolExecutor(1, context, end_with_parent) as pool:
+            return pool.submit(work).result()
+    except BrokenProcessPool:
+        raise StorageError("a process ended early, perhaps for lack of memory") from None

@@ -47,15 +47,16 @@ async def add_key_file(ctx: Administrator, request: Request) -> AddedKeys:
 @router.delete("/key-files/{name:name}", status_code=204)
 def remove_key_file(ctx: Administrator, name: str) -> None:
     """Stop using a key file. It stays on the server's disk."""
-    key_upload.remove_key_file(ctx.services.settings, name, ctx.caller.name)
-    ctx.services.meters.reload()
+    with ctx.services.meters.changing():
+        key_upload.remove_key_file(ctx.services.settings, name, ctx.caller.name)
 
 
 def _add(ctx: Context, file: UploadFile, password: str | None) -> AddedKeys:
     passwords = [password] if password else [p.get_secret_value() for p in ctx.site.key_passwords]
     keys = key_upload.uploaded_keys(file.file, (file.filename or "upload")[-200:], passwords)
-    name = key_upload.add_key_file(ctx.services.settings, keys, ctx.today, ctx.caller.name)
-    listed = [one for one in ctx.services.meters.reload() if one.meter_id in keys]
+    with ctx.services.meters.changing():
+        name = key_upload.add_key_file(ctx.services.settings, keys, ctx.today, ctx.caller.name)
+    listed = [one for one in ctx.services.meters() if one.meter_id in keys]
     ids = {one.meter_id for one in listed}
     matched = len({one.meter_id for one in listed if one.key == keys[one.meter_id]})
     counts = {"matched": matched, "unlisted": len(keys) - len(ids), "overruled": len(ids) - matched}

@@ -14,11 +14,11 @@ from api.rest.meters import Meter, get_meter
 from api.rest.schema import PROBLEMS
 from api.rest.shapes import Body, Moment, Name, Page, Paging
 from core.errors import InputError, NotFoundError
-from core.messages import N_, Message
-from core.meters.edits import confirm_held
+from core.messages import N_
+from core.meters.cell_edits import cell_text
 from core.meters.meter_list import Meter as ListedMeter
 from core.meters.meter_list import Role
-from core.meters.row_edit import RowEdit, cell_text, edit_row
+from core.meters.row_edit import DistrictWouldLoseError, RowEdit, edit_row
 from core.storage.setting_changes import record_change
 from core.tabular.cells import tidy
 from core.tabular.identifiers import parse_key, parse_maker, parse_meter_id
@@ -92,7 +92,7 @@ def list_meter_rows(ctx: Administrator, meter_id: str, window: Paging) -> Page[M
 def add_meter(ctx: Administrator, request: Request, body: MeterRowEdit) -> Meter:
     """Add a row to the meter list. The meter's stored telegrams are then decoded again."""
     values = _values(ctx, body, None)
-    _apply(ctx, request, edit_row(ctx.site, None, 0, values))
+    _apply(ctx, request, None, 0, values)
     return get_meter(ctx, values["meter_id"])
 
 
@@ -108,13 +108,11 @@ def change_meter(
     rows = ctx.services.meters().find(meter_id.upper())
     if installation >= len(rows):
         raise NotFoundError(N_("There is no such meter."))
-
-    def check(warnings: list[Message]) -> None:
-        if warnings and body.ask_first:
-            raise HTTPException(409, "\n".join(map(ctx.t.say, warnings)))
-
     values = _values(ctx, body, rows[installation])
-    _apply(ctx, request, edit_row(ctx.site, meter_id.upper(), installation, values, check))
+    try:
+        _apply(ctx, request, meter_id.upper(), installation, values, ask_first=body.ask_first)
+    except DistrictWouldLoseError as error:
+        raise HTTPException(409, "\n".join(map(ctx.t.say, error.args))) from None
     return get_meter(ctx, values["meter_id"])
 
 
@@ -123,7 +121,7 @@ def remove_meter(
     ctx: Administrator, request: Request, meter_id: str, installation: Installation = 0
 ) -> None:
     """Remove a row, also from past results. To keep those, give the meter a `removed` instead."""
-    _apply(ctx, request, edit_row(ctx.site, meter_id.upper(), installation, None))
+    _apply(ctx, request, meter_id.upper(), installation, None)
 
 
 def setting_name(meter_id: str) -> str:
@@ -159,12 +157,19 @@ def _values(ctx: Context, body: MeterRowEdit, row: ListedMeter | None) -> dict[s
     return values
 
 
-def _apply(ctx: Context, request: Request, edit: RowEdit) -> None:
-    if edit.is_held:
-        confirm_held(ctx.site)
-    ctx.services.settings.record_files(ctx.caller.name)
-    _record(ctx, edit)
-    ctx.services.meters.reload()
+def _apply(
+    ctx: Context,
+    request: Request,
+    meter_id: str | None,
+    installation: int,
+    values: dict[str, Any] | None,
+    *,
+    ask_first: bool = False,
+) -> None:
+    with ctx.services.meters.changing():
+        edit = edit_row(ctx.site, meter_id, installation, values, ask_first=ask_first)
+        ctx.services.settings.record_files(ctx.caller.name)
+        _record(ctx, edit)
     request.app.state.staging.recover()  # which then asks for the results
 
 

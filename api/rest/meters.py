@@ -17,9 +17,9 @@ from api.words import word
 from core.errors import InputError, NotFoundError
 from core.localtime import DAY_S, span_s
 from core.messages import N_
-from core.meters.edits import record_swap, successor
 from core.meters.meter_list import Meter as ListedMeter
 from core.meters.meter_list import Role
+from core.meters.swaps import record_swap, successor
 from core.records import MeterFlag
 from ingest.pipeline import reception_status
 from ingest.pipeline.meter_gaps import is_outdated
@@ -145,11 +145,11 @@ def swap_meter(ctx: Administrator, request: Request, meter_id: str, body: Swap) 
             raise InputError(ctx.t.say(doubt))
 
     details = body.model_dump(exclude={"new_id", "time", "insist"})
-    new = record_swap(
-        ctx.site, meter_id, body.new_id, time_s, **details, check=None if body.insist else check
-    )
-    ctx.services.settings.record_files(ctx.caller.name)
-    ctx.services.meters.reload()
+    with ctx.services.meters.changing():
+        new = record_swap(
+            ctx.site, meter_id, body.new_id, time_s, **details, check=None if body.insist else check
+        )
+        ctx.services.settings.record_files(ctx.caller.name)
     request.app.state.staging.recover()
     return get_meter(ctx, new.meter_id)
 

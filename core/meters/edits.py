@@ -1,4 +1,4 @@
-"""Change the meter list: upload one, record a swap, rename a district, or settle a held edit."""
+"""Change the meter list: upload one, rename a district, or settle a held edit."""
 
 import io
 import math
@@ -12,21 +12,20 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from core.errors import InputError, NotFoundError, StorageError
+from core.errors import InputError, StorageError
 from core.files import write_synced
 from core.localtime import iso_time
 from core.messages import N_, Message
 from core.meters.archive import GoodList, last_good, save_last_good
 from core.meters.key_transfer import KnownKeys, stray_keys
-from core.meters.list_file import meters_path, read_good, read_site_sheet
+from core.meters.list_file import keep_list, list_to_keep, meters_path, read_good, read_site_sheet
 from core.meters.losses import losses
 from core.meters.meter_list import Meter, MeterList, Role
 from core.meters.rows import COLUMN_NAMES
 from core.meters.sheet import MeterSheet, read_sheet
 from core.site import Site
-from core.tabular.cells import shown, tidy
+from core.tabular.cells import tidy
 from core.tabular.editing import workbook_file
-from core.tabular.identifiers import parse_key, parse_maker, parse_meter_id
 from core.tabular.write import write_csv
 
 editing = threading.Lock()
@@ -59,58 +58,12 @@ def install_meters(site: Site, upload: Path, name: str) -> Preview:
         preview, sheet = _examine(site, upload, name, known)
         if preview.errors:
             raise InputError("\n".join(preview.errors))
-        _save(site, _lines(sheet).values(), known)
+        rewrite_list(site, lines_of(sheet).values(), known)
     return preview
 
 
-def record_swap(
-    site: Site,
-    old_id: str,
-    new_id: str,
-    time_s: float,
-    *,
-    manufacturer: str = "",
-    key: str = "",
-    closing_m3: float | None = None,
-    opening_m3: float | None = None,
-    check: Callable[[Meter, Meter], None] | None = None,
-) -> Meter:
-    """Remove the old meter and install the new one at the same point. Return the new one.
-
-    Recording a swap again corrects it, and keeps the values that are not given again. `check` gets
-    the old and the new row before they are saved, and may raise an error.
-    """
-    try:
-        old_id, new_id = parse_meter_id(old_id), parse_meter_id(new_id)
-        maker, new_key = parse_maker(manufacturer), parse_key(key)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    if old_id == new_id:
-        raise InputError("the new meter has the id of the old one")
-    time_s = float(round(time_s))
-    with editing:
-        sheet = sheet_to_edit(site)
-        lines, known = _lines(sheet), KnownKeys(site, sheet)
-        old_row, new_row = _rows_of_swap(sheet, old_id, new_id, time_s)
-        old, own_cells = lines[old_row]
-        new, new_cells = lines.get(new_row) or (_in_place_of(old, new_id), own_cells)
-        old = replace(old, removed_s=time_s, closing_m3=_given(closing_m3, old.closing_m3))
-        new = replace(
-            new,
-            installed_s=time_s,
-            manufacturer=maker or new.manufacturer,
-            opening_m3=_given(opening_m3, new.opening_m3),
-        )
-        new = replace(new, key=new_key or new.key or known.key(new))
-        if check:
-            check(old, new)
-        lines |= {old_row: (old, own_cells), new_row: (new, new_cells)}
-        _save(site, lines.values(), known)
-    return new
-
-
-def sheet_to_edit(site: Site) -> MeterSheet:
-    sheet = read_site_sheet(site)
+def sheet_to_edit(site: Site, *, with_cells: bool = True) -> MeterSheet:
+    sheet = read_site_sheet(site, with_cells=with_cells)
     if sheet.errors:
         raise InputError("\n".join(["mend the meter list first:", *sheet.errors]))
     return sheet
@@ -134,8 +87,8 @@ def rename_in_list(site: Site, old: str, new: str) -> None:
             save_last_good(site.data_dir, good._replace(meters=list(map(renamed, good.meters))))
         if old in listed_districts(site):
             sheet = read_site_sheet(site)
-            lines = [(renamed(meter), own) for meter, own in _lines(sheet).values()]
-            _save(site, lines, KnownKeys(site, sheet))
+            lines = [(renamed(meter), own) for meter, own in lines_of(sheet).values()]
+            rewrite_list(site, lines, KnownKeys(site, sheet))
 
 
 def confirm_held(site: Site) -> None:
@@ -153,12 +106,12 @@ def discard_held(site: Site) -> None:
         previous = read_sheet(
             path.resolve().with_stem(f"{path.resolve().stem}.previous"), site.zone
         )
-        own = {m.meter_id or m.point: cells for m, cells in _lines(sheet).values()}
+        own = {m.meter_id or m.point: cells for m, cells in lines_of(sheet).values()}
         if list(previous.meters.values()) == meters:
-            own = {m.meter_id or m.point: cells for m, cells in _lines(previous).values()}
+            own = {m.meter_id or m.point: cells for m, cells in lines_of(previous).values()}
         blank = dict.fromkeys(next(iter(own.values()), ()), "")
         lines = [(meter, own.get(meter.meter_id or meter.point, blank)) for meter in meters]
-        _save(site, lines, KnownKeys(site, sheet))
+        rewrite_list(site, lines, KnownKeys(site, sheet))
 
 
 def _held(site: Site) -> tuple[GoodList, GoodList]:
@@ -167,59 +120,6 @@ def _held(site: Site) -> tuple[GoodList, GoodList]:
     if in_use is None or not losses(in_use.meters, filed.meters):
         raise InputError(N_("No meter list is held."))
     return in_use, filed
-
-
-def successor(meters: Iterable[Meter], old: Meter) -> Meter | None:
-    """The meter that took this one's place in a swap."""
-    place = old.point, old.removed_s
-    following = (meter for meter in meters if (meter.point, meter.installed_s) == place)
-    return next((meter for meter in following if meter.meter_id not in ("", old.meter_id)), None)
-
-
-def _given(value: float | None, otherwise: float | None) -> float | None:
-    return otherwise if value is None else value
-
-
-def _in_place_of(old: Meter, new_id: str) -> Meter:
-    return Meter(
-        meter_id=new_id,
-        district=old.district,
-        role=old.role,
-        point=old.point,
-        from_district=old.from_district,
-        removed_s=old.removed_s,
-        address=old.address,
-    )
-
-
-def _rows_of_swap(sheet: MeterSheet, old_id: str, new_id: str, time_s: float) -> tuple[int, int]:
-    """Return the row numbers of both meters. The new one gets a new row, unless it has one."""
-    installations = {row: meter for row, meter in sheet.meters.items() if meter.meter_id == old_id}
-    if not installations:
-        raise NotFoundError(f"meter {shown(old_id)} is not in the meter list")
-    successors = {row: successor(sheet.meters.values(), one) for row, one in installations.items()}
-    for row, new in successors.items():
-        if (
-            new
-            and new.meter_id == new_id
-            and installations[row].installed_s < time_s < new.removed_s
-        ):
-            return row, next(at for at, meter in sheet.meters.items() if meter is new)
-    rows = [row for row, one in installations.items() if one.installed_s < time_s < one.removed_s]
-    if not rows:
-        raise InputError(f"meter {shown(old_id)} was not in service at that time")
-    if len(rows) > 1 or any(
-        one.installed_s == installations[rows[0]].removed_s for one in installations.values()
-    ):
-        raise InputError(
-            f"meter {shown(old_id)} has further rows; record this swap in the list itself"
-        )
-    if other := successors[rows[0]]:
-        raise InputError(
-            f"meter {shown(old_id)} is already replaced by {shown(other.meter_id)}; "
-            "if that id is wrong, edit that meter"
-        )
-    return rows[0], max(sheet.meters) + 1
 
 
 def _examine(site: Site, upload: Path, name: str, known: KnownKeys) -> tuple[Preview, MeterSheet]:
@@ -301,7 +201,7 @@ def _differences(old: Meter, new: Meter) -> tuple[str, ...]:
     )
 
 
-def _lines(sheet: MeterSheet) -> dict[int, _Line]:
+def lines_of(sheet: MeterSheet) -> dict[int, _Line]:
     own = {title: at for at, title in enumerate(sheet.header) if at not in sheet.columns.values()}
     return {
         row: (meter, {title: tidy(sheet.cells[row][at]) for title, at in own.items() if title})
@@ -323,7 +223,7 @@ def _cell(meter: Meter, column: str, zone: ZoneInfo) -> _Cell:
     return cell
 
 
-def _save(site: Site, lines: Iterable[_Line], known: KnownKeys) -> None:
+def rewrite_list(site: Site, lines: Iterable[_Line], known: KnownKeys) -> None:
     """Write the list in standard form."""
     path, zone, lines = meters_path(site).resolve(), site.zone, list(lines)
     header = [*COLUMN_NAMES, *lines[0][1]]
@@ -341,23 +241,30 @@ def replace_list(
     content: bytes,
     known: KnownKeys,
     examine: Callable[[MeterSheet], None] = lambda _draft: None,
+    *,
+    is_confirmed: bool = False,
 ) -> None:
-    """Check the content and replace the file, while holding `editing`. The last one is kept."""
+    """Check the content and replace the file, while holding `editing`. The last one is kept.
+
+    A confirmed list becomes the last good one at once, so it is neither held nor parsed again.
+    """
     path = meters_path(site).resolve()
     try:
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, path.name)
             write_synced(draft, content)
-            sheet = read_sheet(draft, site.zone, path.name)
+            sheet = read_sheet(draft, site.zone, path.name, with_cells=False)
             if sheet.errors:
                 raise InputError("\n".join(sheet.errors))
             examine(sheet)
             known.save_leaving_keys(MeterList(sheet.meters.values()), stray_keys(sheet))
+            good = list_to_keep(site, draft, [*sheet.meters.values()]) if is_confirmed else None
             if path.exists():
                 shutil.copymode(path, draft)
                 shutil.copy2(path, path.with_stem(f"{path.stem}.previous"))
             draft.replace(path)
+        keep_list(site, good)
     except OSError as error:
         raise StorageError(f"{path.name} cannot be written: {error.strerror}") from None
 

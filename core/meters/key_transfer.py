@@ -1,7 +1,7 @@
 """Carries keys from one meter list to the next. A lost key makes a meter unreadable for good."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from core.meters import archive
@@ -18,13 +18,14 @@ from core.tabular.identifiers import parse_key, parse_maker, parse_meter_id
 class KnownKeys:
     """The keys in the list that is about to be replaced, and those of meters removed earlier."""
 
-    def __init__(self, site: Site, sheet: MeterSheet) -> None:
+    def __init__(self, site: Site, sheet: MeterSheet, *, is_in_use: bool = False) -> None:
+        """A sheet that is known to be in use may be narrowed to the rows that will change."""
         self._site, self._sheet = site, sheet
         self._retired = archive.retired_keys(site.data_dir)
         self._listed = _keys_of(sheet.meters.values())
         # The service uses the file's meters, or the last good list if the file is faulty or held.
         self.meters_in_use = list(sheet.meters.values())
-        good = archive.last_good(site.data_dir)
+        good = None if is_in_use else archive.last_good(site.data_dir)
         if sheet.errors or (good and losses(good.meters, self.meters_in_use)):
             if good:
                 self.meters_in_use = good.meters
@@ -51,7 +52,8 @@ class KnownKeys:
         }
         archive.retire_keys(data_dir, leaving)
         # Keep the whole file if a faulty row or another column may hold a key.
-        if path.exists() and (self._sheet.errors or stray_keys(self._sheet) - set(own_cells)):
+        strays = set(stray_keys(self._sheet))
+        if path.exists() and (self._sheet.errors or (strays and strays - set(own_cells))):
             archive.keep_replaced(data_dir, path)
 
 
@@ -75,13 +77,12 @@ def _legible_keys(sheet: MeterSheet) -> Keys:
     return keys
 
 
-def stray_keys(sheet: MeterSheet) -> set[str]:
+def stray_keys(sheet: MeterSheet) -> Iterator[str]:
     """Cells outside the key column that read as a key."""
-    found, key_at = set(), sheet.columns.get("key")
-    for cells in sheet.cells.values():
+    key_at = sheet.columns.get("key")
+    for _, cells in sheet.rows():
         for at, cell in enumerate(cells):
             if at != key_at and len(cell) >= 16:
                 with suppress(ValueError):
                     if parse_key(cell):
-                        found.add(tidy(cell))
-    return found
+                        yield tidy(cell)

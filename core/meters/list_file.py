@@ -5,24 +5,31 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from core.errors import InputError
+from core.errors import InputError, NightflowError
 from core.files import FileVersion, file_version
 from core.garbage import collection_paused
 from core.meters.archive import GoodList, SavedList, last_good_path, save_list, saved_list
 from core.meters.key_file import read_keys
 from core.meters.losses import Losses, losses
-from core.meters.meter_list import MeterList
+from core.meters.meter_list import Meter, MeterList
 from core.meters.packed_list import PackedList
+from core.meters.repacking import unpack_beside, with_filed_keys
 from core.meters.sheet import MeterSheet, read_sheet
+from core.processes import in_child
 from core.site import Site
 
 _LOOK_EVERY_S = 1.0
 _STILL_S = 2.0  # some file systems store times in steps of two seconds
+_LONG_LIST_BYTES = 2**20  # about 20,000 rows, which take as long to read as a process to start
 _log = logging.getLogger(__name__)
+
+_Result = TypeVar("_Result")
 
 
 def meters_path(site: Site) -> Path:
@@ -34,6 +41,12 @@ def read_site_sheet(site: Site, *, with_cells: bool = True) -> MeterSheet:
     if site.meters is None and not meters_path(site).exists():
         return MeterSheet()
     return read_sheet(meters_path(site), site.zone, with_cells=with_cells)
+
+
+def aside_if_long(site: Site, work: Callable[[], _Result]) -> _Result:
+    """Work on a long list in a child process. In a thread, it would stall pages and decoding."""
+    versions = filter(None, map(file_version, (meters_path(site), *site.keys)))
+    return in_child(work) if sum(one.size for one in versions) > _LONG_LIST_BYTES else work()
 
 
 def with_keys(site: Site, sheet: MeterSheet) -> tuple[MeterList, list[str]]:
@@ -57,7 +70,7 @@ def meters_in_force(site: Site, *, save: bool = False) -> tuple[MeterList, Losse
     """
     loaded = _in_force(site)
     if save:
-        _save(site, loaded)
+        keep_list(site, loaded.unsaved)
     return loaded.meters, loaded.held
 
 
@@ -67,26 +80,47 @@ class _Loaded(NamedTuple):
     unsaved: SavedList | None = None
 
 
-def _in_force(site: Site) -> _Loaded:
+def _in_force(site: Site, *, aside: bool = False) -> _Loaded:
     """The files are parsed only if they differ from those that gave the saved list."""
     sources, saved = _sources(site), saved_list(site.data_dir)
     if saved and sources and saved.sources == sources:
         return _Loaded(saved.meters)
+    parse = partial(_parsed, site, saved, sources)
+    return aside_if_long(site, parse) if aside else parse()
+
+
+def _parsed(site: Site, saved: SavedList | None, sources: str) -> _Loaded:
     with collection_paused():
-        if saved and sources and saved.sources.split()[:1] == sources.split()[:1]:
+        if saved and _is_same_list(saved.sources, sources):
             keys, errors = filed_keys(site)  # only these have changed
             if errors:
                 raise InputError("\n".join(errors))
-            filed = GoodList(saved.meters.as_filed()[0], keys)
+            meters = with_filed_keys(saved.meters, keys)
         else:
             filed = read_good(site)
-        if saved and (lost := losses(saved.meters.unordered(), filed.meters)):
-            return _Loaded(PackedList.of(saved.meters.as_filed()[0], filed.filed_keys), lost)
-        meters = PackedList.of(*filed)
+            if saved and (lost := losses(saved.meters.unordered(), filed.meters)):
+                return _Loaded(with_filed_keys(saved.meters, filed.filed_keys), lost)
+            meters = PackedList.of(*filed)
     return _Loaded(meters, None, SavedList(meters, sources if _sources(site) == sources else ""))
 
 
-def _sources(site: Site) -> str:
+def is_from_file(site: Site, saved: SavedList) -> bool:
+    """Whether the list's file is still the one that gave these rows."""
+    return _is_same_list(saved.sources, _sources(site))
+
+
+def list_to_keep(site: Site, draft: Path, meters: Sequence[Meter]) -> SavedList | None:
+    """What will be in force once `draft` is the list's file, unless a key file has a mistake."""
+    sources = _sources(site, draft)
+    keys, errors = filed_keys(site)
+    return None if errors else SavedList(PackedList.of(meters, keys), sources)
+
+
+def _is_same_list(sources: str, other: str) -> bool:
+    return bool(sources) and sources.split()[:1] == other.split()[:1]
+
+
+def _sources(site: Site, draft: Path | None = None) -> str:
     """A digest of the list, and one of the key files. Nothing if a file cannot be read.
 
     The parsers' own source is part of it, so that the list is read again after an upgrade.
@@ -95,7 +129,7 @@ def _sources(site: Site) -> str:
     parsers = sorted([*core.glob("meters/*.py"), *core.glob("tabular/*.py")])
     passwords = [one.get_secret_value() for one in site.key_passwords]
     try:
-        listed = _digest(site.timezone, [meters_path(site), *parsers])
+        listed = _digest(site.timezone, [draft or meters_path(site), *parsers])
         return f"{listed} {_digest(passwords, site.keys)}"
     except OSError:
         return ""
@@ -109,10 +143,10 @@ def _digest(settings: object, paths: Iterable[Path]) -> str:
     return digest.hexdigest()
 
 
-def _save(site: Site, loaded: _Loaded) -> None:
+def keep_list(site: Site, unsaved: SavedList | None) -> None:
     try:
-        if loaded.unsaved and meters_path(site).exists():
-            save_list(site.data_dir, loaded.unsaved)
+        if unsaved and meters_path(site).exists():
+            save_list(site.data_dir, unsaved)
     except OSError as error:
         _log.warning("No copy of the meter list could be kept for a restart: %s", error)
 
@@ -150,20 +184,20 @@ class MeterSource:
         clock: Callable[[], float] = time.time,
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
-        self._meters = MeterList()
+        self._meters = PackedList.of([], {})
         self.problem: str | None = None
         self.held: Losses | None = None
         self._held_against: FileVersion | None = None
         self._site = site
         self._clock = clock
         self._sleep = sleep
-        self._lock = threading.Lock()
+        self._lock, self._changing = threading.Lock(), threading.Lock()
         self._loaded = self._seen = self._versions()
         self._seen_s = clock()
         self._has_waited = False
         try:
             self._use(*self._read())
-        except (InputError, OSError) as error:
+        except (NightflowError, OSError) as error:
             if (saved := saved_list(site.data_dir)) is None:
                 raise
             self._meters = saved.meters
@@ -171,6 +205,8 @@ class MeterSource:
 
     def __call__(self) -> MeterList:
         """Waits for a changed list, because the old one would refuse a new meter's telegrams."""
+        if self._changing.locked():
+            return self._meters
         if self._versions() != self._loaded:
             with self._lock:
                 self._catch_up()
@@ -184,6 +220,16 @@ class MeterSource:
             self._look()
             self._load()
         return self._meters
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """For a change of the files by this process. Until it is loaded, calls get the old list.
+
+        So a long list holds up nothing. The telegrams that it refuses meanwhile are recovered.
+        """
+        with self._changing:
+            yield
+            self.reload()
 
     def watch(self, stop: threading.Event) -> None:
         """Keeps `problem` and the saved list up to date while nothing asks for the meters."""
@@ -222,17 +268,19 @@ class MeterSource:
             if self.held:
                 _log.warning("The edited meter list loses too much, and is held")
             _log.info("The meter list now has %d rows", len(self._meters))
-        except (InputError, OSError) as error:
+        except (NightflowError, OSError) as error:
             self._report_problem(error)
         self._loaded, self._has_waited = self._seen, False
 
     def _read(self) -> tuple[FileVersion | None, _Loaded]:
-        return file_version(last_good_path(self._site.data_dir)), _in_force(self._site)
+        return file_version(last_good_path(self._site.data_dir)), _in_force(self._site, aside=True)
 
     def _use(self, against: FileVersion | None, loaded: _Loaded) -> None:
+        if len(self._meters):
+            unpack_beside(loaded.meters, self._meters)
         self._held_against, self.held, self.problem = against, loaded.held, None
         self._meters = loaded.meters
-        _save(self._site, loaded)
+        keep_list(self._site, loaded.unsaved)
 
     def _report_problem(self, error: Exception) -> None:
         self.problem, self.held = str(error), None

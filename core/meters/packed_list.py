@@ -93,6 +93,10 @@ class PackedList(MeterList):
             keys.update({meter_id: bytes.fromhex(key) for meter_id, key in pairs if key})
         return self._in_order(with_filed_keys=False), keys
 
+    def hold(self, unpacked: Sequence[Meter]) -> None:
+        """Take all rows, which were unpacked elsewhere."""
+        self._meters = unpacked
+
     @cached_property
     def _meters(self) -> Sequence[Meter]:  # type: ignore[override]
         return self._in_order(with_filed_keys=True)

@@ -1,42 +1,37 @@
 """Adds, changes or removes one row of the meter list, and leaves its other cells as they are."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 from core.errors import InputError, NotFoundError
-from core.localtime import iso_time
+from core.garbage import collection_paused
 from core.messages import N_, Message
+from core.meters.archive import saved_list
+from core.meters.cell_edits import Changes, edited_list
 from core.meters.edits import boundary_losses, editing, replace_list, sheet_to_edit
 from core.meters.key_transfer import KnownKeys
-from core.meters.list_file import meters_path
+from core.meters.list_file import aside_if_long, is_from_file, meters_path
 from core.meters.losses import losses
 from core.meters.meter_list import Meter, MeterList, Role
-from core.meters.positions import PositionReader
-from core.meters.rows import NUMBER_COLUMNS
-from core.meters.sheet import MeterSheet, read_sheet
+from core.meters.sheet import MeterSheet, known_sheet, read_sheet
 from core.site import Site
-from core.tabular.cells import Typed
-from core.tabular.editing import NEW_ROW, edited_file
-from core.tabular.numbers import MarkSurvey
+from core.tabular.editing import NEW_ROW
 
-# The columns of each group share a decimal mark.
-_MARK_GROUPS = (NUMBER_COLUMNS, ("x", "y", "elevation_m"), ("latitude", "longitude"))
 _NO_ROW = Meter("", "", Role.CUSTOMER, "")
 _BY_HAND = "make the change in the list itself"
-
-_Changes = dict[str, Any]  # by the names of `Meter`'s fields
 
 
 class RowEdit(NamedTuple):
     before: Meter | None
     after: Meter | None
-    is_held: bool = False  # it loses so much that it waits for `confirm_held`
+
+
+class DistrictWouldLoseError(Exception):
+    """Its arguments are the messages that say what a district would lose."""
 
 
 def edit_row(
@@ -44,59 +39,75 @@ def edit_row(
     meter_id: str | None,
     installation: int,
     values: Mapping[str, Any] | None,
-    check: Callable[[list[Message]], None] = lambda _warnings: None,
+    *,
+    ask_first: bool = False,
 ) -> RowEdit:
     """Give a row these fields of `Meter`. Without an id, add it. Without values, remove it.
 
-    `installation` counts the meter's rows from 0. `check` is told what a district would lose, and
-    may raise an error. Call `MeterSource.reload` afterwards.
+    `installation` counts the meter's rows from 0. The edit is never held, whatever it loses, but
+    with `ask_first` it may raise DistrictWouldLoseError. Call it within `MeterSource.changing`.
     """
     with editing:
-        sheet = sheet_to_edit(site)
-        known = KnownKeys(site, sheet)
-        if losses(known.meters_in_use, sheet.meters.values()):
-            raise InputError(N_("Settle the held list under Corrections."))
-        rows = [row for row, one in sheet.meters.items() if one.meter_id == meter_id]
-        if meter_id is not None and not (meter_id and installation < len(rows)):
-            raise NotFoundError(N_("There is no such meter."))
-        row = rows[installation] if rows else NEW_ROW
-        before = sheet.meters.get(row)
-        changes = None if values is None else _changes(sheet, known, before, values)
-        if changes == {}:
-            return RowEdit(before, before)
-        edits = {row: changes}
-        if before and changes and "key" in changes:  # a meter has one key, in whichever row
-            own = (one for one in rows if sheet.meters[one].made_by(before.manufacturer))
-            edits = {one: {"key": changes["key"]} for one in own} | edits
-        done = RowEdit(before, None)
-
-        def examine(draft: MeterSheet) -> None:
-            nonlocal done
-            after = _edited_meter(sheet, draft, row, changes)
-            check(_warnings(sheet, draft, [one for one in (before, after) if one]))
-            done = RowEdit(
-                before, after, bool(losses(sheet.meters.values(), draft.meters.values()))
-            )
-
-        replace_list(site, _content(site, sheet, edits), known, examine)
-        return done
+        edit = partial(_edit_row, site, meter_id, installation, values, ask_first)
+        return aside_if_long(site, edit)
 
 
-def cell_text(name: str, value: object, zone: ZoneInfo) -> str:
-    """A field of `Meter`, as the list holds it."""
-    if isinstance(value, bytes):
-        return value.hex().upper()
-    if not isinstance(value, float):
-        return "yes" if value is True else str(value or "")
-    if not name.endswith("_s"):
-        return Typed(f"{Decimal(repr(value)).normalize():f}")
-    text = iso_time(value, zone) if math.isfinite(value) else ""
-    return text[:10] if "T00:00:00" in text else text
+@collection_paused()
+def _edit_row(
+    site: Site,
+    meter_id: str | None,
+    installation: int,
+    values: Mapping[str, Any] | None,
+    ask_first: bool,
+) -> RowEdit:
+    sheet = _sheet_in_use(site)
+    rows = [row for row, one in sheet.meters.items() if one.meter_id == meter_id]
+    if meter_id is not None and not (meter_id and installation < len(rows)):
+        raise NotFoundError(N_("There is no such meter."))
+    row = rows[installation] if rows else NEW_ROW
+    before = sheet.meters.get(row)
+    known = _known_keys(site, sheet, {meter_id, (values or {}).get("meter_id")})
+    changes = None if values is None else _changes(sheet, known, before, values)
+    if changes == {}:
+        return RowEdit(before, before)
+    edits = {row: changes}
+    if before and changes and "key" in changes:  # a meter has one key, in whichever row
+        own = (one for one in rows if sheet.meters[one].made_by(before.manufacturer))
+        edits = {one: {"key": changes["key"]} for one in own} | edits
+    after = None
+
+    def examine(draft: MeterSheet) -> None:
+        nonlocal after
+        after = _edited_meter(sheet, draft, row, changes)
+        if ask_first and (lost := _warnings(sheet, draft, [one for one in (before, after) if one])):
+            raise DistrictWouldLoseError(*lost)
+        sheet.meters.clear()  # frees their memory
+
+    replace_list(site, _content(site, sheet, edits), known, examine, is_confirmed=True)
+    return RowEdit(before, after)
+
+
+def _sheet_in_use(site: Site) -> MeterSheet:
+    """Without its cells."""
+    saved = saved_list(site.data_dir)
+    if saved and is_from_file(site, saved):
+        return known_sheet(meters_path(site), saved.meters.as_filed()[0])
+    sheet = sheet_to_edit(site, with_cells=False)
+    if saved and losses(saved.meters.unordered(), sheet.meters.values()):
+        raise InputError(N_("Settle the held list under Corrections."))
+    return sheet
+
+
+def _known_keys(site: Site, sheet: MeterSheet, ids: set[str | None]) -> KnownKeys:
+    """Of these meters only, because no other row can lose a key."""
+    meters = {row: one for row, one in sheet.meters.items() if one.meter_id in ids}
+    cells = {row: cells for row, cells in sheet.rows() if row in meters}
+    return KnownKeys(site, replace(sheet, meters=meters, cells=cells, table=None), is_in_use=True)
 
 
 def _changes(
     sheet: MeterSheet, known: KnownKeys, before: Meter | None, values: Mapping[str, Any]
-) -> _Changes:
+) -> Changes:
     spellings = {one.district.casefold(): one.district for one in sheet.meters.values()}
     wanted = dict(values)
     for name in wanted.keys() & {"district", "from_district"}:
@@ -110,55 +121,17 @@ def _changes(
     }
 
 
-def _content(site: Site, sheet: MeterSheet, edits: Mapping[int, _Changes | None]) -> bytes:
+def _content(site: Site, sheet: MeterSheet, edits: Mapping[int, Changes | None]) -> bytes:
     if sheet.table:
-        return _edited(meters_path(site), sheet, edits, site.zone)
+        return edited_list(meters_path(site), sheet, edits, site.zone)
     with TemporaryDirectory() as folder:  # the site's first meter
         empty = Path(folder, "meters.csv")
         empty.write_text("meter_id,district,role\n", encoding="utf-8-sig")
-        return _edited(empty, read_sheet(empty, site.zone), edits, site.zone)
-
-
-def _edited(
-    path: Path, sheet: MeterSheet, edits: Mapping[int, _Changes | None], zone: ZoneInfo
-) -> bytes:
-    assert sheet.table
-    columns = sheet.columns | PositionReader(sheet.header, []).columns
-    added: dict[int, str] = {}
-
-    def placed(name: str, value: object) -> tuple[int, str]:
-        if (column := name.removesuffix("_s")) not in columns:
-            columns[column] = len(sheet.header) + len(added)
-            added[columns[column]] = column
-        cell = cell_text(name, value, zone)
-        if isinstance(cell, Typed):
-            cell = _with_mark(cell, sheet, columns, column)
-        return columns[column], cell
-
-    cells = {
-        row: None if changes is None else dict(placed(*change) for change in changes.items())
-        for row, changes in edits.items()
-    }
-    if added:
-        cells[sheet.table.header_row] = added
-    return edited_file(path, sheet.table, cells)
-
-
-def _with_mark(number: Typed, sheet: MeterSheet, columns: Mapping[str, int], column: str) -> Typed:
-    """With the decimal mark of the other rows. 1.125 could be thousands, so it gets a zero."""
-    if not (delimiter := sheet.table and sheet.table.source.delimiter):
-        return number
-    group = next(group for group in _MARK_GROUPS if column in group)
-    places = [at for name in group if (at := columns.get(name, -1)) in range(len(sheet.header))]
-    survey = MarkSurvey()
-    survey.see((row, cells[at]) for row, cells in sheet.cells.items() for at in places)
-    mark = "," if delimiter == ";" and not (survey.proven or survey.doubtful) else survey.likely
-    is_doubtful = len(number.partition(".")[2]) == 3 and abs(float(number)) >= 1
-    return Typed(number.replace(".", mark) + "0" * is_doubtful)
+        return edited_list(empty, read_sheet(empty, site.zone), edits, site.zone)
 
 
 def _edited_meter(
-    sheet: MeterSheet, draft: MeterSheet, row: int, changes: _Changes | None
+    sheet: MeterSheet, draft: MeterSheet, row: int, changes: Changes | None
 ) -> Meter | None:
     """The row as it now reads. It may have been the only proof of how to read the others."""
     meters, after = list(draft.meters.values()), None

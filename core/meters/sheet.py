@@ -1,6 +1,6 @@
 """Reads the table of a meter list, and finds all that is wrong with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import islice
@@ -36,17 +36,36 @@ class MeterSheet:
     cells: dict[int, list[str]] = field(default_factory=dict)  # by row
     table: Table | None = None
 
+    def rows(self) -> Iterable[Row]:
+        """The cells, which are read again from the file if they were not kept."""
+        return self.cells.items() if self.cells or not self.table else _meter_rows(self.table)
+
 
 def read_sheet(
     path: Path, zone: ZoneInfo, name: str = "", *, with_cells: bool = True
 ) -> MeterSheet:
     """Return a faulty file's errors in the sheet. Messages show `name` in place of the path."""
     try:
-        table = open_table(path, _find_header, "the columns meter_id, district and role", name=name)
+        table = _open(path, name)
         with collection_paused():
             return _parse(table, zone, with_cells=with_cells)
     except InputError as error:
         return MeterSheet(errors=[str(error)])
+
+
+def known_sheet(path: Path, meters: Iterable[Meter]) -> MeterSheet:
+    """Without cells, of a good list whose meters are known from an earlier reading."""
+    table = _open(path, "")
+    by_row = dict(zip((number for number, _ in _meter_rows(table)), meters, strict=False))
+    return MeterSheet(by_row, header=table.header, columns=table.columns(COLUMN_NAMES), table=table)
+
+
+def _open(path: Path, name: str) -> Table:
+    return open_table(path, _find_header, "the columns meter_id, district and role", name=name)
+
+
+def _meter_rows(table: Table) -> Iterator[Row]:
+    return (row for row in table.rows() if not is_total(row[1]))
 
 
 def is_list_header(cells: list[str]) -> bool:
@@ -67,7 +86,7 @@ def _parse(table: Table, zone: ZoneInfo, *, with_cells: bool) -> MeterSheet:
     columns = table.columns(COLUMN_NAMES)
     if missing := [column for column in _REQUIRED if column not in columns]:
         raise InputError(table.at(table.header_row, f"the column {missing[0]} is missing"))
-    rows = [row for row in islice(table.rows(), MAX_METER_ROWS + 1) if not is_total(row[1])]
+    rows = list(islice(_meter_rows(table), MAX_METER_ROWS + 1))
     if len(rows) > MAX_METER_ROWS:
         raise InputError(f"{table.name}: the list has more than {MAX_METER_ROWS:,} rows")
     parser, faults = _row_parser(table, columns, rows, zone)

@@ -1,4 +1,4 @@
-"""Changes cells of a table's file. Other lines of text, and other values of a workbook, stay."""
+"""Changes cells of a table's file. Its other lines, or the rest of its workbook, stay."""
 
 import csv
 import gzip
@@ -12,7 +12,8 @@ from core.errors import InputError
 from core.tabular.cells import Typed
 from core.tabular.table import Table
 from core.tabular.text import GZIP_MAGIC, codec
-from core.tabular.workbook import worksheets
+from core.tabular.workbook import WorksheetRows
+from core.tabular.workbook_editing import edited_workbook
 from core.tabular.write import safe_text
 
 NEW_ROW = 0
@@ -22,9 +23,10 @@ CellEdits = Mapping[int, Mapping[int, str] | None]
 
 
 def edited_file(path: Path, table: Table, edits: CellEdits) -> bytes:
-    """A workbook loses its formats, and its formulas become values."""
-    if not table.source.delimiter:
-        return workbook_file(_edited_sheets(path, table.sheet, edits))
+    if isinstance(table.source, WorksheetRows):
+        new_row = len(table.source.values) + 1
+        numbered = {row or new_row: cells for row, cells in edits.items()}
+        return edited_workbook(path, table.sheet, numbered, new_row)
     content = path.read_bytes()
     if content.startswith(GZIP_MAGIC):
         return gzip.compress(_edited_text(gzip.decompress(content), table, edits))
@@ -44,19 +46,6 @@ def workbook_file(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
                     elif cell:  # `write` would turn some texts into formulas and links
                         worksheet.write_string(number, column, str(cell))
     return content.getvalue()
-
-
-def _edited_sheets(path: Path, title: str, edits: CellEdits) -> dict[str, list[Sequence[object]]]:
-    sheets = {one.title: list(one.values) for one in worksheets(path, path.name)}
-    rows = sheets[title]
-    rows.append([])
-    for row, cells in sorted(edits.items(), key=lambda edit: (edit[0] != NEW_ROW, -edit[0])):
-        if cells is None:
-            del rows[row - 1]
-        else:
-            typed = {at: float(one) if isinstance(one, Typed) else one for at, one in cells.items()}
-            rows[row - 1] = _with_cells(rows[row - 1], typed)
-    return sheets
 
 
 def _edited_text(content: bytes, table: Table, edits: CellEdits) -> bytes:

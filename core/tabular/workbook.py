@@ -70,7 +70,7 @@ def _check_size(path: Path, name: str) -> None:
                 while block := file.read(2**20):
                     if places := _FILLED_CELL.findall(tail + block):
                         letters, digits = zip(*places, strict=True)
-                        columns = max(columns, *map(_column_number, set(letters)))
+                        columns = max(columns, *map(column_number, set(letters)))
                         rows = max(rows, *map(int, set(digits)))
                         filled += len(places)
                     tail = block[-1024:]
@@ -85,7 +85,7 @@ def _check_size(path: Path, name: str) -> None:
                 )
 
 
-def _column_number(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
     number = 0
     for letter in letters.upper():
         number = number * 26 + letter - ord("A") + 1

@@ -9,10 +9,11 @@ import pytest
 
 from core.billed_file import Billed, read_billed
 from core.errors import InputError, NotFoundError
-from core.meters.edits import install_meters, preview_meters, record_swap
+from core.meters.edits import install_meters, preview_meters
 from core.meters.key_file import read_keys
 from core.meters.list_file import load_meters
 from core.meters.meter_list import Meter, Role
+from core.meters.swaps import record_swap
 from core.site import Site
 from tests.support.sheets import DRESSES, save, written
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from core.meters.edits import install_meters, preview_meters, record_swap
+from core.meters.edits import install_meters, preview_meters
 from core.meters.list_file import MeterSource, load_meters
+from core.meters.swaps import record_swap
 from core.site import Site
 from core.storage.backup import back_up, restore
 from core.storage.database import open_state

@@ -1,8 +1,8 @@
 from zoneinfo import ZoneInfo
 
-from core.meters.edits import record_swap
 from core.meters.list_file import load_meters
 from core.meters.sheet import read_sheet
+from core.meters.swaps import record_swap
 from core.site import load_site
 
 LIST = """meter_id;district;role;Latitudine;lon;X;Y;quota;node
