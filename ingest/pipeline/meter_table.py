@@ -38,13 +38,13 @@ _HEARD, _SILENT, _UNREAD, _OUT_OF_SERVICE, _UNKNOWN = range(len(_VIEWS))
 _VIEW_BITS, _WEAK, _READ, _SUPERSEDED = 3, 4, 8, 16
 
 # One text for each column, in the order of the primary key. Fetching rows would take ten times as
-# long, and would wait for the other threads after each row.
+# long, and would wait for the other threads after each row. Only a receiver can hold a comma.
 _HEARD_COLUMNS = f"""
-    SELECT CAST(group_concat(meter_id, x'1F') AS BLOB),
-        CAST(group_concat(manufacturer, x'1F') AS BLOB),
-        CAST(group_concat(status, x'1F') AS BLOB),
-        CAST(group_concat(receiver, x'1F') AS BLOB),
-        CAST(group_concat(char(64
+    SELECT CAST(group_concat(meter_id) AS BLOB),
+        CAST(group_concat(manufacturer) AS BLOB),
+        CAST(group_concat(status) AS BLOB),
+        CAST(group_concat(receiver, '\x1f') AS BLOB),
+        group_concat(0
             + CASE WHEN status NOT IN ('{OK}', '{PRESSURE}')
                     AND (read_s IS NULL OR read_s < heard_s - {UNREAD_AFTER_S}) THEN {_UNREAD}
                 WHEN heard_s < ? THEN {_SILENT} ELSE {_HEARD} END
@@ -54,7 +54,7 @@ _HEARD_COLUMNS = f"""
                 SELECT 1 FROM meter_status WHERE meter_id = own.meter_id AND manufacturer > ''
                     AND (read_s IS NOT NULL, heard_s) > (own.read_s IS NOT NULL, own.heard_s)
             ), {_SUPERSEDED}, 0)
-        ), '') AS BLOB)
+        )
     FROM meter_status AS own
 """
 _reading = threading.Lock()  # so that many requests at once need no more memory than one
@@ -99,8 +99,12 @@ class ListedColumns:
 
     @cached_property
     def words(self) -> NDArray[Any]:
-        texts = (f"{m.serial} {m.address} {m.point} {m.district}".casefold() for m in self.rows)
-        return np.array(list(texts), np.dtypes.StringDType())
+        """What a search looks at, apart from the id."""
+        texts = (
+            f"{m.serial} {m.address} {m.district} {'' if m.point == m.meter_id else m.point}"
+            for m in self.rows
+        )
+        return np.array(list(map(str.casefold, texts)), np.dtypes.StringDType())
 
 
 listed_columns = once_per_list(ListedColumns)
@@ -116,7 +120,7 @@ class MeterTable:
             ids, makers, self._statuses, self._receivers, marks = (
                 text or b"" for text in state.rows(_HEARD_COLUMNS, (now_s - SILENT_AFTER_S,))[0]
             )
-            self._marks = np.frombuffer(marks, np.uint8)
+            self._marks = np.fromstring(marks, np.uint8, sep=",")
             self._join(self._split(ids), self._split(makers))
 
     def counts(self) -> dict[MeterView, int]:
@@ -227,7 +231,7 @@ class MeterTable:
         return chosen
 
     def _split(self, text: bytes) -> _Texts:
-        return np.array(text.split(b"\x1f") if len(self._marks) else [], np.bytes_)
+        return np.array(text.split(b",") if len(self._marks) else [], np.bytes_)
 
     def _of_heard(self, column: NDArray[Any]) -> NDArray[Any]:
         """For each entry but the unusual ones. It is zero or empty for one that was never heard."""

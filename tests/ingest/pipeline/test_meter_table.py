@@ -39,7 +39,7 @@ def random_site(state, seed, count):
         for maker in draw.sample(MAKERS, draw.choice((0, 1, 1, 2, 2, 3))):
             heard_s = T - draw.choice((0, 2 * DAY, 2 * DAY + 1))
             status = draw.choice(("ok", "pressure", "no_key"))
-            how = draw.choice(("tower", "Église", "")), draw.choice((None, -95, -96))
+            how = draw.choice(("tower", "Église, nord", "")), draw.choice((None, -95, -96))
             read_s = draw.choice((None, heard_s, heard_s - DAY, heard_s - DAY - 1))
             heard.append((meter_id, maker, heard_s, status, *how, read_s, *[None] * 5))
     record_meters(state, heard)
