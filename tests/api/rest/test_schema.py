@@ -1,14 +1,14 @@
 """Schemathesis against the API's own document: every route in it, with every role.
 
+Made-up requests are mostly refused, so valid_requests.py also has one that succeeds for each route.
 For a deeper search, set NIGHTFLOW_TEST_CASES to the number of cases for each route and mode.
 tests/api/access/test_roles.py checks the roles against the manual.
 """
 
-import io
 import os
 import random
+import re
 import socket
-from collections import defaultdict
 from itertools import cycle
 from urllib.parse import urlsplit
 
@@ -18,18 +18,14 @@ import schemathesis
 import serial
 from hypothesis import Phase, given, settings
 from hypothesis.internal.conjecture import providers
-from PIL import Image
-from schemathesis import GenerationMode
+from schemathesis import GenerationMode, Response
 from schemathesis.core.failures import FailureGroup
 from schemathesis.specs.openapi import checks as openapi
 
 from analytics.alarms.actions import assign
-from analytics.jobs.model_runs import perform
-from analytics.jobs.site_model import accept_model
 from api.access.roles import Role
 from api.notify.targets import Target
-from core.records import PRESSURE_M, Sample
-from tests.api.rest.test_planning import MODEL
+from tests.api.rest.valid_requests import MONTH, NAMES, Caller, furnish, remove, use
 from tests.support.console import CUSTOMER, HOSTILE, INLET, LEAK_ALARM
 
 pytestmark = pytest.mark.slow
@@ -54,9 +50,10 @@ EXISTING = {
     "sensor": ["P1"],
     "name": ["viewer"],
     "entry": ["North", "P1", "1"],
-    "month": ["2025-10"] if IS_DEEP else ["2999-01"],
+    "month": [MONTH] if IS_DEEP else ["2999-01"],
     **{name: [1] for name in ("photo_id", "work_id", "test_id", "valve_id")},
-    **{name: [1] for name in ("import_id", "span_id", "contact_id", "run_id", "number")},
+    **{name: [1] for name in ("import_id", "span_id", "contact_id", "number")},
+    "run_id": [1, 2],
     "revision": [1],
     "from": ["2025-10-14"],
     "to": ["2025-11-03"],
@@ -64,7 +61,6 @@ EXISTING = {
     "end": ["2025-10-22T08:00"],
     "until": ["2025-11-04T08:00"],
 }
-FLOWS = b"district,time,flow_m3h\nEast,2025-10-20 00:00,5\nEast,2025-10-20 01:00,6\n"
 # For each section, an entry and valid values. A case replaces one value. None of them is a path.
 SETTINGS = {
     "site": ("", {"name": "Town", "language": "it", "flow_unit": "L/s"}),
@@ -102,35 +98,55 @@ def offline(url, monkeypatch):
 
 
 @pytest.fixture
+def operations(console):
+    schema = schemathesis.openapi.from_dict(console.user("viewer").get("/openapi.json").json())
+    schema.config.generation.update(with_security_parameters=False)  # it would drop the token
+    found = [result.ok() for result in schema.get_all_operations()]
+    assert len(found) > 100
+    return sorted(found, key=lambda one: {"GET": 0, "DELETE": 2}.get(one.method.upper(), 1))
+
+
+def test_every_route_succeeds_with_the_documented_answer(console, operations, offline):
+    reached = set()
+
+    def check(answer):
+        answer.request.read()
+        method, path = answer.request.method, urlsplit(str(answer.request.url)).path
+        operation = next(
+            one
+            for one in operations
+            if one.method.upper() == method
+            and re.fullmatch(re.sub("{.*?}", "[^/]+", one.path), path)
+        )
+        case = operation.Case(path_parameters={one.name: "x" for one in operation.path_parameters})
+        case.validate_response(Response.from_httpx(answer, True), checks=CHECKS)
+        # An empty page would say nothing about the form of its items.
+        if answer.is_success and not answer.content.startswith(b'{"items":[]'):
+            reached.add(operation.label)
+
+    clients = console.token("administrator"), console.token("gateway"), console.user("viewer")
+    call, gateway, user = (Caller(console, client, check) for client in clients)
+    names = NAMES | furnish(call)
+    use(call, gateway)
+    for operation in operations:
+        if operation.method.upper() == "GET":
+            query = {one.name: names[one.name] for one in operation.query if one.is_required}
+            check(call.client.get(operation.path.format(**names), params=query))
+    remove(call, user, names)
+    unreached = [one.label for one in operations if one.label not in reached]
+    assert not unreached, f"valid_requests.py has nothing for {unreached}"
+
+
+@pytest.fixture
 def furnished(console, offline, monkeypatch):
-    """One of most things that a route can name. Gives each role's client."""
+    """Gives each role's client."""
     clients = {role.value: console.token(role) for role in Role}
-    with (console.folder / "site.toml").open("a") as file:
-        file.write('[sensors.P1]\ndistrict = "North"\n[[notify]]\nurl = "json://example.invalid"\n')
-    console.settings.reload()
-    console.series.samples.append([Sample("P1", PRESSURE_M, console.now_s - 60, 40)])
-    accept_model(console.state, "town.inp", MODEL, None, "someone", console.now_s)
+    call = Caller(console, clients["administrator"])
+    for name, value in furnish(call).items():
+        monkeypatch.setitem(EXISTING, name, [value, 1])
     assign(console.state, LEAK_ALARM, "crew token", "operator", console.now_s)
-    Image.new("RGB", (8, 8)).save(photo := io.BytesIO(), "JPEG")
-    span = {"district": "North", "start": "2025-10-20T08:00", "end": "2025-10-20T09:00"}
-    for path, body in (
-        (f"alarms/{LEAK_ALARM}/photos", {"content": photo.getvalue()}),
-        ("planned-work", {"json": span | {"reason": "other"}}),
-        ("invalid-spans", {"json": span | {"reason": "A test"}}),
-        ("step-tests", {"json": {"district": "North"}}),
-        ("step-tests/1/valves", {"json": {"valve": "V1"}}),
-        ("model/valves", {"json": {"leak_share": 0.25}}),
-        *[("reports", {"json": {"month": "2025-10"}})] * IS_DEEP,
-    ):
-        answer = clients["administrator"].post(f"/api/v1/{path}", **body)
-        assert answer.is_success, (path, answer.text)
-    console.intake.writer.quarantine_upload("gateway", "flows.csv", FLOWS, "It is no log.")
-    admin = clients["administrator"]
-    kept = admin.get("/api/v1/kept-uploads").json()["items"][0]["id"]
-    staged = admin.post(f"/api/v1/kept-uploads/{kept}/check").json()["id"]
-    monkeypatch.setitem(EXISTING, "upload_id", [kept])
-    monkeypatch.setitem(EXISTING, "file_id", [staged, 1])
-    perform(console.site, console.state, console.series, console.meters(), 1, console.now_s)
+    if IS_DEEP:
+        call("POST", "reports", {"month": MONTH})
     return clients
 
 
@@ -168,24 +184,20 @@ def _cases(operation, mode):
     return found
 
 
-def test_every_route_keeps_to_the_document_for_every_role(console, furnished, url, monkeypatch):
+def test_every_route_keeps_to_the_document_for_every_role(furnished, operations, url, monkeypatch):
     # Hypothesis borrows constants from the modules that are loaded, which depend on earlier tests.
     if not IS_DEEP and hasattr(providers, "_get_local_constants"):
         monkeypatch.setattr(providers, "_get_local_constants", providers.Constants)
     tokens = {role: client.headers["Authorization"] for role, client in furnished.items()}
     tokens["stranger"] = "Bearer wrong"
-    schema = schemathesis.openapi.from_dict(furnished["viewer"].get("/openapi.json").json())
-    schema.config.generation.update(with_security_parameters=False)  # it would drop the token
-    operations = [result.ok() for result in schema.get_all_operations()]
-    operations.sort(key=lambda one: {"GET": 0, "DELETE": 2}.get(one.method.upper(), 1))
-    statuses, faults = defaultdict(set), {}
+    faults = {}
 
     def send(case, role, admitted):
         headers = {"Authorization": tokens[role], "Connection": "close"}
         label, status = case.operation.label, None
         try:
             response = case.call(url, session, headers, allow_redirects=False, timeout=300)
-            statuses[label].add(status := response.status_code)
+            status = response.status_code
             case.validate_response(response, checks=CHECKS)
             if role not in admitted:
                 assert status == (401 if role == "stranger" else 403)
@@ -207,6 +219,3 @@ def test_every_route_keeps_to_the_document_for_every_role(console, furnished, ur
             for case, role in zip(cases, cycle(admitted)):
                 send(case, role, admitted)
     assert not faults, "\n".join(f"{where}: {what}" for where, what in faults.items())
-    unreached = [label for label, seen in statuses.items() if min(seen) >= 300]
-    print("No case succeeded for:", *unreached, sep="\n")
-    assert len(unreached) < len(operations) / 2 and len(operations) > 100
