@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 
 from analytics.advice.investment import appraise
-from analytics.advice.records import SEASONAL, Advice, Facts, Measure
+from analytics.advice.records import AUDITED_DAYS, SEASONAL, Advice, Facts, Measure
+from analytics.advice.standing_leakage import GOAL_ILI, StandingLeakage, standing_leakage
+from analytics.audit.indicators import ili_in_tenths
 from analytics.pressure.measured import measurement_notes
 from analytics.savings.pressure import district_n1, leakage_ratio
 from analytics.savings.tariffs import product
@@ -77,35 +79,41 @@ def meter_check_advice(facts: Facts) -> Advice:
 
 
 def survey_advice(facts: Facts) -> Advice | None:
+    """It recovers the rise above the best week, and that week's leakage above band A of the ILI."""
     if facts.trend.recoverable_m3h is None:
         return None
-    excess_m3h, price = facts.excess_m3h, facts.water_cost
+    standing, price = standing_leakage(facts), facts.water_cost
+    standing_m3h = standing.excess_m3h if standing else 0.0
     per_km = facts.costs.survey_cost_per_km
     cost = product(facts.settings.mains_km, per_km)
-    water_m3 = facts.yearly_m3(excess_m3h) if excess_m3h else None
+    gain_m3h, least_m3h = facts.excess_m3h + standing_m3h, _least_m3h(facts, cost)
+    water_m3 = facts.yearly_m3(gain_m3h) if gain_m3h else None
     money = product(water_m3, price)
     appraisal = None
     if cost and money is not None:
         appraisal = appraise(cost, [money], facts.costs.discount_rate)
-    due_m3h = _due_m3h(facts, cost)
-    recommended = excess_m3h > due_m3h and price != 0
-    finding = N_("Night flow is {excess:.2f} m³/h above its best week of the past year.")
-    if not excess_m3h:
-        finding = N_("Night flow is not clearly above its best week of the past year.")
+    recommended = gain_m3h > least_m3h and price != 0
+    due_m3h = max(facts.noise_m3h, least_m3h - standing_m3h) if standing_m3h <= least_m3h else 0.0
     timing, details = _survey_timing(facts, cost, due_m3h)
-    title = (
-        N_("Survey {district} for leaks")
-        if recommended
-        else N_("A survey is not due yet in {district}")
-    )
+    title, findings = _survey_reasons(facts, standing)
+    if recommended:
+        title = N_("Survey {district} for leaks")
+    elif standing and appraisal and appraisal.npv > 0:
+        title = N_("Leakage is high in {district}, but the excess is too small to find")
+    goal = N_("The repairs bring back the best week, and hold for one year.")
+    if standing:
+        goal = N_(
+            "The repairs bring the ILI down to {ili:.0f}, and hold for one year. Lower pressure "
+            "would cut the same leakage, so the two gains do not add up."
+        )
     return Advice(
         measure=Measure.SURVEY,
         district=facts.district,
         recommended=recommended,
         title=facts.say(title),
-        findings=(facts.say(finding, excess=excess_m3h), *timing),
+        findings=(*findings, *timing),
         assumptions=(
-            facts.say(N_("The repairs bring back the best week, and hold for one year.")),
+            facts.say(goal, ili=GOAL_ILI),
             facts.say(SEASONAL),
             facts.say(N_("Survey and repairs cost {cost:.0f} {currency}/km."), cost=per_km)
             if cost
@@ -115,13 +123,39 @@ def survey_advice(facts: Facts) -> Advice | None:
         water_m3_per_year=water_m3,
         money_per_year=money,
         appraisal=appraisal,
-        details={"excess_m3h": excess_m3h, **details},
+        details={"excess_m3h": facts.excess_m3h, "standing_m3h": standing_m3h, **details},
     )
 
 
-def _due_m3h(facts: Facts, cost: float | None) -> float:
+def _survey_reasons(facts: Facts, standing: StandingLeakage | None) -> tuple[str, list[Message]]:
+    """The title if no survey is advised, and the findings, the weightiest first."""
+    title = N_("A survey is not due yet in {district}")
+    rise = N_("Night flow is {excess:.2f} m³/h above its best week of the past year.")
+    if not facts.excess_m3h:
+        rise = N_("Night flow is not clearly above its best week of the past year.")
+    findings = [facts.say(rise, excess=facts.excess_m3h)]
+    if standing:
+        title = N_("Leakage is high in {district}, but a survey would not pay")
+        text = N_(
+            "Even in its best week, leakage was {ili:.1f} times what is unavoidable. To bring "
+            "this ILI down to {goal:.0f} would save {excess:.2f} m³/h."
+        )
+        ili = ili_in_tenths(standing.ili)
+        found = facts.say(text, ili=ili, goal=GOAL_ILI, excess=standing.excess_m3h)
+        findings.insert(int(facts.excess_m3h > standing.excess_m3h), found)
+    elif not facts.excess_m3h and (facts.audited_ili or 0) >= GOAL_ILI:
+        title = N_("Losses were high in {district}, but its night flow calls for no survey")
+        text = N_(
+            "The last {days:.0f} days had an ILI of {ili:.1f}. A leak that is over, or water "
+            "that is used but not metered, can explain that."
+        )
+        findings.append(facts.say(text, days=AUDITED_DAYS, ili=ili_in_tenths(facts.audited_ili)))
+    return title, findings
+
+
+def _least_m3h(facts: Facts, cost: float | None) -> float:
     """The smallest excess that a crew can find, and that pays for the survey."""
-    least = [facts.noise_m3h, _LEAST_EXCESS_M3H, _LEAST_EXCESS_SHARE * (facts.trend.mnf_m3h or 0)]
+    least = [_LEAST_EXCESS_M3H, _LEAST_EXCESS_SHARE * (facts.trend.mnf_m3h or 0)]
     if cost and facts.water_cost:
         discounted = facts.water_cost / (1 + facts.costs.discount_rate)
         least.append(cost / (discounted * facts.yearly_m3(1.0)))
@@ -131,7 +165,8 @@ def _due_m3h(facts: Facts, cost: float | None) -> float:
 def _survey_timing(
     facts: Facts, cost: float | None, due_m3h: float
 ) -> tuple[list[Message], dict[str, float]]:
-    findings = [facts.say(N_("A survey is due from {flow:.2f} m³/h above it."), flow=due_m3h)]
+    due = N_("A survey is due from {flow:.2f} m³/h above the best week.")
+    findings = [facts.say(due, flow=due_m3h)] if due_m3h else []
     details = {"due_from_m3h": due_m3h}
     rise = facts.trend.leakage_rise or facts.trend.mnf_rise
     if rise is None or rise.direction <= 0:

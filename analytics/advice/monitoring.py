@@ -29,6 +29,11 @@ def monitoring_advice(
     net = [gain - cost for gain, cost in zip(gains, upkeep, strict=True)]
     appraisal = appraise(costs.investment, net, rate)
     finding = N_("It saves {gain:.0f} {currency} a year, and costs {upkeep:.0f} a year to run.")
+    if costs.benefits is None:
+        finding = N_(
+            "At the rate measured so far it would save {gain:.0f} {currency} a year. It costs "
+            "{upkeep:.0f} a year to run."
+        )
     if gains[-1] <= 0:
         finding = N_("No net saving has been seen, and it costs {upkeep:.0f} {currency} a year.")
     advice = Advice(

@@ -18,6 +18,7 @@ SCREENING = N_(
     "no basis for an order."
 )
 SEASONAL = N_("Seasonal night use, such as watering, can pass for leakage.")
+AUDITED_DAYS = 30  # a month, so that the advice agrees with the report's audit
 
 
 class Measure(StrEnum):
@@ -69,6 +70,8 @@ class Facts:
     costs: AdviceSettings
     trend: Trend
     noise_m3h: float  # how far above the best week the scatter of the nights can reach
+    connections: int | None
+    audited_ili: float | None  # of the last AUDITED_DAYS
 
     @cached_property
     def tariff(self) -> Tariff:

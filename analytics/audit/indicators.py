@@ -8,6 +8,7 @@ _WATER_N_PER_M3 = 9810
 _J_PER_KWH = 3.6e6
 _EFFICIENCY_LIMITS = (0.5, 0.6, 0.7, 0.8, 0.9)  # the upper limit of each grade but the last
 _GRADES = (N_("unacceptable"), N_("bad"), N_("fair"), N_("good"), N_("very good"), N_("excellent"))
+ILI_LIMITS = (2, 4, 8)  # where bands B, C and D begin, on the scale for high-income countries
 
 
 def efficiency_grade(efficiency: float) -> str:
@@ -36,8 +37,7 @@ def background_litres_per_hour(
 
 
 def ili_band(ili: float) -> str:
-    """A to D, on the scale for high-income countries."""
-    return "ABCD"[bisect_right((2, 4, 8), ili)]
+    return "ABCD"[bisect_right(ILI_LIMITS, ili)]
 
 
 def ili_in_tenths(ili: float | None) -> float | None:

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 
 from analytics.advice.inlet import inlet_advice
 from analytics.advice.leakage import leakage_advice
 from analytics.advice.monitoring import monitoring_advice
 from analytics.advice.night_trend import recent_trend
-from analytics.advice.records import Advice, Facts, rank
+from analytics.advice.records import AUDITED_DAYS, Advice, Facts, rank
 from analytics.advice.valves import valve_advice
+from analytics.audit.period import site_audit
+from analytics.jobs.audit import audited_areas
 from analytics.jobs.pressures import measured_district
 from analytics.jobs.savings import period_savings
 from analytics.leaks.trends import YEAR_DAYS
@@ -22,6 +25,7 @@ from analytics.store.latest import district_names
 from analytics.store.leaks import repairs
 from analytics.store.model import newest_result
 from core.alarms import NETWORK_LEAKS, Finding
+from core.errors import InputError
 from core.localtime import DAY_S, span_s
 from core.settings.savings import DistrictAudit
 from core.site import Site
@@ -46,7 +50,8 @@ def advise(
     counts if it was calculated by the day `planned_by`; by default, the newest does.
     """
     names = [name for name in district_names(state) if district in (None, name)]
-    advice = [one for name in names for one in district_advice(site, state, name, day, reduction_m)]
+    by_district = districts_advice(site, state, names, day, reduction_m)
+    advice = [one for own in by_district.values() for one in own]
     if district is None:
         year = savings_year(site, day)
         past_year = period_savings(site, state, *year) if year else []
@@ -80,15 +85,30 @@ def has_inlet_advice(settings: DistrictAudit) -> bool:
     return bool(settings.spare_head_m or settings.inlet_q3_m3h)
 
 
-def district_advice(
-    site: Site, state: Database, name: str, day: date, reduction_m: float | None
+def districts_advice(
+    site: Site, state: Database, names: Sequence[str], day: date, reduction_m: float | None
+) -> dict[str, list[Advice]]:
+    ilis: dict[str, float | None] = {}
+    if sized := [name for name in names if site.district(name).connections]:
+        first = day - timedelta(days=AUDITED_DAYS - 1)
+        with suppress(InputError):  # the audit tells of a faulty file of bills
+            areas = audited_areas(site, state, first, day, sized)
+            ilis = {one.district: one.ili for one in site_audit(areas, first, day, {}).districts}
+    return {
+        one: _district_advice(site, state, one, day, reduction_m, ilis.get(one)) for one in names
+    }
+
+
+def _district_advice(
+    site: Site, state: Database, name: str, day: date, reduction_m: float | None, ili: float | None
 ) -> list[Advice]:
     wrong = miscounts(state, name, site.zone)
     found = recent_trend(name, day, measured_nights(state, name, day - _YEAR, day), wrong)
     if found is None:
         return []
     settings = measured_district(site, state, name, None, day)
-    facts = Facts(name, day, settings, site.savings, site.advice, *found)
+    connections = site.district(name).connections
+    facts = Facts(name, day, settings, site.savings, site.advice, *found, connections, ili)
     start_s, end_s = span_s(day - _YEAR, day, site.zone)
     advice = leakage_advice(
         facts,

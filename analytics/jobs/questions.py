@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from analytics.advice.records import Advice
 from analytics.audit.period import AuditedArea, SiteAudit, site_audit
-from analytics.jobs.advice import district_advice, has_inlet_advice, savings_year
+from analytics.jobs.advice import districts_advice, has_inlet_advice, savings_year
 from analytics.jobs.audit import AUDIT_DAYS, audited_areas, union_of
 from analytics.jobs.savings import baseline_of, night_day_factor, period_savings, repair_credits_of
 from analytics.jobs.summaries import AnyQuestion, Question
@@ -122,7 +122,7 @@ class AdviceOn(Question[list[Advice], list[Advice]]):
     topics = (*_always, *revisions.HOURS)
 
     def parts(self, site: Site, state: Database, names: Sequence[str]) -> dict[str, list[Advice]]:
-        return {one: district_advice(site, state, one, self.day, self.reduction_m) for one in names}
+        return districts_advice(site, state, names, self.day, self.reduction_m)
 
     def whole(self, site: Site, parts: Mapping[str, list[Advice]]) -> list[Advice]:
         return [advice for own in parts.values() for advice in own]
@@ -134,6 +134,9 @@ class AdviceOn(Question[list[Advice], list[Advice]]):
             if has_inlet_advice(site.district(name)):
                 found[name] = found.get(name, 0) + revision
         return found
+
+    def file_stamp(self, site: Site) -> object:
+        return site.audit.billed and file_version(site.audit.billed)
 
 
 class Leakage(NamedTuple):

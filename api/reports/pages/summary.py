@@ -178,7 +178,7 @@ def _steps(figures: Figures, w: Wording) -> list[Block]:
     steps = [(w.t.say(one.title), _reason(one, w), *w.headline_gain(one)) for one in chosen]
     steps += [(title, text, "", "") for title, text in _missing_inputs(figures, w)]
     if not steps:
-        text = w.gettext("Nothing in this month's figures calls for new work.")
+        text = w.gettext("No new work is advised now. “What to do next” lists what was examined.")
         return [Heading(w.gettext("Most worth doing")), Text(text)]
     blocks: list[Block] = [Heading(w.gettext("Most worth doing"))]
     blocks += [Step(number, *step) for number, step in enumerate(steps[:3], start=1)]
@@ -208,8 +208,8 @@ def _long_standing_losses(figures: Figures, w: Wording) -> list[str]:
     passed_over = {figures.audit.union_of.get(name, name) for name in explained}
     high = [(a.ili, a.district) for a in figures.audit.districts if a.ili and a.ili_band != "A"]
     text = N_(
-        "{district} has long-standing losses: about {ili:.1f} times those of a well-kept network "
-        "of its size."
+        "{district} has long-standing losses: about {ili:.1f} times what is unavoidable in a "
+        "network of its size."
     )
     worst = sorted((one for one in high if one[1] not in passed_over and one[0] > 0), reverse=True)
     return [w.gettext(text, district=district, ili=ili) for ili, district in worst[:1]]

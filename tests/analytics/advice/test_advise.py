@@ -42,6 +42,43 @@ def test_a_slow_rise_says_when_a_survey_will_pay(state):
     assert survey.details["due_in_days"] == pytest.approx(break_even_m3h / 0.002 - 89)
 
 
+# The unavoidable losses are (18 * 5 + 0.8 * 400) * 40 L = 16.4 m³ a day.
+NETWORK = {"A": {"mains_km": 5, "connections": 400, "pressure_m": 40}}
+
+
+@pytest.mark.parametrize(
+    ("nights", "use", "m3_a_day", "title"),
+    [
+        ([3.0] * 91, None, 60 - 32.8, "Survey"),
+        ([3.0] * 81 + [4.0] * 10, None, 84 - 32.8, "Survey"),  # with the rise
+        ([3.0] * 88 + [1.5] * 3, None, None, "night flow calls for no survey"),  # just mended
+        ([3.0] * 91, 4.0, 48 - 32.8, "Survey"),  # the balance shows less than the nights
+        ([3.0] * 91, 5.0, None, "not due yet"),  # the balance is in band A
+        ([2.0] * 91, None, 36 - 32.8, "would not pay"),
+        ([1.5] * 91, None, None, "not due yet"),
+        ([1.5] * 91, 2.0, None, "night flow calls for no survey"),  # the losses are by day
+    ],
+)
+def test_a_survey_recovers_standing_leakage_down_to_an_ili_of_two(
+    state, nights, use, m3_a_day, title
+):
+    store_days(state, "A", "2020-07-01", nights, use=use)
+    survey = by_measure(make_site(districts=NETWORK), state)[Measure.SURVEY]
+    assert survey.water_m3_per_year == pytest.approx(m3_a_day and 365 * m3_a_day)
+    assert title in survey.title.template and survey.recommended == (title == "Survey")
+
+
+def test_a_night_flow_with_unknown_use_is_no_standing_leakage(state):
+    store_days(state, "A", "2020-07-01", [3.0] * 91, night_use=None)
+    assert not by_measure(make_site(districts=NETWORK), state)[Measure.SURVEY].recommended
+
+
+def test_a_lost_file_of_bills_does_not_stop_the_advice(state, tmp_path):
+    store_days(state, "A", "2020-07-01", [3.0] * 91)
+    site = make_site(districts=NETWORK, audit={"billed": tmp_path / "lost.csv"})
+    assert by_measure(site, state)[Measure.SURVEY].recommended
+
+
 def test_the_scatter_of_the_nights_sends_no_crew(state):
     random = np.random.default_rng(3)
     for number in range(20):

@@ -47,7 +47,8 @@ def test_an_inlet_that_once_read_low_sets_no_best_week(state):
     store_days(state, "A", "2020-07-01", [3.0] * 40 + [1.0] * 14 + [3.0] * 38)
     store_miscount(state, Kind.NEGATIVE_BALANCE, "2020-08-10", "2020-08-24")
     survey = next(one for one in advise(SITE, state, SEPTEMBER[1]) if one.measure == "survey")
-    assert not survey.recommended and survey.details["excess_m3h"] == 0
+    assert survey.details["excess_m3h"] == 0
+    assert survey.details["standing_m3h"] == pytest.approx(2.5 - 2 * 3.92 / 24)  # UARL: 3.92 m³/day
 
 
 def test_the_report_warns_as_long_as_the_meters_are_wrong_and_counts_no_leak(state):

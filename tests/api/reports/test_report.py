@@ -188,13 +188,16 @@ def test_a_site_without_data_still_has_a_report(state):
     )
 
 
-def test_steady_losses_above_the_unavoidable_are_told_but_no_survey_is_advised(state):
+def test_steady_losses_above_the_unavoidable_call_for_a_survey(state):
     store_days(state, "A", "2020-07-01", [3.0] * 62, use=4.0)  # 48 m³ a day; 16.4 are unavoidable
     site = make_site(districts={"A": {"mains_km": 5, "connections": 400, "pressure_m": 40}})
     first = pages(draft(site, state, "2020-08", "en", NOW_S))[0]
     assert "not clearly different from the baseline" in first
     assert "A has long-standing losses: about 2.9 times" in first.partition("Most worth doing")[0]
-    assert "Nothing in this month's figures calls for new work" in first
+    assert "Survey A for leaks" in first and "best week, leakage was 2.9 times" in first
+    dear = make_site(districts=site.districts, advice={"survey_cost_per_km": 1000})
+    text = web_text(draft(dear, state, "2020-08", "en", NOW_S))
+    assert "No new work is advised" in text and "high in A, but a survey would not pay" in text
 
 
 def test_a_month_of_higher_losses_does_not_boast(state):

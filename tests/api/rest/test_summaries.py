@@ -5,13 +5,13 @@ import io
 import threading
 from dataclasses import asdict
 from datetime import date
-from itertools import product
+from itertools import chain, product
 
 import pytest
 from pytest import approx
 
 from analytics.jobs import questions
-from analytics.jobs.advice import district_advice
+from analytics.jobs.advice import districts_advice
 from analytics.jobs.audit import audit_period
 from analytics.jobs.questions import AdviceOn, AuditOf, RepairsOf, SavingsOf, usual_questions
 from analytics.jobs.savings import period_savings, repair_credits
@@ -92,7 +92,7 @@ def afresh(site, state):
     rows, credits = period_savings(site, state), repair_credits(site, state, *AUGUST)
     repairs = sorted((one.district, one.standing, one.saved_m3, one.money) for one in credits)
     audit, names = audit_period(site, state, *AUGUST), [row.district for row in rows]
-    advice = [one for name in names for one in district_advice(site, state, name, AUGUST[1], None)]
+    advice = [*chain(*districts_advice(site, state, names, AUGUST[1], None).values())]
     by_name = {one.district: one for one in audit.districts}
     return total_savings(rows), names, repairs, audit.site, by_name, advice
 
