@@ -91,7 +91,7 @@ def _while_telegrams_arrive(
 
 
 def _changes(client: httpx.Client, listed: int) -> dict[str, Callable[[], httpx.Response]]:
-    row = {"meter_id": "70000007", "district": "D0", "role": "customer", "factor": 2}
+    row = {"meter_id": "70000007", "district": "D0", "role": "customer", "factor": 0.5}
     ids = (listed_meter(n).meter_id for n in range(0, listed, max(listed // _NEW_KEYS, 1)))
     keys = "meter_id,key\n" + "".join(f"{meter_id},{meter_id * 4}\n" for meter_id in ids)
     return {

@@ -67,7 +67,7 @@ def edited_list(
 
 def _with_mark(number: Typed, sheet: MeterSheet, columns: Mapping[str, int], column: str) -> Typed:
     """With the decimal mark of the other rows. 1.125 could be thousands, so it gets a zero."""
-    if not (delimiter := sheet.table and sheet.table.source.delimiter):
+    if "." not in number or not (delimiter := sheet.table and sheet.table.source.delimiter):
         return number
     group = next(group for group in _MARK_GROUPS if column in group)
     places = [at for name in group if (at := columns.get(name, -1)) in range(len(sheet.header))]
