@@ -147,7 +147,13 @@ def swap_meter(ctx: Administrator, request: Request, meter_id: str, body: Swap) 
     details = body.model_dump(exclude={"new_id", "time", "insist"})
     with ctx.services.meters.changing():
         new = record_swap(
-            ctx.site, meter_id, body.new_id, time_s, **details, check=None if body.insist else check
+            ctx.site,
+            meter_id,
+            body.new_id,
+            time_s,
+            **details,
+            check=None if body.insist else check,
+            in_use=ctx.services.meters(),
         )
         ctx.services.settings.record_files(ctx.caller.name)
     request.app.state.staging.recover()

@@ -2,12 +2,12 @@
 
 import pytest
 
-from core.errors import NotFoundError
 from core.meters import list_file
 from core.meters.list_file import MeterSource, read_good
 from core.meters.meter_list import Role
 from core.meters.packed_list import PackedList
 from core.meters.row_edit import DistrictWouldLoseError, edit_row
+from core.meters.swaps import record_swap
 from core.site import Site
 
 KEY = bytes(range(16))
@@ -51,8 +51,9 @@ def test_a_child_process_returns_results_and_errors(site, monkeypatch):
     with pytest.raises(DistrictWouldLoseError) as asked:
         edit_row(site, "00000001", 0, {"role": Role.CUSTOMER}, ask_first=True)
     assert [one.values for one in asked.value.args] == [{"meter": "00000001", "district": "A"}]
-    with pytest.raises(NotFoundError), source.changing():
-        edit_row(site, "00000009", 0, None)
+    checked = []
+    new = record_swap(site, "2", "7", 1e9, check=lambda *rows: checked.extend(rows))
+    assert checked[1] == new and (new.point, checked[0].removed_s) == ("00000002", 1e9)
     with source.changing():
         assert edit_row(site, "00000004", 0, {"factor": 2.0}).after.factor == 2
     assert [(one.factor, one.key) for one in source().find("00000004")] == [(2, KEY)]
