@@ -1,5 +1,6 @@
 """What all work in other processes needs."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -11,6 +12,8 @@ from core.errors import StorageError
 
 _Result = TypeVar("_Result")
 
+from core.garbage import SELDOM
+
 _MOST_CORES = 4  # each process of the hourly run takes up to 200 MiB
 
 
@@ -19,7 +22,7 @@ def available_cores(most: int = _MOST_CORES) -> int:
     return min(count or 1, most)
 
 
-def end_with_parent() -> None:
+def start_as_child() -> None:
     """Exit if the process that started this one is killed. Ctrl-C is left to that process."""
 
     def wait() -> None:
@@ -27,6 +30,7 @@ def end_with_parent() -> None:
             parent.join()
             os._exit(1)
 
+    gc.set_threshold(*SELDOM)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()
 

@@ -11,7 +11,6 @@ from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import null_space
 
 from core.geo.coordinates import to_longitude_latitude
 from core.meters.meter_list import Meter, Role
@@ -168,7 +167,8 @@ class Streets:
         """By time and node: Hazen-Williams head losses, with Newton's method on the loop flows."""
         into = np.zeros((len(self.nodes), len(self._ends)))
         into[self._ends.T, np.arange(len(self._ends))] = [[-1], [1]]
-        inverse, loops = np.linalg.pinv(into[1:]), null_space(into[1:])
+        inverse = np.linalg.pinv(into[1:])
+        loops = np.linalg.svd(into[1:]).Vh[len(into) - 1 :].T  # flows that leave no node any water
         resistance = 10.67 * self._length_m / (self._diameter_mm / 1000) ** 4.871
         resistance /= (3600 * self._true_roughness) ** 1.852
         flow_m3h = demand_m3h[:, 1:] @ inverse.T

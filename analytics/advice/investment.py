@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from scipy.optimize import brentq
+import scipy
 
 _RATES = (-0.99, 1000.0)  # per year: the range in which the IRR is searched
 
@@ -51,7 +51,7 @@ def _irr(investment: float, yearly: Sequence[float]) -> float | None:
 
     if not npv(_RATES[0]) > 0 > npv(_RATES[1]):
         return None
-    return float(brentq(npv, *_RATES, maxiter=500))
+    return float(scipy.optimize.brentq(npv, *_RATES, maxiter=500))
 
 
 def _payback_years(investment: float, yearly: Sequence[float]) -> float | None:

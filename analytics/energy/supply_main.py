@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple, TypeVar
 
-from scipy.optimize import brentq
+import scipy
 
 from analytics.audit.indicators import hydraulic_kwh
 from analytics.hours import Floats
@@ -60,4 +60,4 @@ def pumped_m3h(bill: Bill, pumps: Sequence[Pump], efficiency_change: float = 0) 
         return kw
 
     most_m3h = bill.pumps_kwh / running_hours / hydraulic_kwh(1, min(p.lift_m for p in pumps))
-    return float(brentq(spare_kw, 0, 2 * most_m3h)) * running_hours / bill.hours
+    return float(scipy.optimize.brentq(spare_kw, 0, 2 * most_m3h)) * running_hours / bill.hours

@@ -15,7 +15,7 @@ from typing import Self, TypeVar
 
 from analytics.store.runs import without_waiting_for_disk
 from core.errors import NightflowError
-from core.processes import end_with_parent
+from core.processes import start_as_child
 from core.site import Site
 from core.storage.database import Database, open_state
 from core.storage.series import SeriesStore
@@ -81,7 +81,7 @@ class Pool:
 
 
 def _start(site: Site) -> None:
-    end_with_parent()
+    start_as_child()
     _stores.append((site, open_state(site.data_dir), open_series(site)))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from analytics.hours import Floats
 from analytics.hydraulics.isolation import run_isolated
@@ -90,7 +90,7 @@ class SiteModel:
         if self.stored.epsg and junctions.size and meters:
             at, _ = meter_places(meters, epsg)
             known, origin = np.flatnonzero(np.isfinite(at[:, 0])), self.places[junctions[0]]
-            tree = KDTree(local_metres(self.places[junctions], origin))
+            tree = scipy.spatial.KDTree(local_metres(self.places[junctions], origin))
             metres, found = tree.query(local_metres(at[known], origin))
             nearest[known] = np.where(metres <= _FARTHEST_CUSTOMER_M, junctions[found], -1)
         return list(nearest.tolist())

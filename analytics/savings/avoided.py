@@ -9,7 +9,7 @@ from itertools import pairwise
 from statistics import fmean
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 # All three are assumed.
 MIN_BASELINE_DAYS = 3
@@ -138,4 +138,4 @@ def _uncertainty(baseline: Sequence[float], period: Sequence[float], weeks: list
     days = sum(week.days for week in weeks)
     variance = inflation * days**2 * baseline_variance / len(baseline)
     variance += inflation * noise * sum(week.days**2 / week.measured_days for week in weeks)
-    return float(stdtrit(len(baseline) - 1, 0.975)) * math.sqrt(variance)
+    return float(scipy.special.stdtrit(len(baseline) - 1, 0.975)) * math.sqrt(variance)

@@ -7,8 +7,9 @@ Until then it waits. `validation_bulk` is a quicker way through these rules for 
 import math
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from analytics.hours import Floats
 from analytics.volumes.events import Event, What
 from analytics.volumes.recounts import Counted, is_recount
 from core.localtime import DAY_S, HOUR_S
@@ -35,6 +36,8 @@ _SMALLEST_REGISTER_M3 = 1e4  # at which a rollover is looked for
 _MOST_ROLLED = 0.2  # of the register, between the two readings around a rollover
 _LONGEST_BLIND_GUESS_H = 24  # between readings, to guess a rollover or reset that nothing confirms
 _THINNED_FROM, _THINNED_TO_S = 8, 900  # beyond 8 waiting readings, about one per 900 s is kept
+
+_Values = TypeVar("_Values", float, Floats)
 
 
 class Volume(IntEnum):
@@ -156,10 +159,10 @@ class MeterValidator(RegisterState):
         accepted, first = self._accepted, self.waiting[0]
         if len(self.waiting) == 1:
             hours = (first.time_s - self.time_s) / HOUR_S
-            unusual_m3 = _UNUSUAL * self.limits.usual_m3h * hours + SLACK_M3 + first.resolution_m3
+            most_m3 = most_unconfirmed_m3(self.limits.usual_m3h, hours, first.resolution_m3)
             # A customer's use comes in peaks, and overstating it cannot raise a leak alarm.
             checked = self.limits.boundary or hours > DAY_S / HOUR_S
-            hold = can_wait or (checked and self._increment_m3(accepted, first) > unusual_m3)
+            hold = can_wait or (checked and self._increment_m3(accepted, first) > most_m3)
             return not hold and self._accept(first)
         second = self.waiting[1]
         if self._increment_m3(first, second) >= 0 or not self._follows(accepted, second):
@@ -366,6 +369,11 @@ class MeterValidator(RegisterState):
         start_s = self.suspect_s
         end_s = seen_s if ended else None
         return Event(What.ERRATIC, self.point, start_s, start_s + _ERRATIC_AFTER_S, seen_s, end_s)
+
+
+def most_unconfirmed_m3(usual_m3h: _Values, hours: _Values, resolution_m3: _Values) -> _Values:
+    """A larger increment waits for the next reading. NaN while the usual flow is unknown."""
+    return _UNUSUAL * usual_m3h * hours + SLACK_M3 + resolution_m3
 
 
 def _adds_little(three: list[Reading]) -> bool:

@@ -108,7 +108,9 @@ class Validator:
             volume_m3, end_s - start_s, resolution_m3, self._plausible_m3h()[point]
         )
         ordinary &= ~self._undecided()[point]
-        ordinary &= (end_s - start_s <= DAY_S) & ~self._large()[point]
+        hours = (end_s - start_s) / HOUR_S
+        most_m3 = validation.most_unconfirmed_m3(meters["usual_m3h"][point], hours, resolution_m3)
+        ordinary &= ~(self._large()[point] | ((end_s - start_s > DAY_S) & (volume_m3 > most_m3)))
         kind = np.full(len(point), Volume.COUNTED.value)
         intervals = Intervals(point, start_s, end_s, volume_m3, resolution_m3, kind).select(
             ordinary

@@ -14,7 +14,7 @@ import pandas as pd
 from analytics.district_analysis import DistrictAnalysis
 from analytics.stray_dates import without_strays
 from core.localtime import HOUR_S
-from core.processes import available_cores, end_with_parent
+from core.processes import available_cores, start_as_child
 from ingest.tables.batch import FlowSeries
 from nightflow._api.flows import TableFlows
 from nightflow._api.frames import local_times
@@ -44,7 +44,7 @@ def analyse_districts(
     if processes < 2:
         yield from map(work, districts, pressures)
         return
-    with ProcessPoolExecutor(processes, get_context("spawn"), end_with_parent) as pool:
+    with ProcessPoolExecutor(processes, get_context("spawn"), start_as_child) as pool:
         # Unlike `pool.map`, this holds only a few districts' flows at a time.
         running: deque[Future[DistrictAnalysis]] = deque()
         for district, pressure_m in zip(districts, pressures, strict=True):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from core.garbage import collection_paused
 from core.localtime import DAY_S, HOUR_S
 from core.meters.meter_list import MeterList
-from core.processes import end_with_parent
+from core.processes import start_as_child
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.import_log import UNLISTED
@@ -65,7 +65,7 @@ _process: list[tuple[Town, Intake, ReceptionFilter]] = []
 
 
 def start_process(site: Site, meters: MeterList, town: Town) -> None:
-    end_with_parent()
+    start_as_child()
     os.nice(_NICENESS)
     state = _opened.enter_context(open_state(site.data_dir))
     series = _opened.enter_context(open_series(site))

@@ -16,7 +16,7 @@ from typing import TypeVar
 
 from core.errors import NightflowError
 from core.meters.meter_list import MeterList
-from core.processes import available_cores, end_with_parent
+from core.processes import available_cores, start_as_child
 from core.site import Site
 from core.storage.database import open_state
 from core.storage.stores import open_series
@@ -90,7 +90,7 @@ class ChildProcesses:
 
 
 def _child(job: ChildJob[object], parent: Connection) -> None:
-    end_with_parent()  # so that the next service does not wait for this job
+    start_as_child()  # so that the next service does not wait for this job
     start_logging()
     with suppress(EOFError, ConnectionError):  # the service has just been killed
         parent.send(_failure_and_result(job, *parent.recv()))

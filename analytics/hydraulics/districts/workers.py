@@ -12,7 +12,7 @@ from analytics.hydraulics.districts.layouts import Layout
 from analytics.hydraulics.districts.trials import Outcome, Trials
 from analytics.hydraulics.study import Study
 from core.errors import NightflowError
-from core.processes import end_with_parent
+from core.processes import start_as_child
 
 _ALONE_S = 2  # of processor time; a shorter search would not repay the processes' start
 _BATCH = 64  # estimates that share one simulation up to their times
@@ -71,7 +71,7 @@ def _estimate(
 
 def _start(study: Study, devices: tuple[int, ...]) -> None:
     global _trials
-    end_with_parent()
+    start_as_child()
     _trials = Trials(_open_model.enter_context(study.open()), study, devices)
 
 

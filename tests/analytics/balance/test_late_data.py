@@ -31,11 +31,11 @@ METERS = [
 ]
 
 
-def dirty_readings(random, hours=HOURS):
+def dirty_readings(random, hours=HOURS, intervals_h=(1 / 3, 1, 1, 5)):
     """Every meter has its own interval, phase and few spells of each kind of dirt."""
     found = []
     for meter_id in ["a", "b", *(f"c{n}" for n in range(7))]:
-        every_s = int(random.choice([1200, HOUR_S, HOUR_S, 5 * HOUR_S]))
+        every_s = round(random.choice(intervals_h) * HOUR_S)
         count = hours * HOUR_S // every_s
         wave = 1 + 0.6 * np.sin(np.arange(count) * every_s / HOUR_S * np.pi / 12)
         mean_m3h = {"a": 5, "b": 2, "c0": 0.6}.get(meter_id, 0.03)
@@ -136,8 +136,9 @@ def test_a_run_every_hour_gives_the_results_of_a_full_run(bench):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_meters_done_together_come_out_as_if_done_one_by_one(bench, monkeypatch, seed):
-    found = dirty_readings(np.random.default_rng(seed), 24 * 10)
+@pytest.mark.parametrize("sending", [(24 * 10,), (24 * 60, (23, 72, 72, 400))], ids=str)
+def test_meters_done_together_come_out_as_if_done_one_by_one(bench, monkeypatch, seed, sending):
+    found = dirty_readings(np.random.default_rng(seed), *sending)
     together = bench(METERS).add(found).compute()
     monkeypatch.setattr(
         validation_bulk, "_ordinary", lambda volume_m3, *_: np.zeros(len(volume_m3), bool)
