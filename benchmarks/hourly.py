@@ -2,9 +2,10 @@
 
     python -m benchmarks.hourly [--meters 1000000] [--influxdb] [--cores 1] [--keep FOLDER]
 
-Every meter sends each 15 minutes, at its own moment. History is coarser, to keep set-up short.
-The baseline reads only the hour's new rows, district by district, in a process that is running
-already. The run is the whole of `nightflow compute`, with its start and the meter list.
+Every meter sends each 15 minutes, at its own moment. There are 60 days of history, which is all
+that the detector reads. Customers' history is coarser, to keep the set-up short. The baseline reads
+only the hour's new rows, district by district, in a process that is running already. The run is the
+whole of `nightflow compute`, with its start and the meter list.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import os
 import shutil
 import time
 from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 
 from analytics.leaks.results import Status
@@ -26,19 +28,20 @@ from tests.support.servers import Influx
 
 _PER_DISTRICT = 500
 _LIVE_S = 900
+# From how long before `NOW_S` customers send at each interval.
+_HISTORY_S = {60 * DAY_S + HOUR_S: 4 * DAY_S, 4 * DAY_S + HOUR_S: DAY_S // 2, HOUR_S: _LIVE_S}
 
 
-def _prepare(folder: Path, site: Site, city: City, days: int) -> None:
+def _prepare(folder: Path, site: Site, city: City) -> None:
     """The results reach to `NOW_S`, and the store has one hour more."""
     city.write_list(folder)
-    live_s = NOW_S - HOUR_S
     with open_series(site) as series:
-        city.send(series, live_s - days * DAY_S, live_s, DAY_S // 2)
-        city.send(series, live_s, NOW_S, _LIVE_S)
+        for first_s, end_s in pairwise([*_HISTORY_S, 0]):
+            city.send(series, NOW_S - first_s, NOW_S - end_s, _HISTORY_S[first_s])
         first = run_compute(folder, os.cpu_count() or 1)
         city.send(series, NOW_S, NOW_S + HOUR_S, _LIVE_S)
     print(
-        f"The first run, which parses the list and computes {days} days: {first.wall_s:.0f} s, "
+        f"The first run, which parses the list and computes the history: {first.wall_s:.0f} s, "
         f"{first.processor_s:.0f} s of processor time, {first.memory_mib:.0f} MiB"
     )
     (site.data_dir / "state.db").rename(folder / "ready")
@@ -61,7 +64,7 @@ def _measure(folder: Path, site: Site, city: City, cores: int, server: Influx | 
     run_processor_s = run.processor_s + server_s() - before_s
     with open_state(site.data_dir) as state:
         found = watches(state).values()
-    judged = [one for one in found if one.status is not Status.LEARNING and one.judged_s == NOW_S]
+    judged = [one for one in found if one.status is Status.WATCHED and one.judged_s == NOW_S]
     assert len(judged) == len(city.districts), "the detector has not judged the new hour"
     print(
         f"{rows:9,}  {read_s:7.1f} s {run.wall_s:6.1f} s {run.wall_s / read_s:6.2f}"
@@ -73,20 +76,19 @@ def _measure(folder: Path, site: Site, city: City, cores: int, server: Influx | 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meters", type=int, default=100_000, help="a multiple of 500")
-    parser.add_argument("--days", type=int, default=10, help="of history, at least 10")
     parser.add_argument("--influxdb", action="store_true", help="not the embedded store")
     parser.add_argument("--cores", type=int, default=os.cpu_count(), help="that the run may use")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="a folder for the data, to use it again")
     arguments = parser.parse_args()
     city = City(arguments.meters // _PER_DISTRICT, _PER_DISTRICT)
-    name = f"hourly-{arguments.meters}-{arguments.days}{'-influxdb' * arguments.influxdb}"
+    name = f"hourly-{arguments.meters}{'-influxdb' * arguments.influxdb}"
     with ExitStack() as stack:
         folder = stack.enter_context(site_folder(arguments.keep, name))
         server = stack.enter_context(Influx(folder / "influx")) if arguments.influxdb else None
         site = write_site(folder, server.url if server else "")
         if not (folder / "ready").exists():
-            _prepare(folder, site, city, arguments.days)
+            _prepare(folder, site, city)
         meters_in_force(site, save=True)  # as any run leaves it, also after a change of the code
         print("           Wall time                   Processor time")
         print(" new rows    reading      run  ratio       reading      run  ratio     memory")
