@@ -9,10 +9,9 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from core.errors import StorageError
+from core.garbage import SELDOM
 
 _Result = TypeVar("_Result")
-
-from core.garbage import SELDOM
 
 _MOST_CORES = 4  # each process of the hourly run takes up to 200 MiB
 
@@ -41,7 +40,7 @@ def in_child(work: Callable[[], _Result]) -> _Result:
 
     context = multiprocessing.get_context("spawn")  # forking a threaded process is unsafe
     try:
-        with ProcessPoolExecutor(1, context, end_with_parent) as pool:
+        with ProcessPoolExecutor(1, context, start_as_child) as pool:
             return pool.submit(work).result()
     except BrokenProcessPool:
         raise StorageError("a process ended early, perhaps for lack of memory") from None

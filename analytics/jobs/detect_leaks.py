@@ -27,6 +27,7 @@ from analytics.store import leak_inputs as load
 from analytics.store import leaks as store
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import layout_changes, stored_extent
+from analytics.store.packed_weeks import pack_weeks
 from analytics.store.planned_work import finish_reviews, pending_reviews
 from core.alarms import NETWORK_LEAKS, Finding
 from core.localtime import DAY_S, local_date
@@ -100,9 +101,12 @@ def _detect(
     site: Site, state: Database, _series: object, task: tuple[str, float, LeakParameters]
 ) -> DistrictLeaks:
     district, since_s, parameters = task
+    hours = load.hours(state, district)
+    if hours.hours_s:
+        pack_weeks(state, district, hours.hours_s[1])
     return detect(
         district,
-        load.hours(state, district),
+        hours,
         site.zone,
         parameters,
         night=site.night,

@@ -94,6 +94,8 @@ def store_hours(
         connection.execute(sql, (district, first_s, last_s, now_s))
         sql = "DELETE FROM balances WHERE district = ? AND hour_s >= ?"
         connection.execute(sql, (district, since_s))
+        sql = "DELETE FROM packed_weeks WHERE district = ? AND end_s > ?"
+        connection.execute(sql, (district, since_s))
         fresh = np.array(hours)[:, hours.hour_s >= since_s]
         # Columns that are wholly unknown stay NULL, which saves much of the work.
         if known := np.flatnonzero(~np.isnan(fresh).all(axis=1)).tolist():

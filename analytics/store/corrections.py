@@ -14,7 +14,7 @@ METERS_LOST = "meters_lost"  # in the history, of a withdrawal that says nothing
 # They are worked out from the hours and nights, which stay.
 _OF_A_LISTED_DISTRICT = (
     *("districts", "district_inputs", "unwatched", "watches", "watch_checkpoints"),
-    *("expected", "night_baselines", "trends", "repairs"),
+    *("expected", "night_baselines", "trends", "repairs", "packed_weeks"),
 )
 
 

@@ -12,12 +12,12 @@ import numpy as np
 from analytics.leaks.boundary_flow import Residuals
 from analytics.leaks.days import day_number
 from analytics.leaks.district import Checkpoint, DistrictLeaks
-from analytics.leaks.history import COLUMNS, HourReader
+from analytics.leaks.history import HourReader
 from analytics.leaks.results import KINDS, Basis
 from analytics.leaks.trends import METER_ERRORS, YEAR_DAYS
 from analytics.night_flow import Night
 from analytics.store.alarms import Selection, list_alarms
-from analytics.store.balances import stored_hours
+from analytics.store.packed_weeks import read_hours
 from analytics.store.planned_work import USABLE_NIGHT_SQL, list_work
 from analytics.volumes.supply_points import Installation
 from core.alarms import NETWORK_LEAKS, Alarm, Finding, Kind
@@ -32,9 +32,7 @@ def settings_digests(state: Database) -> dict[str, str]:
 
 
 def hours(state: Database, district: str) -> HourReader:
-    return HourReader(
-        _hours_s(state, district), partial(stored_hours, state, district, names=COLUMNS)
-    )
+    return HourReader(_hours_s(state, district), partial(read_hours, state, district))
 
 
 def checkpoint(state: Database, district: str, since_s: float, zone: ZoneInfo) -> Checkpoint | None:

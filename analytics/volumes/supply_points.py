@@ -5,8 +5,9 @@ import json
 import marshal
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
+from itertools import repeat
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -219,20 +220,9 @@ class SupplyPoints:
     def assign(self, found: Registers, start_s: float, end_s: float) -> Readings:
         """Give a span's readings, and the list's opening and closing ones, to their points."""
         firsts = np.flatnonzero(run_starts(found.meter))
-        runs: dict[str, list[tuple[int, str]]] = defaultdict(list)
-        for run, meter in enumerate(found.meter[firsts].tolist()):
-            meter_id, maker = found.meters[meter]
-            runs[meter_id].append((run, maker))
-        matches: list[int] = []
-        for index, (meter_id, listed) in enumerate(zip(self._ids, self._makers, strict=True)):
-            for run, maker in runs.get(meter_id, ()):
-                if listed == maker or not listed or not maker:
-                    matches += run, index, 0 if listed else _maker_code(maker)
-        matched, installation, code = np.array(matches, dtype=int).reshape(-1, 3).T
+        matched, installation, code = self._match(found, found.meter[firsts].tolist())
         counts = (np.append(firsts[1:], len(found.meter)) - firsts)[matched]
-        rows = np.arange(counts.sum()) + np.repeat(
-            firsts[matched] - counts.cumsum() + counts, counts
-        )
+        rows = _ranges(firsts[matched], counts)
         _, _, time_s, volume_m3, resolution_m3, flags = found.select(rows)
         resolution_m3[np.isnan(resolution_m3)] = 0
         installation, code = installation.repeat(counts), code.repeat(counts)
@@ -246,6 +236,19 @@ class SupplyPoints:
             columns[2:4] *= factor, np.abs(factor)
         registers = Readings(self._point_of[installations], installations, *columns[1:])
         return self._in_order(registers) if len(installations) else registers
+
+    def _match(self, found: Registers, heard: list[int]) -> tuple[Integers, Integers, Integers]:
+        """The pairs of a place in `heard` and an installation, and the maker if none is listed."""
+        ids, makers = zip(*map(found.meters.__getitem__, heard), strict=True) if heard else ((), ())
+        # An id that is heard from several makers has several places, side by side.
+        firsts = dict(zip(ids[::-1], range(len(ids) - 1, -1, -1), strict=True))
+        ends = dict(zip(ids, range(1, len(ids) + 1), strict=True))
+        first, end = (_integers(map(one.get, self._ids, repeat(0))) for one in (firsts, ends))
+        place, installation = _ranges(first, end - first), np.arange(len(end)).repeat(end - first)
+        maker = _integers(map(_maker_code, makers))[place]
+        listed = _integers(map(_maker_code, self._makers))[installation]
+        fits = (listed == maker) | (listed == 0) | (maker == 0)
+        return place[fits], installation[fits], (maker * (listed == 0))[fits]
 
     def _in_order(self, registers: Readings) -> Readings:
         """Keep readings within their installations, one for each moment."""
@@ -289,6 +292,16 @@ def _by_point(installations: Installations) -> tuple[list[int], list[int]]:
         firsts.append(len(order))
         order += point
     return order, firsts
+
+
+def _ranges(firsts: Integers, counts: Integers) -> Integers:
+    """Runs of consecutive numbers, end to end."""
+    numbers: Integers = np.arange(counts.sum()) + (firsts - counts.cumsum() + counts).repeat(counts)
+    return numbers
+
+
+def _integers(values: Iterable[int]) -> Integers:
+    return np.fromiter(values, np.int64)
 
 
 def _numbers(values: tuple[float | None, ...]) -> Floats:
