@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -110,18 +110,25 @@ def known_median(values: Floats) -> Floats:
     """The median down the first axis, without NaN. Many times quicker than `numpy.nanmedian`."""
     if not len(values):
         return np.full(values.shape[1:], np.nan)
-    ordered = np.sort(values, axis=0)
-    count, columns = len(values), []
-    if np.count_nonzero(np.isnan(ordered[-1])):  # NaN sorts last
-        count -= np.isnan(ordered).sum(axis=0)
-        columns = [np.arange(size) for size in values.shape[1:]]
+    ordered, count, columns = sorted_known(values)
     middle: Floats = (ordered[(count - 1) // 2, *columns] + ordered[count // 2, *columns]) / 2
     return middle
 
 
 def known_quantile(values: Floats, share: float) -> Floats:
     """For each column of a table, without NaN: the value at that quantile, or just below it."""
-    ordered = np.sort(values, axis=0)
-    last = np.maximum(len(values) - 1 - np.isnan(ordered).sum(axis=0), 0)
-    found: Floats = ordered[(share * last).astype(int), np.arange(values.shape[1])]
+    ordered, count, columns = sorted_known(values)
+    found: Floats = ordered[np.int64(share * np.maximum(count - 1, 0)), *columns]
     return found
+
+
+def sorted_known(values: Floats) -> tuple[Floats, Any, list[Integers]]:
+    """A row or a table, sorted down the first axis, and the count of values before the NaN.
+
+    `ordered[place, *columns]` takes a value from each column. Without NaN, one count serves all.
+    """
+    ordered = np.sort(values, axis=0)
+    if not np.count_nonzero(np.isnan(ordered[-1])):
+        return ordered, len(values), []
+    count = len(values) - np.isnan(ordered).sum(axis=0)
+    return ordered, count, [np.arange(size) for size in values.shape[1:]]

@@ -13,7 +13,7 @@ import numpy as np
 from analytics.bursts import parameters as p
 from analytics.bursts.flows import Flows, Means, window_means
 from analytics.bursts.limits import Limits, local_slots
-from analytics.hours import Flags, Floats
+from analytics.hours import Flags, Floats, Integers
 from core.alarms import Kind
 from core.localtime import HOUR_S
 
@@ -52,16 +52,17 @@ class _DailyLimits:
 
     def __init__(self, flows: Flows, zone: ZoneInfo, limits_of: Callable[[int], Limits]) -> None:
         self._zone = zone
-        self._days = np.unique(local_slots(flows.end_s - 1, zone) // p.SLOTS)
-        columns = zip(*map(limits_of, self._days.tolist()), strict=True)
+        # `day` is, for each interval, the row of the day on which it ends.
+        days, self.day = np.unique(
+            local_slots(flows.end_s - 1, zone) // p.SLOTS, return_inverse=True
+        )
+        columns = zip(*map(limits_of, days.tolist()), strict=True)
         self.usual, self.burst, self.lowest, self.mean, self.impossible, self.learnt = map(
             np.array, columns
         )
 
-    def places(self, flows: Flows, middle_s: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """The day on which each interval ends, and the slot of each middle."""
-        day = local_slots(flows.end_s - 1, self._zone) // p.SLOTS
-        return np.searchsorted(self._days, day), local_slots(middle_s, self._zone) % p.SLOTS
+    def slots(self, time_s: Floats) -> Integers:
+        return local_slots(time_s, self._zone) % p.SLOTS
 
 
 def find_events(
@@ -77,19 +78,21 @@ def find_events(
     if not len(flows.start_s):
         return []
     limits = _DailyLimits(flows, zone, limits_of)
-    day, slot = limits.places(flows, (flows.start_s + flows.end_s) / 2)
+    day, slot = limits.day, limits.slots((flows.start_s + flows.end_s) / 2)
     possible = np.abs(flows.net_m3h) <= limits.impossible[day]
     flows, day, slot = flows.select(possible), day[possible], slot[possible]
-    judged = [_judge(flows, number, limits, fixed_m3h) for number in range(len(p.WINDOWS))]
+    judged = [_judge(flows, day, number, limits, fixed_m3h) for number in range(len(p.WINDOWS))]
     usual_m3h = np.fmin(limits.usual[day, slot], fixed_m3h or np.nan)
     known = _Known(flows, judged, np.nan_to_num(usual_m3h), limits.mean[day], limits.learnt[day])
     return sorted([*_bursts(known), *_stops(known)], key=lambda event: event.raised_s)
 
 
-def _judge(flows: Flows, number: int, limits: _DailyLimits, fixed_m3h: float | None) -> _Judged:
+def _judge(
+    flows: Flows, day: Integers, number: int, limits: _DailyLimits, fixed_m3h: float | None
+) -> _Judged:
     window = p.WINDOWS[number]
     means = window_means(flows, window.shortest_s)
-    day, slot = limits.places(flows, means.middle_s)
+    slot = limits.slots(means.middle_s)
     enough = np.arange(len(day)) - means.first + 1 >= window.fewest_readings
     limit_m3h = np.fmin(limits.burst[day, number, slot], fixed_m3h or np.nan)
     high = enough & (means.net_m3h - means.step_m3h - means.timing_m3h > limit_m3h)

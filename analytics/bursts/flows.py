@@ -168,18 +168,16 @@ def window_means(flows: Flows, shortest_s: float) -> Means:
     first = np.maximum(first, 0)
     start_s = flows.start_s[first]
     hours = np.where(whole, (flows.end_s - start_s) / HOUR_S, np.nan)
-
-    def mean(flow_m3h: Floats) -> Floats:
-        total_m3 = np.append(0, np.cumsum(flow_m3h * (flows.end_s - flows.start_s) / HOUR_S))
-        means: Floats = np.round((total_m3[1:] - total_m3[first]) / hours, 6)
-        return means
-
+    total_m3 = np.zeros((2, len(first) + 1))
+    volumes_m3 = np.array((flows.net_m3h, flows.supplied_m3h)) * (flows.end_s - flows.start_s)
+    (volumes_m3 / HOUR_S).cumsum(axis=1, out=total_m3[:, 1:])
+    net_m3h, supplied_m3h = ((total_m3[:, 1:] - total_m3[:, first]) / hours).round(6)
     return Means(
         first,
         (start_s + flows.end_s) / 2,
         hours,
-        mean(flows.net_m3h),
-        mean(flows.supplied_m3h),
+        net_m3h,
+        supplied_m3h,
         flows.step_m3 / hours,
         np.maximum(flows.timing_m3, flows.timing_m3[first]) / hours,
     )

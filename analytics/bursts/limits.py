@@ -12,7 +12,7 @@ import numpy as np
 
 from analytics.bursts import parameters as p
 from analytics.bursts.flows import Flows, window_means
-from analytics.hours import Calendar, Flags, Floats, Integers, known_median
+from analytics.hours import Calendar, Flags, Floats, Integers, known_median, sorted_known
 from core.localtime import DAY_S, utc_offset_s
 
 # A summary has a column for each slot. Its rows are the mean flow, then the highest mean of each
@@ -177,10 +177,9 @@ def _regular(values: Floats) -> Floats:
 
 def _ranked(values: Floats, share: float) -> Floats:
     """Down the first axis, the value that this share of the known ones reach or pass."""
-    ordered = np.sort(-values, axis=0)  # NaN sorts last
-    count = (~np.isnan(values)).sum(axis=0, keepdims=True)
+    ordered, count, columns = sorted_known(-values.reshape(len(values), -1))
     place = np.maximum(np.ceil(share * count - 1e-9).astype(int) - 1, 0)
-    found: Floats = -np.take_along_axis(ordered, place, axis=0)[0]
+    found: Floats = -ordered[place, *columns].reshape(values.shape[1:])
     return found
 
 

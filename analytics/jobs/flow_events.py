@@ -121,7 +121,7 @@ def review_flows(
 ) -> District:
     """The hourly run's step. Where events change, the steps that raise alarms get a review."""
     since_s = min(district.since_s, district.review_s)
-    if since_s == math.inf or district.name in unions(site.districts):
+    if since_s == math.inf or (not district.alone and district.name in unions(site.districts)):
         return district
     boundary = Boundary.of(
         district.name, district.setup.points, district.imported, district.invalid

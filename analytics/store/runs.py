@@ -20,11 +20,14 @@ def exclusive(state: Database) -> Iterator[None]:
 @contextmanager
 def without_waiting_for_disk(state: Database) -> Iterator[None]:
     """For results only: what a power cut undoes, the next run does again."""
+    wipes = state.rows("PRAGMA secure_delete")[0][0]
     state.rows("PRAGMA synchronous = NORMAL")
+    state.rows("PRAGMA secure_delete = FAST")  # some builds write zeros over each old checkpoint
     try:
         yield
     finally:
         state.rows("PRAGMA synchronous = FULL")
+        state.rows(f"PRAGMA secure_delete = {('OFF', 'ON', 'FAST')[wipes]}")
 
 
 def progress(state: Database) -> tuple[str | None, float | None]:

@@ -1,6 +1,7 @@
 """The simulated town of `nightflow demo`: its folder, its history and its live telegrams."""
 
 import multiprocessing
+import os
 from multiprocessing import forkserver
 
 PROCESSES = multiprocessing.get_context("forkserver")
@@ -8,5 +9,6 @@ PROCESSES = multiprocessing.get_context("forkserver")
 
 def prepare_processes() -> None:
     """Have another core import what the processes need, once for all of them."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on busy cores
     PROCESSES.set_forkserver_preload(["nightflow.cli", "nightflow.demo.telegrams"])
     forkserver.ensure_running()

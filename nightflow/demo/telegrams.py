@@ -1,5 +1,6 @@
 """Other processes simulate the town's past telegrams, and decode and store them as an import."""
 
+import gc
 import math
 import os
 import time
@@ -9,7 +10,6 @@ from dataclasses import replace
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from core.garbage import collection_paused
 from core.localtime import DAY_S, HOUR_S
 from core.meters.meter_list import MeterList
 from core.processes import start_as_child
@@ -67,6 +67,7 @@ _process: list[tuple[Town, Intake, ReceptionFilter]] = []
 def start_process(site: Site, meters: MeterList, town: Town) -> None:
     start_as_child()
     os.nice(_NICENESS)
+    gc.disable()  # telegrams make no cycles, and the process soon ends
     state = _opened.enter_context(open_state(site.data_dir))
     series = _opened.enter_context(open_series(site))
     intake = _opened.enter_context(Intake(site, state, series, lambda: meters, time.time))
@@ -77,9 +78,6 @@ def store_part(steps: Sequence[Step]) -> None:
     """No district is marked as changed, because the hourly run has not got this far yet."""
     town, intake, reception_filter = _process[0]
     receptions = chain.from_iterable(radio.receptions(town, *span) for radio, *span in steps)
-    with collection_paused():
-        for some in in_rounds(receptions):
-            batch = Batch(0, steps[-1].end_s, False, some)
-            store_imported(
-                intake, batch, replace(reception_filter.screen([batch]), spans={}), UNLISTED
-            )
+    for some in in_rounds(receptions):
+        batch = Batch(0, steps[-1].end_s, False, some)
+        store_imported(intake, batch, replace(reception_filter.screen([batch]), spans={}), UNLISTED)
