@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from nightflow._api.telegrams import decode
     from nightflow._api.volumes import hourly_volumes
 
+    __version__: str
+
 __all__ = [
     "InputError",
     "LeakParameters",
@@ -82,6 +84,8 @@ _MODULES = {
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for valid
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("nightflow")
         if name not in _MODULES:
             raise AttributeError(f"module 'nightflow' has no attribute {name!r}")
         return getattr(import_module(_MODULES[name]), name)

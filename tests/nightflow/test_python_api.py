@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import tomllib
 from datetime import date
 from pathlib import Path
 
@@ -47,6 +48,11 @@ def test_importing_and_decoding_load_no_pandas():
         "sys.exit('pandas' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_the_version_is_the_projects():
+    project = tomllib.loads((Path(nf.__file__).parents[1] / "pyproject.toml").read_text())
+    assert nf.__version__ == project["project"]["version"]
 
 
 @pytest.mark.parametrize("name", [name for name in nf.__all__ if name.islower()])
