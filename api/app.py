@@ -15,6 +15,7 @@ from api.access.attempts import Attempts
 from api.access.first_link import FirstLink
 from api.access.middleware import AccessMiddleware, is_for_programs
 from api.commissioning.findings import KeptSurvey
+from api.error_words import translated_error
 from api.rest import (
     accounts,
     actions,
@@ -68,6 +69,7 @@ from api.web import (
 from api.web.render import render_bare
 from core.errors import NightflowError, NotFoundError, StorageError
 from core.messages import N_
+from core.validation import fault_cause
 
 _log = logging.getLogger(__name__)
 
@@ -129,7 +131,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 def _refuse(request: Request, error: Exception) -> Response:
     status, detail = _explain(error)
-    detail = translator(request).gettext(detail)
+    detail = translated_error(translator(request), detail)
     if is_for_programs(request):
         headers = error.headers if isinstance(error, HTTPException) else None
         return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)
@@ -144,7 +146,7 @@ def _explain(error: Exception) -> tuple[int, str]:
         return error.status_code, missing if error.status_code == 404 else error.detail
     if isinstance(error, RequestValidationError):
         # Never the input itself: it may be a password or a key.
-        faults = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()[:10])
+        faults = (f"{'.'.join(map(str, e['loc']))}: {fault_cause(e)}" for e in error.errors()[:10])
         return 422, "\n".join(faults)
     if isinstance(error, StorageError):
         _log.error("A request failed: %s", error)

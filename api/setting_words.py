@@ -17,6 +17,8 @@ TITLES = {
     Section.ADVICE: (N_("Costs of works"), N_("The costs that the advice assumes.")),
     Section.REPORTS: (N_("Monthly report"), N_("When it is issued and revised.")),
     Section.HTTP: (N_("Console"), N_("Its address in messages, and the length of a login.")),
+    Section.MAP: (N_("Map"), N_("Coordinates, the background map, and the crews' map app.")),
+    Section.SCADA: ("SCADA", N_("The MQTT broker to which alarms and results are published.")),
 }
 
 # By the setting's name, or by "section.name" where that differs. A form shows these first.
@@ -29,6 +31,7 @@ _USUAL = {
     "host": N_("Address to listen on"),
     "port": N_("Port"),
     "receivers.url": N_("Broker's address"),
+    "scada.url": N_("Broker's address"),
     "topic": N_("Topic"),
     "username": N_("User name"),
     "password": N_("Password"),
@@ -80,6 +83,10 @@ _USUAL = {
     "revise_months": N_("Months that late data can revise"),
     "public_url": N_("Address for links in messages"),
     "login_hours": N_("Length of a login (hours)"),
+    "epsg": N_("EPSG code of x and y in the meter list"),
+    "navigation": N_("App that crews' links open"),
+    "tiles": N_("Address of a background map"),
+    "tiles_credit": N_("Credit that its provider asks for"),
 }
 _OTHERS = {
     "receivers.timezone": N_("Time zone of its times"),
@@ -146,6 +153,10 @@ _OTHERS = {
 }
 HINTS = {
     "receivers.url": "mqtt://host:1883, mqtts://host:8883",
+    "scada.url": "mqtt://host:1883, mqtts://host:8883",
+    "map.tiles": N_(
+        "Such as https://tiles.example/{z}/{x}/{y}.png. Every user's browser calls it."
+    ),
     "receivers.host": N_("0.0.0.0 takes uploads from other machines."),
     "notify.url": N_(
         "An Apprise URL, such as tgram://token/chat, or jsons://host/path for a webhook."
@@ -169,6 +180,10 @@ CHOICES = {
     "http": N_("Uploads by HTTP"),
     "en": "English",
     "it": "Italiano",
+    "google": "Google Maps",
+    "apple": "Apple Maps",
+    "openstreetmap": "OpenStreetMap",
+    "geo": N_("Any map app on Android"),
     "nothing": N_("None"),
     "auto": N_("Automatic"),
     "night_flow": N_("Night flow"),

@@ -29,10 +29,10 @@ _FLOWS = re.compile(
 
 
 @cache
-def catalogue(language: Language) -> dict[str, str]:
-    """Every translation for the language, from all of its .po files."""
+def catalogue(language: Language, area: str = "*") -> dict[str, str]:
+    """Every translation for the language, from all of its .po files or from one."""
     texts: dict[str, str] = {}
-    for path in sorted((Path(__file__).parent / "locale" / language).glob("*.po")):
+    for path in sorted((Path(__file__).parent / "locale" / language).glob(f"{area}.po")):
         with path.open("rb") as file:
             texts |= {str(m.id): str(m.string) for m in read_po(file) if m.id and m.string}
     return texts

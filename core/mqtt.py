@@ -54,7 +54,7 @@ class BrokerSettings(Section):
     def _needs_tls(cls, path: Path | None, info: ValidationInfo) -> Path | None:
         url = info.data.get("url")
         if path and url and urlsplit(url.get_secret_value()).scheme != "mqtts":
-            raise ValueError("certificates are used only with an mqtts:// url")
+            raise ValueError(N_("certificates are used only with an mqtts:// url"))
         return path
 
     @property

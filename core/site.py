@@ -21,6 +21,7 @@ from core.settings.savings import AdviceSettings, AuditSettings, DistrictAudit, 
 from core.settings.sensors import Sensors, SensorSettings
 from core.settings.storage import InfluxSettings, RetentionSettings
 from core.tabular.units import FlowUnit, named_flow_unit
+from core.validation import UNKNOWN_ZONE
 
 
 class DistrictSettings(DistrictBalance, DistrictDetection, DistrictAudit):
@@ -71,7 +72,7 @@ class Site(Section):
         try:
             ZoneInfo(name)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone; use one like Europe/Rome") from None
+            raise ValueError(UNKNOWN_ZONE.format(value=repr(name))) from None
         return name
 
     @field_validator("flow_unit", mode="before")

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
+from api.error_words import translated_error
 from api.exports import Table
 from api.rest.context import Administrator, Context
 from api.rest.exports import CSV_FILE, csv_download
@@ -176,8 +177,8 @@ def _view(ctx: Context, staged: Staged) -> File:
         content=staged.content,
         stage=stage,
         progress=staged.progress,
-        errors=list(map(staged.named, staged.errors[:_LISTED])),
-        warnings=list(map(staged.named, warnings[:_LISTED])),
+        errors=[translated_error(ctx.t, staged.named(one)) for one in staged.errors[:_LISTED]],
+        warnings=[translated_error(ctx.t, staged.named(one)) for one in warnings[:_LISTED]],
         meters=_changes(preview) if preview and not preview.errors else None,
         data=_summary(ctx, summary) if summary else None,
     )

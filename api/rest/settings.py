@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
 from api.access.contacts import is_service_url
+from api.error_words import translated_error
 from api.notify.targets import DeliveryError, services, site_targets
 from api.notify.wording import trial_letter
 from api.rest.context import Administrator, Context
@@ -104,6 +105,12 @@ def change_section(
     change_entry(ctx, section, "", body, version)
 
 
+@router.delete("/settings/{section}", status_code=204, responses=_CONFLICT)
+def remove_section(ctx: Administrator, section: Section, version: Version = None) -> None:
+    """Remove `scada`, which stops the publishing. No other whole section can be removed."""
+    remove_entry(ctx, section, "", version)
+
+
 @router.post("/settings/{section}", status_code=201)
 def add_entry(ctx: Administrator, section: Section, body: Addition) -> Settings:
     """Add a receiver, route, district or sensor."""
@@ -176,7 +183,8 @@ def ports(ctx: Context) -> dict[str, str]:
 def view(reading: SiteReading, entry: Entry) -> Settings:
     secrets = dict.fromkeys(entry.secrets, "")
     if "url" in secrets:
-        loaded = getattr(reading.site, entry.section)[entry.place[1]]
+        loaded = getattr(reading.site, entry.section)
+        loaded = loaded[entry.place[1]] if entry.section.has_entries else loaded
         scheme = loaded.url.get_secret_value().strip().partition(":")[0]
         secrets["url"] = (
             f"{scheme}://{loaded.address if isinstance(loaded, BrokerSettings) else '…'}"
@@ -201,8 +209,6 @@ def _edit(
     def change(reading: SiteReading) -> str:
         entry = find(reading)
         if body is None:
-            if not section.has_entries:
-                raise NotFoundError(N_("There is no such setting."))
             return sections.without(reading, entry)
         _check_service_urls(section, body.values)
         found = ports(ctx) if "port" in body.values else ()
@@ -240,5 +246,5 @@ def _worded(ctx: Context, section: Section, error: RefusedEditError) -> str:
         setting = ".".join(part for part in inner if isinstance(part, str))
         title = ", ".join(names)
         title += "" if title.lower() == setting else f" ({setting})"
-        lines.append(": ".join(filter(None, (title, ctx.t.gettext(cause)))))
+        lines.append(": ".join(filter(None, (title, translated_error(ctx.t, cause)))))
     return "\n".join(lines) or str(error)

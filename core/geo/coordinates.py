@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from core.errors import InputError
+from core.messages import N_
 
 if TYPE_CHECKING:
     from pyproj import CRS, Transformer
@@ -45,7 +46,9 @@ def coordinate_system(epsg: int) -> "CRS":
     try:
         system = CRS.from_epsg(epsg)
     except CRSError:
-        raise InputError(f"EPSG:{epsg} is not a known coordinate system") from None
+        raise InputError(
+            N_("EPSG:{epsg} is not a known coordinate system").format(epsg=epsg)
+        ) from None
     if not (system.is_projected or system.is_geographic):
         raise InputError(f"EPSG:{epsg} ({system.name}) does not give positions on a map")
     return system

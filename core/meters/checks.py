@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from operator import attrgetter
 
+from core.messages import N_
 from core.meters.meter_list import Meter, Role
 from core.tabular.cells import shown
 
@@ -52,7 +53,8 @@ def missing_inlets(meters: Mapping[int, Meter]) -> Iterator[Fault]:
         for district in meter.districts:
             if district not in supplied:
                 supplied.add(district)
-                yield row, f"district {shown(district)} has no inlet, so its flows must be imported"
+                cause = N_("district {name} has no inlet, so its flows must be imported")
+                yield row, cause.format(name=shown(district))
 
 
 def _rows_of_one_meter(
@@ -76,10 +78,11 @@ def _overlaps(meters: Mapping[int, Meter], rows: list[int]) -> Iterator[tuple[in
 
 def _listed_twice(meter: Meter, other: Meter, other_row: int) -> str:
     if {meter.role, other.role} == {Role.INLET, Role.OUTLET}:
-        remedy = "a meter between two districts is one inlet with a from_district"
+        remedy = N_("a meter between two districts is one inlet with a from_district")
     else:
-        remedy = "a meter that moves needs removed in one row and installed in the next"
-    return f"meter {shown(meter.meter_id)} is in row {other_row} for the same time; {remedy}"
+        remedy = N_("a meter that moves needs removed in one row and installed in the next")
+    cause = N_("meter {id} is in row {row} for the same time; {remedy}")
+    return cause.format(id=shown(meter.meter_id), row=other_row, remedy=remedy)
 
 
 def _cycles(meters: Mapping[int, Meter]) -> Iterator[Fault]:

@@ -125,7 +125,7 @@ def _held(site: Site) -> tuple[GoodList, GoodList]:
 def _examine(site: Site, upload: Path, name: str, known: KnownKeys) -> tuple[Preview, MeterSheet]:
     sheet = read_sheet(upload, site.zone, name)
     if not sheet.errors and not sheet.meters:
-        sheet.errors.append(f"{name}: the list has no meters")
+        sheet.errors.append(f"{name}: " + N_("the list has no meters"))
     if sheet.errors:
         return Preview(sheet.errors, sheet.warnings), sheet
     # Lists are often shared without their keys, and a meter cannot be read if its key is lost.

@@ -12,6 +12,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
 from core.errors import InputError
+from core.messages import N_
 from core.tabular.text import codec
 
 MAX_KEM_BYTES = 32 * 1024 * 1024  # also when unpacked
@@ -55,8 +56,10 @@ def kem_entries(path: Path, passwords: Iterable[str]) -> list[tuple[str, str]]:
         tried = list(passwords)
         if not tried:
             raise ValueError(
-                "this Kamstrup key file needs its password: give --key-password to `decode`, or"
-                " key_passwords in the site file"
+                N_(
+                    "this Kamstrup key file needs its password: give it with the upload, as "
+                    "--key-password to `decode`, or as key_passwords in the site file"
+                )
             )
         return [entry for one in documents for entry in _entries(_decrypted(one, tried))]
     except ValueError as error:
@@ -123,7 +126,7 @@ def _decrypted(blocks: bytes, passwords: list[str]) -> Element:
             plain = Cipher(algorithms.AES(key), modes.CBC(key)).decryptor().update(blocks)
             if any(f"{layout[0]}".encode() in plain for layout in _LAYOUTS):
                 return _parsed(plain[: plain.rfind(b">") + 1])
-    raise ValueError("the password is wrong, or the file's layout is not known")
+    raise ValueError(N_("the password is wrong, or the file's layout is not known"))
 
 
 def _entries(root: Element) -> list[tuple[str, str]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from core.errors import InputError
+from core.messages import N_
 from core.meters.kem import is_kem, kem_entries
 from core.tabular.cells import shown
 from core.tabular.identifiers import ID_NAMES, KEY_NAMES, parse_key, parse_meter_id
@@ -66,7 +67,7 @@ def _entries(
 
 
 def _open(path: Path) -> Table:
-    wanted = "the columns meter_id and key"
+    wanted = N_("the columns meter_id and key")
     try:
         return open_table(path, header_with(ID_NAMES, KEY_NAMES), wanted)
     except NoTableError:

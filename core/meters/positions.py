@@ -6,6 +6,7 @@ written again keeps these cells as they were typed.
 
 from typing import Any
 
+from core.messages import N_
 from core.meters.checks import Fault
 from core.tabular.cells import is_blank, plain_name, shown, tidy
 from core.tabular.numbers import Mark, MarkSurvey, parse_number
@@ -47,12 +48,14 @@ class PositionReader:
                 if cells[at] and (value := self._value(column, cells[at])) is not None:
                     values[column] = value
             except ValueError as error:
-                self._faults.append((row, f"{column} is not used: {error}"))
+                unused = N_("{column} is not used").format(column=column)
+                self._faults.append((row, f"{unused}: {error}"))
         for pair in _PAIRS:
             first, second = map(values.get, pair)
             is_half = (first is None) != (second is None)
             if is_half and len(self._faults) == count:
-                self._faults.append((row, f"{pair[0]} and {pair[1]} are used only together"))
+                cause = N_("{one} and {other} are used only together")
+                self._faults.append((row, cause.format(one=pair[0], other=pair[1])))
             # Billing systems write 0, 0 for a position that they do not know.
             if is_half or first == second == 0:
                 for column in pair:
@@ -76,5 +79,6 @@ class PositionReader:
         except ValueError:
             number = parse_number(cell, mark)
         if number is not None and not abs(number) <= _LARGEST[column]:
-            raise ValueError(f"{shown(cell)} is not within ±{_LARGEST[column]:,.0f}")
+            cause = N_("{cell} is not within ±{limit}")
+            raise ValueError(cause.format(cell=shown(cell), limit=f"{_LARGEST[column]:,.0f}"))
         return number

@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from core.messages import N_
 from core.meters.meter_list import Meter, Role
 from core.tabular.cells import is_blank, shown, tidy
 from core.tabular.identifiers import (
@@ -102,14 +103,15 @@ class RowParser:
                     faults[column] = str(error) if is_named else f"{column}: {error}"
         for column in ("district", "role"):
             if not values[column]:
-                faults.setdefault(column, f"the {column} is missing")
+                faults.setdefault(column, N_("the {column} is missing").format(column=column))
         values["role"] = values["role"] or Role.CUSTOMER
         values["point"] = values.get("point") or values["meter_id"]
         meter, causes = Meter(**values), list(faults.values())
         if "role" not in faults and "meter_id" not in faults:
             causes += _contradictions(meter)
         if causes and meter.meter_id:
-            causes = [f"meter {shown(meter.meter_id)}: {cause}" for cause in causes]
+            place = N_("meter {id}").format(id=shown(meter.meter_id))
+            causes = [f"{place}: {cause}" for cause in causes]
         return meter if meter.point and _PLACING.isdisjoint(faults) else None, causes
 
     def _district(self, cell: str) -> str:
@@ -148,7 +150,7 @@ class RowParser:
 def _role(cell: str) -> Role:
     if role := _ROLES.get(tidy(cell).lower()):
         return role
-    raise ValueError(f"{shown(cell)} is not one of {', '.join(Role)}")
+    raise ValueError(N_("{cell} is not one of inlet, outlet, customer").format(cell=shown(cell)))
 
 
 def _yes(cell: str) -> bool:
@@ -171,14 +173,16 @@ def _name(cell: str) -> str:
 def _contradictions(meter: Meter) -> Iterator[str]:
     if not meter.meter_id and (meter.role != Role.CUSTOMER or not meter.point):
         yield (
-            "the meter id is missing; only a customer without radio has none, "
-            "and then needs a point"
+            N_(
+                "the meter id is missing; only a customer without radio has none, "
+                "and then needs a point"
+            )
         )
     if meter.from_district and meter.role != Role.INLET:
-        yield "only an inlet can have a from_district"
+        yield N_("only an inlet can have a from_district")
     if meter.from_district and meter.from_district == meter.district:
-        yield "from_district is the inlet's own district"
+        yield N_("from_district is the inlet's own district")
     if meter.removed_s <= meter.installed_s:
-        yield "removed is not after installed"
+        yield N_("removed is not after installed")
     if meter.register_m3 and max(meter.opening_m3 or 0, meter.closing_m3 or 0) > meter.register_m3:
         yield "opening_m3 or closing_m3 is beyond register_m3"

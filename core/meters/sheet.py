@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from core.errors import InputError
 from core.garbage import collection_paused
+from core.messages import N_
 from core.meters.checks import Fault, conflicts, missing_inlets, rows_that_share
 from core.meters.meter_list import Meter
 from core.meters.positions import PositionReader
@@ -61,7 +62,7 @@ def known_sheet(path: Path, meters: Iterable[Meter]) -> MeterSheet:
 
 
 def _open(path: Path, name: str) -> Table:
-    return open_table(path, _find_header, "the columns meter_id, district and role", name=name)
+    return open_table(path, _find_header, N_("the columns meter_id, district and role"), name=name)
 
 
 def _meter_rows(table: Table) -> Iterator[Row]:
@@ -85,7 +86,9 @@ def _find_header(head: list[list[str]]) -> int | None:
 def _parse(table: Table, zone: ZoneInfo, *, with_cells: bool) -> MeterSheet:
     columns = table.columns(COLUMN_NAMES)
     if missing := [column for column in _REQUIRED if column not in columns]:
-        raise InputError(table.at(table.header_row, f"the column {missing[0]} is missing"))
+        raise InputError(
+            table.at(table.header_row, N_("the column {name} is missing").format(name=missing[0]))
+        )
     rows = list(islice(_meter_rows(table), MAX_METER_ROWS + 1))
     if len(rows) > MAX_METER_ROWS:
         raise InputError(f"{table.name}: the list has more than {MAX_METER_ROWS:,} rows")

@@ -42,7 +42,9 @@ class NightSettings(_ClockHours):
     @model_validator(mode="after")
     def _night_sized(self) -> Self:
         if self.length_h > _LONGEST_NIGHT_H:
-            raise ValueError(f"the night window may last at most {_LONGEST_NIGHT_H} hours")
+            raise ValueError(
+                N_("the night window may last at most {hours} hours").format(hours=_LONGEST_NIGHT_H)
+            )
         return self
 
 

@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
+from core.messages import N_
 from core.settings.base import Section
 
 
@@ -29,7 +30,9 @@ class DetectionSettings(Section):
             country_holidays(country, subdiv=region or None)
         except NotImplementedError:
             raise ValueError(
-                f"no holidays are known for {code!r}; use one like IT or GB-SCT"
+                N_("no holidays are known for {code}; use one like IT or GB-SCT").format(
+                    code=repr(code)
+                )
             ) from None
         return code.upper()
 
@@ -56,5 +59,5 @@ class DistrictDetection(Section):
     def _each_flow_once(self) -> Self:
         names = [name.casefold() for name in (*self.inlets, *self.outlets)]
         if len(set(names)) < len(names):
-            raise ValueError("a flow may be named only once among the inlets and outlets")
+            raise ValueError(N_("a flow may be named only once among the inlets and outlets"))
         return self

@@ -15,6 +15,7 @@ from pydantic_core import ErrorDetails
 from core.errors import InputError
 from core.messages import N_
 from core.tabular.text import codec
+from core.validation import fault_cause
 
 MAX_BYTES = 2**20
 
@@ -178,9 +179,7 @@ def _cause(fault: ErrorDetails, model: type[BaseModel]) -> str:
         return "no such setting" + (f"; is it {close[0]}?" if close else "")
     if fault["type"] == "union_tag_invalid":
         return f"the type must be one of {context['expected_tags']}"
-    if fault["type"] == "value_error":
-        return str(context["error"])
-    return _CAUSES.get(fault["type"], fault["msg"].replace("Input should", "it should"))
+    return _CAUSES.get(fault["type"]) or fault_cause(fault)
 
 
 def _names(model: type[BaseModel], location: Place) -> set[str]:

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from core.errors import InputError
+from core.messages import N_
 from core.settings.base import Section
 
 # Strict, because the origin goes into the content security policy.
@@ -44,7 +45,7 @@ class MapSettings(Section):
         if url is not None and not (
             _TILES.fullmatch(url) and all(f"{{{c}}}" in url for c in "zxy")
         ):
-            raise ValueError("give an address like https://tiles.example/{z}/{x}/{y}.png")
+            raise ValueError(N_("give an address like https://tiles.example/{z}/{x}/{y}.png"))
         return url
 
     def navigation_url(self, longitude: float, latitude: float) -> str:

@@ -18,7 +18,7 @@ def _clock_time(value: object) -> object:
         return time(int(clock[1]) % 24, int(clock[2]))
     if isinstance(value, time):
         return value
-    raise ValueError('write a time of day such as "07:30"')
+    raise ValueError(N_('write a time of day such as "07:30"'))
 
 
 _ClockTime = Annotated[time, BeforeValidator(_clock_time)]
@@ -94,7 +94,7 @@ class ContactSettings(Section):
     def _has_recipient(cls, url: SecretStr | None) -> SecretStr | None:
         # After the host, so that a user's address never chooses the server.
         if url and not re.match(r"[A-Za-z0-9]+://[^/?{]+[/?].*{address}", url.get_secret_value()):
-            raise ValueError("write an Apprise URL with {address} in place of the recipient")
+            raise ValueError(N_("write an Apprise URL with {address} in place of the recipient"))
         return url
 
 
@@ -105,5 +105,5 @@ class ScadaSettings(BrokerSettings):
     @classmethod
     def _is_topic(cls, topic: str) -> str:
         if not re.fullmatch(r"[^#+$\0][^#+\0]*", topic):
-            raise ValueError("write a topic without wildcards, such as water/nightflow")
+            raise ValueError(N_("write a topic without wildcards, such as water/nightflow"))
         return topic.rstrip("/")

@@ -143,7 +143,9 @@ ReceiverSettings = Annotated[
 def _named_once(receivers: tuple[ReceiverSettings, ...]) -> tuple[ReceiverSettings, ...]:
     for name, count in Counter(receiver.name for receiver in receivers).items():
         if count > 1:
-            raise ValueError(f"{count} receivers are named {name!r}")
+            raise ValueError(
+                N_("{count} receivers are named {name}").format(count=count, name=repr(name))
+            )
     return receivers
 
 

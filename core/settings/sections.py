@@ -14,7 +14,7 @@ from core.messages import N_
 from core.settings.document import Place
 from core.settings.fields import Field, Kind, fields_of, for_the_file
 from core.settings.live import NEED_A_RESTART, RefusedEditError
-from core.settings.notify import NotifyRoute
+from core.settings.notify import NotifyRoute, ScadaSettings
 from core.settings.receivers import ReceiverSettings
 from core.settings.sensors import SensorSettings
 from core.settings.site_file import edited
@@ -35,18 +35,26 @@ class Section(StrEnum):
     ADVICE = "advice"
     REPORTS = "reports"
     HTTP = "http"
+    MAP = "map"
+    SCADA = "scada"
 
     @property
     def has_entries(self) -> bool:
         return self in (*_LISTS, *_TABLES)
 
+    @property
+    def is_removable(self) -> bool:
+        """Its entries are, or it is itself, which switches that feature off."""
+        return self.has_entries or self is Section.SCADA
+
 
 _LISTS = (Section.RECEIVERS, Section.NOTIFY)
 _TABLES = (Section.DISTRICTS, Section.SENSORS)
-_ENTRY_MODELS: dict[Section, type[BaseModel]] = {
+_MODELS: dict[Section, type[BaseModel]] = {
     Section.NOTIFY: NotifyRoute,
     Section.DISTRICTS: DistrictSettings,
     Section.SENSORS: SensorSettings,
+    Section.SCADA: ScadaSettings,
 }
 _RECEIVER_MODELS = {
     kind: model
@@ -161,6 +169,8 @@ def with_values(
 
 
 def without(reading: SiteReading, entry: Entry) -> str:
+    if not (entry.section.is_removable and (entry.name or entry.written)):
+        raise NotFoundError(N_("There is no such setting."))
     return edited(reading.document.text, entry.place, None)
 
 
@@ -174,7 +184,7 @@ def _fields(section: Section, kind: str = "") -> tuple[Field, ...]:
     model: type[BaseModel] = (
         _RECEIVER_MODELS[kind]
         if section is Section.RECEIVERS
-        else _ENTRY_MODELS.get(section) or type(Site.model_fields[section].default)
+        else _MODELS.get(section) or type(Site.model_fields[section].default)
     )
     # A wrong listen address would shut the console itself.
     return tuple(

@@ -37,7 +37,11 @@ class SensorSettings(Section):
     @classmethod
     def _known_unit(cls, unit: str | None) -> str | None:
         if unit is not None and pressure_unit_m(unit) is None:
-            raise ValueError(f"{unit!r} is not a unit of pressure; use bar, m, kPa or psi")
+            raise ValueError(
+                N_("{unit} is not a unit of pressure; use bar, m, kPa or psi").format(
+                    unit=repr(unit)
+                )
+            )
         return unit
 
     @field_validator("key")
@@ -62,9 +66,17 @@ def _distinct_ids(sensors: dict[str, SensorSettings]) -> dict[str, SensorSetting
     seen: dict[str, str] = {}
     for name in sensors:
         if not is_sensor_id(name):
-            raise ValueError(f"a sensor's id has 1 to {LONGEST_SENSOR_ID} printable characters")
+            raise ValueError(
+                N_("a sensor's id has 1 to {most} printable characters").format(
+                    most=LONGEST_SENSOR_ID
+                )
+            )
         if (other := seen.setdefault(name.casefold(), name)) != name:
-            raise ValueError(f"{other!r} and {name!r} differ only in letter case")
+            raise ValueError(
+                N_("{one} and {other} differ only in letter case").format(
+                    one=repr(other), other=repr(name)
+                )
+            )
     return sensors
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from core.messages import N_
 from core.tabular.cells import is_blank, shown, tidy
 
 LONGEST_SENSOR_ID = 100
@@ -25,7 +26,7 @@ _SCIENTIFIC = re.compile(r"\d+[.,]\d+E[+-]?\d+|\d+E[+-]\d+", re.IGNORECASE)
 _WITH_DECIMALS = re.compile(r"(\d+)[.,]00?")
 _GROUPED = re.compile(r"\d{1,3}([., '])\d{3}(?:\1\d{3})*")
 _KEY = re.compile(r"[0-9A-F]{32}|[0-9A-F]{16}")  # AES-128, or Diehl PRIOS
-_REMEDY = "its digits are lost, so format the column as text and enter it again"
+_REMEDY = N_("its digits are lost, so format the column as text and enter it again")
 
 
 def parse_meter_id(cell: str) -> str:
@@ -35,18 +36,20 @@ def parse_meter_id(cell: str) -> str:
         return text.zfill(_ID_DIGITS)
     if _SCIENTIFIC.fullmatch(text):
         raise ValueError(
-            f"a spreadsheet turned the meter id into the number {shown(text)}; {_REMEDY}"
+            N_("a spreadsheet turned the meter id into the number {number}; {remedy}").format(
+                number=shown(text), remedy=_REMEDY
+            )
         )
     if whole := _WITH_DECIMALS.fullmatch(text):
         text = whole[1]
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     if not text:
-        raise ValueError("the meter id is missing")
+        raise ValueError(N_("the meter id is missing"))
     if _LONG_ID.fullmatch(text) and not _HOLDS_KEY.search(re.sub(_UUID, " ", text)):
         return text.strip("{}")
     if not _ID.fullmatch(text):
-        raise ValueError(f"{shown(text)} is not a meter id")
+        raise ValueError(N_("{cell} is not a meter id").format(cell=shown(text)))
     return text.zfill(_ID_DIGITS) if text.isdigit() else text
 
 
@@ -56,7 +59,9 @@ def parse_maker(cell: str) -> str:
         return ""
     if not re.fullmatch("[A-Z]{3}", text):
         raise ValueError(
-            f"{shown(cell)} is not a three-letter code such as DME; it may be left empty"
+            N_("{cell} is not a three-letter code such as DME; it may be left empty").format(
+                cell=shown(cell)
+            )
         )
     return text
 
@@ -69,13 +74,21 @@ def parse_key(cell: str) -> bytes | None:
     if is_blank(text) or text == "NOKEY":
         return None
     if _SCIENTIFIC.fullmatch(text):
-        raise ValueError(f"a spreadsheet turned the key into a number like 1.23E+31; {_REMEDY}")
+        raise ValueError(
+            N_("a spreadsheet turned the key into a number like 1.23E+31; {remedy}").format(
+                remedy=_REMEDY
+            )
+        )
     digits = re.sub(r"0X|[\s:'-]", "", text)
     if _KEY.fullmatch(digits):
         return bytes.fromhex(digits)
     if re.fullmatch("[0-9A-F]+", digits):
-        raise ValueError(f"the key has {len(digits)} hexadecimal digits, not 32 (16 for PRIOS)")
-    raise ValueError("the key is not hexadecimal")
+        raise ValueError(
+            N_("the key has {count} hexadecimal digits, not 32 (16 for PRIOS)").format(
+                count=len(digits)
+            )
+        )
+    raise ValueError(N_("the key is not hexadecimal"))
 
 
 def is_sensor_id(text: str) -> bool:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
+from core.messages import N_
 from core.tabular.cells import Typed, is_blank, shown, tidy
 
 Mark = Literal[".", ","]
@@ -35,7 +36,7 @@ def parse_number(cell: str, mark: Mark) -> float | None:
         return None
     elif any(pattern.fullmatch(text) for pattern in _NUMBERS.values()):
         raise ValueError(f"{shown(cell)} is not a number with a decimal {MARK_NAMES[mark]}")
-    raise ValueError(f"{shown(cell)} is not a number")
+    raise ValueError(N_("{cell} is not a number").format(cell=shown(cell)))
 
 
 def is_number(cell: str) -> bool:

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from core.errors import InputError
+from core.messages import N_
 from core.tabular.cells import is_blank, plain_name, tidy
 from core.tabular.text import DELIMITERS, TextRows, codec, unpacking
 from core.tabular.workbook import WorksheetRows, worksheets
@@ -61,7 +62,8 @@ class Table:
         )
 
     def at(self, row: int, cause: object) -> str:
-        return f"{self.name}, row {max(row, 1)}: {cause}"
+        place = N_("{file}, row {row}").format(file=self.name, row=max(row, 1))
+        return f"{place}: {cause}"
 
     def columns(self, names: Mapping[str, Sequence[str]]) -> dict[str, int]:
         """For each field that has one, its column. A field's earlier names are preferred."""
@@ -132,17 +134,20 @@ def open_tables(
                 raise InputError(f"{name}: the table has more than {MAX_COLUMNS:,} columns")
             yield table
     if table is None:
-        raise NoTableError(f"{name}: none of the first {HEAD_ROWS} rows is a header with {wanted}")
+        cause = N_("none of the first {rows} rows is a header with {wanted}")
+        raise NoTableError(f"{name}: {cause.format(rows=HEAD_ROWS, wanted=wanted)}")
 
 
 def _refuse_other_formats(start: bytes, name: str) -> None:
     if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name}: this is an old or password-protected workbook; save it as xlsx")
+        raise InputError(
+            f"{name}: " + N_("this is an old or password-protected workbook; save it as xlsx")
+        )
     text = start.decode(codec(start)[0], "replace").strip()
     if not text and len(start) < 4096:
-        raise NoTableError(f"{name}: the file is empty")
+        raise NoTableError(f"{name}: " + N_("the file is empty"))
     if "\0" in text.rstrip("\0") or text.startswith(("<", "{", "%PDF")):
-        raise NoTableError(f"{name}: this is not a table; CSV, TSV and xlsx can be read")
+        raise NoTableError(f"{name}: " + N_("this is not a table; CSV, TSV and xlsx can be read"))
 
 
 def _chosen_sheets(path: Path, name: str, sheet: str | None) -> Iterator[WorksheetRows]:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from core.localtime import DAY_S, EPOCH, HOUR_S
+from core.messages import N_
 from core.tabular.calendar_names import is_weekday, month_number
 from core.tabular.cells import Typed, shown, tidy
 
@@ -74,7 +75,11 @@ def parse_stamp(cell: str, order: DateOrder | None) -> Stamp:
     except ValueError:
         if stamp and order and _readings(stamp["date"]).keys() - {order}:
             raise ValueError(f"{shown(cell)} is not a time in the table's {order} order") from None
-    raise ValueError(f"{shown(cell)} is not a date and time" if text else "the time is missing")
+    raise ValueError(
+        N_("{cell} is not a date and time").format(cell=shown(cell))
+        if text
+        else "the time is missing"
+    )
 
 
 def is_stamp(cell: str) -> bool:

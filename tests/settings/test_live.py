@@ -8,14 +8,20 @@ import pytest
 
 from analytics.alarms.reconcile import reconcile
 from analytics.jobs.rename import rename_district
+from api.notify.service import Notifier
 from core.alarms import Finding, Kind, Severity
+from core.localtime import DAY_S
 from core.messages import Message
 from core.meters.list_file import MeterSource
+from core.mqtt import broker_at, make_client
+from core.records import Reading
 from core.settings.live import LiveSettings
 from core.site import load_site
 from core.storage.setting_changes import setting_changes
 from core.storage.stores import open_series
+from ingest.pipeline.intake import Intake
 from ingest.pipeline.reception_status import receivers
+from ingest.pipeline.retention import apply_retention
 from nightflow.service.receiver_alarms import silent_receivers, watch_receivers
 from nightflow.service.serve import serving
 from nightflow.service.worker import run_worker
@@ -149,6 +155,42 @@ def test_a_new_receiver_has_its_whole_time_before_it_counts_as_silent(live, stat
     assert not silent_receivers(state)
     watch_receivers(live.site, state, 0, 90_000 + 3600, {"new": 90_000})
     assert [one.subject for one in silent_receivers(state)] == ["new"]
+
+
+def test_retention_follows_the_file(live, state):
+    now_s = 1000 * DAY_S
+    with (
+        open_series(live.site) as series,
+        Intake(live.site, state, series, MeterSource(live.site), lambda: now_s) as intake,
+    ):
+        series.append([Reading("60000001", "", now_s - days * DAY_S, 1) for days in (200, 100, 0)])
+        for settings, oldest in (("", 200), ("[retention]\nreadings_days = 150", 100)):
+            change(live, BASE + settings)
+            apply_retention(intake)
+            kept = series.readings(["60000001"], 0, now_s + 1)
+            assert kept["time_s"].min() == now_s - oldest * DAY_S
+
+
+def test_scada_follows_the_file(live, state, mosquitto):
+    heard = {}
+    listener = make_client(broker_at(mosquitto.url))
+    listener.on_connect = lambda client, *_: client.subscribe("edited/+/status")
+    listener.on_message = lambda _client, _, one: heard.update({one.topic[7]: one.payload})
+    listener.loop_start()
+    notifier = Notifier(live.site, state, lambda: 100.0)
+    section = f'[scada]\nurl = "{mosquitto.url}"\ntopic = "edited/%s"'
+    try:
+        for settings, expected in (
+            (section % "a", {"a": b"online"}),
+            (section % "b", {"a": b"offline", "b": b"online"}),
+            ("", {"a": b"offline", "b": b"offline"}),
+        ):
+            change(live, BASE + settings)
+            wait_for(lambda expected=expected: notifier.step() or heard == expected)
+    finally:
+        notifier.close()
+        listener.disconnect()
+        listener.loop_stop()
 
 
 def stick(name):

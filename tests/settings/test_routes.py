@@ -85,6 +85,9 @@ REFUSED = [
     ("PATCH", "site", {"name": "a\nb"}, "one line"),
     ("PATCH", "site", {"meters": "other.csv"}, "no such setting"),
     ("PATCH", "http", {"port": 1}, "only in the site file"),
+    ("PATCH", "retention", {"journal_days": 1}, "path.section"),
+    ("PATCH", "scada", {"url": "mqtts://127.0.0.1:1", "ca_file": "x"}, "only in the site file"),
+    ("PATCH", "map", {"tiles": "https://x; script-src */{z}{x}{y}"}, "give an address like"),
     ("PATCH", "audit", {"billed": "meters.csv"}, "only in the site file"),
     ("PATCH", "audit", {"energy": {"table": "meters.csv"}}, "only in the site file"),
     ("PATCH", "savings", {"baseline": ["2025-02-01", "2025-01-01"]}, "after the last"),
@@ -141,6 +144,21 @@ def test_secrets_never_come_back_or_follow_a_new_address(console, admin, caplog)
     assert not console.site.file.stat().st_mode & stat.S_IROTH
     assert admin.patch(city, json={"values": moved | {"password": None}}).status_code == 204
     assert console.site.receivers[0].password is None
+
+
+def test_scada_is_switched_on_and_off_and_its_login_never_comes_back(console, admin):
+    def patch(**values):
+        return admin.patch(f"{API}/scada", json={"values": values})
+
+    assert admin.delete(f"{API}/scada").status_code == 404
+    assert patch(url=f"mqtt://u:{SECRET}@127.0.0.1:1", password=SECRET).status_code == 204
+    assert console.site.scada.address == "127.0.0.1:1"
+    for path in (f"{API}/scada", "/settings/scada", "/api/v1/setting-changes"):
+        assert SECRET not in admin.get(path).raise_for_status().text
+    assert "type it again" in patch(url="mqtt://127.0.0.1:2").text
+    assert admin.delete(f"{API}/savings").status_code == 404
+    assert admin.delete(f"{API}/scada").status_code == 204
+    assert console.site.scada is None and "scada" not in text(console)
 
 
 def test_two_administrators_do_not_overwrite_each_other(console, admin):

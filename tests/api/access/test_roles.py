@@ -43,6 +43,7 @@ ROUTES = {
         GET /settings/{section}, GET /settings/{section}/{entry}, GET ~/settings,
         GET ~/settings/{section}, PATCH ~/settings/{section}, POST ~/settings/{section},
         PATCH ~/settings/{section}/{entry}, DELETE ~/settings/{section}/{entry},
+        DELETE ~/settings/{section},
         GET ~/setting-changes, GET ~/serial-ports, POST ~/routes/{number}/test, GET ~/key-files,
         POST ~/key-files, DELETE ~/key-files/{name},
         DELETE ~/tokens/{name}, GET ~/meter-list""",

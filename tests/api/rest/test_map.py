@@ -94,10 +94,10 @@ def test_x_and_y_are_a_plan_until_the_site_names_their_system(console):
     path = console.folder / "site.toml"
     tiles = 'tiles = "https://tiles.example/{z}/{x}/{y}.png"'
     path.write_text(f"{path.read_text()}\n[map]\nepsg = 32633\n{tiles}")
-    with Console(console.folder) as restarted:
-        client = restarted.user("viewer")
-        assert layers(client)["inlets"][0]["geometry"]["coordinates"] == [15, 45]
-        policy = client.get("/").headers["Content-Security-Policy"]
+    console.settings.reload()
+    client = console.user("viewer")
+    assert layers(client)["inlets"][0]["geometry"]["coordinates"] == [15, 45]
+    policy = client.get("/").headers["Content-Security-Policy"]
     assert "img-src https://tiles.example 'self' data:;" in policy
     path.write_text(path.read_text().replace("example/", "example; script-src */"))
     with pytest.raises(InputError, match="give an address like"):

@@ -69,6 +69,8 @@ SETTINGS = {
     "districts": ("North", {"mains_km": 4, "connections": 3, "neighbours": [], "n1": 1}),
     "sensors": ("P1", {"district": "North", "role": "average_zone", "low_m": 10}),
     "notify": ("1", {"url": "json://example.invalid", "kinds": ["burst"], "districts": []}),
+    "map": ("", {"epsg": 32633, "tiles_credit": "Someone", "navigation": "geo"}),
+    "scada": ("", {"url": "mqtt://example.invalid", "topic": "water", "username": "u"}),
     "receivers": ("tower", {"type": "http", "name": "tower"}),
 }
 

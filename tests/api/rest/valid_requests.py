@@ -126,6 +126,7 @@ def use(call, gateway):
     call("PATCH", "settings/night", {"values": {"start_hour": 1}})
     call("PATCH", "settings/districts/North", {"values": {"mains_km": 4, "connections": 3}})
     call("POST", "settings/receivers", {"values": {"type": "http", "name": "tower"}})
+    call("PATCH", "settings/scada", {"values": {"url": "mqtt://example.invalid"}})
     call("POST", "routes/1/test")
     (call.console.folder / "stick").symlink_to(os.devnull)  # it is listed as a serial port
 
@@ -166,6 +167,7 @@ def remove(call, user, names):
         *(f"alarms/{LEAK_ALARM}/photos/1", "planned-work/1", "invalid-spans/1", "contacts/1"),
         *("map/files/1", "model/calibration", "model", "meters/70000099", "settings/notify/1"),
         *("logins/new", "users/new", "tokens/probe", f"kept-uploads/{names['upload_id']}"),
+        "settings/scada",
         "key-files/" + quote(call("GET", "key-files")["items"][0]["name"], safe=""),
     ):
         call("DELETE", path)
