@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from analytics.advice.investment import appraise
 from analytics.advice.records import AUDITED_DAYS, SEASONAL, Advice, Facts, Measure
 from analytics.advice.standing_leakage import GOAL_ILI, StandingLeakage, standing_leakage
-from analytics.audit.indicators import ili_in_tenths
+from analytics.audit.indicators import ROUGH_ILI, ili_in_tenths
 from analytics.pressure.measured import measurement_notes
 from analytics.savings.pressure import district_n1, leakage_ratio
 from analytics.savings.tariffs import product
@@ -114,6 +114,7 @@ def survey_advice(facts: Facts) -> Advice | None:
         findings=(*findings, *timing),
         assumptions=(
             facts.say(goal, ili=GOAL_ILI),
+            *([facts.say(ROUGH_ILI)] if standing and standing.is_rough else []),
             facts.say(SEASONAL),
             facts.say(N_("Survey and repairs cost {cost:.0f} {currency}/km."), cost=per_km)
             if cost
@@ -136,13 +137,13 @@ def _survey_reasons(facts: Facts, standing: StandingLeakage | None) -> tuple[str
     findings = [facts.say(rise, excess=facts.excess_m3h)]
     if standing:
         title = N_("Leakage is high in {district}, but a survey would not pay")
-        text = N_(
-            "Even in its best week, leakage was {ili:.1f} times what is unavoidable. To bring "
-            "this ILI down to {goal:.0f} would save {excess:.2f} m³/h."
-        )
-        ili = ili_in_tenths(standing.ili)
-        found = facts.say(text, ili=ili, goal=GOAL_ILI, excess=standing.excess_m3h)
-        findings.insert(int(facts.excess_m3h > standing.excess_m3h), found)
+        high = N_("Even in its best week, leakage was {ili:.1f} times what is unavoidable.")
+        gain = N_("To bring this ILI down to {ili:.0f} would save {excess:.2f} m³/h.")
+        found = [
+            facts.say(high, ili=ili_in_tenths(standing.ili)),
+            facts.say(gain, ili=GOAL_ILI, excess=standing.excess_m3h),
+        ]
+        findings = findings + found if facts.excess_m3h > standing.excess_m3h else found + findings
     elif not facts.excess_m3h and (facts.audited_ili or 0) >= GOAL_ILI:
         title = N_("Losses were high in {district}, but its night flow calls for no survey")
         text = N_(

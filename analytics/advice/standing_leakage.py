@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from analytics.advice.records import Facts
-from analytics.audit.indicators import ILI_LIMITS, uarl_litres_per_day
+from analytics.audit.indicators import ILI_LIMITS, uarl_applies, uarl_litres_per_day
 
 # The top of band A. An ILI of 1 is the technical limit, which would overstate a survey's gain.
 GOAL_ILI = ILI_LIMITS[0]
@@ -12,6 +12,7 @@ GOAL_ILI = ILI_LIMITS[0]
 class StandingLeakage(NamedTuple):
     ili: float
     excess_m3h: float  # of the night flow, above that at GOAL_ILI
+    is_rough: bool  # outside the limits of the UARL formula
 
 
 def standing_leakage(facts: Facts) -> StandingLeakage | None:
@@ -27,4 +28,7 @@ def standing_leakage(facts: Facts) -> StandingLeakage | None:
     ili = min(trend.lowest_m3h, trend.leakage_m3h) / unavoidable_m3h
     if facts.audited_ili is not None:
         ili = min(ili, facts.audited_ili)
-    return StandingLeakage(ili, (ili - GOAL_ILI) * unavoidable_m3h) if ili > GOAL_ILI else None
+    if ili <= GOAL_ILI:
+        return None
+    is_rough = not uarl_applies(km, facts.connections, pressure_m)
+    return StandingLeakage(ili, (ili - GOAL_ILI) * unavoidable_m3h, is_rough)

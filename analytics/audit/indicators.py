@@ -9,6 +9,7 @@ _J_PER_KWH = 3.6e6
 _EFFICIENCY_LIMITS = (0.5, 0.6, 0.7, 0.8, 0.9)  # the upper limit of each grade but the last
 _GRADES = (N_("unacceptable"), N_("bad"), N_("fair"), N_("good"), N_("very good"), N_("excellent"))
 ILI_LIMITS = (2, 4, 8)  # where bands B, C and D begin, on the scale for high-income countries
+ROUGH_ILI = N_("Outside the limits of the UARL formula: the ILI is only a guide.")
 
 
 def efficiency_grade(efficiency: float) -> str:

@@ -40,8 +40,7 @@ class Audit(Volumes):
 
     @property
     def all_notes(self) -> tuple[Message, ...]:
-        rough = Message(N_("Outside the limits of the UARL formula: the ILI is only a guide."))
-        return (*self.notes, rough) if self.ili_is_rough else self.notes
+        return (*self.notes, Message(indicators.ROUGH_ILI)) if self.ili_is_rough else self.notes
 
 
 _LABELS = ("district", "days", "source")

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from analytics.advice.records import SEASONAL, Advice
+from analytics.advice.records import SEASONAL, Advice, Measure
 from analytics.audit.water_balance import Source
 from analytics.savings.avoided import Method
 from analytics.savings.period import daily_volumes, running_total_m3
@@ -191,7 +191,9 @@ def _steps(figures: Figures, w: Wording) -> list[Block]:
 def _reason(advice: Advice, w: Wording) -> str:
     text = w.sentences(advice.findings[:1])
     if (appraisal := advice.appraisal) and appraisal.payback_years is not None:
-        template = N_("It costs about {cost:.0f} {currency} and pays back in {years:.1f} years.")
+        template = N_(
+            "The work costs about {cost:.0f} {currency} and pays back in {years:.1f} years."
+        )
         cost = rounded(appraisal.investment)
         text += " " + w.gettext(template, cost=cost, years=max(appraisal.payback_years, 0.1))
     return text
@@ -212,7 +214,12 @@ def _long_standing_losses(figures: Figures, w: Wording) -> list[str]:
         "network of its size."
     )
     worst = sorted((one for one in high if one[1] not in passed_over and one[0] > 0), reverse=True)
-    return [w.gettext(text, district=district, ili=ili) for ili, district in worst[:1]]
+    if not worst:
+        return []
+    ili, district = worst[0]
+    surveys = (one for one in figures.advice if one.measure is Measure.SURVEY)
+    why_not = [one.title for one in surveys if one.district == district and not one.recommended]
+    return [w.gettext(text, district=district, ili=ili), *(f"{w.t.say(one)}." for one in why_not)]
 
 
 def _missing_inputs(figures: Figures, w: Wording) -> list[tuple[str, str]]:

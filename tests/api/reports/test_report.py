@@ -196,8 +196,8 @@ def test_steady_losses_above_the_unavoidable_call_for_a_survey(state):
     assert "A has long-standing losses: about 2.9 times" in first.partition("Most worth doing")[0]
     assert "Survey A for leaks" in first and "best week, leakage was 2.9 times" in first
     dear = make_site(districts=site.districts, advice={"survey_cost_per_km": 1000})
-    text = web_text(draft(dear, state, "2020-08", "en", NOW_S))
-    assert "No new work is advised" in text and "high in A, but a survey would not pay" in text
+    losses, _, steps = web_text(draft(dear, state, "2020-08", "en", NOW_S)).partition("Most worth")
+    assert "high in A, but a survey would not pay." in losses and "No new work is advised" in steps
 
 
 def test_a_month_of_higher_losses_does_not_boast(state):
