@@ -12,6 +12,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from core.meters.meter_list import Meter, MeterList, Role, once_per_list
@@ -231,7 +232,13 @@ class MeterTable:
         return chosen
 
     def _split(self, text: bytes) -> _Texts:
-        return np.array(text.split(b",") if len(self._marks) else [], np.bytes_)
+        """At the commas. `bytes.split` would take thrice the time, and make a million objects."""
+        ends = np.flatnonzero(np.frombuffer(text + b",", np.uint8) == ord(","))[: len(self._marks)]
+        lengths = np.diff(ends, prepend=-1) - 1
+        width = lengths.max(initial=1)
+        letters = sliding_window_view(np.frombuffer(text + bytes(width), np.uint8), width)
+        padded = letters[ends - lengths] * (np.arange(width) < lengths[:, None])
+        return np.asarray(padded.view(f"S{width}").ravel())
 
     def _of_heard(self, column: NDArray[Any]) -> NDArray[Any]:
         """For each entry but the unusual ones. It is zero or empty for one that was never heard."""
