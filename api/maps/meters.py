@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
@@ -16,7 +16,7 @@ from api.rest.context import Context
 from core.geo.outlines import outline
 from core.i18n import Translator
 from core.localtime import HOUR_S
-from core.meters.meter_list import Meter, MeterList, Role
+from core.meters.meter_list import Meter, MeterList, Role, once_per_list
 from core.meters.places import meter_places
 
 if TYPE_CHECKING:
@@ -91,12 +91,16 @@ class PlacedMeters:
 
 def placed_meters(ctx: Context) -> PlacedMeters:
     hour_end_s = (ctx.now_s // HOUR_S + 1) * HOUR_S
-    return _placed(ctx.services.meters(), ctx.site.map.epsg, site_model(ctx), hour_end_s)
+    return _placed(ctx.services.meters())(ctx.site.map.epsg, site_model(ctx), hour_end_s)
 
 
-@lru_cache(maxsize=1)
-def _placed(
-    meters: MeterList, epsg: int | None, model: "SiteModel | None", time_s: float
+@once_per_list
+def _placed(meters: MeterList) -> Callable[[int | None, "SiteModel | None", float], PlacedMeters]:
+    return lru_cache(maxsize=1)(partial(_in_service, list(meters)))
+
+
+def _in_service(
+    meters: list[Meter], epsg: int | None, model: "SiteModel | None", time_s: float
 ) -> PlacedMeters:
     return PlacedMeters([meter for meter in meters if meter.in_service(time_s)], epsg, model)
 

@@ -80,16 +80,11 @@ class _Loaded(NamedTuple):
     unsaved: SavedList | None = None
 
 
-def _in_force(site: Site, *, aside: bool = False) -> _Loaded:
+def _in_force(site: Site) -> _Loaded:
     """The files are parsed only if they differ from those that gave the saved list."""
     sources, saved = _sources(site), saved_list(site.data_dir)
     if saved and sources and saved.sources == sources:
         return _Loaded(saved.meters)
-    parse = partial(_parsed, site, saved, sources)
-    return aside_if_long(site, parse) if aside else parse()
-
-
-def _parsed(site: Site, saved: SavedList | None, sources: str) -> _Loaded:
     with collection_paused():
         if saved and _is_same_list(saved.sources, sources):
             keys, errors = filed_keys(site)  # only these have changed
@@ -273,7 +268,8 @@ class MeterSource:
         self._loaded, self._has_waited = self._seen, False
 
     def _read(self) -> tuple[FileVersion | None, _Loaded]:
-        return file_version(last_good_path(self._site.data_dir)), _in_force(self._site, aside=True)
+        against = file_version(last_good_path(self._site.data_dir))
+        return against, aside_if_long(self._site, partial(_in_force, self._site))
 
     def _use(self, against: FileVersion | None, loaded: _Loaded) -> None:
         if len(self._meters):
