@@ -91,10 +91,14 @@ def summarise(flows: Flows, zone: ZoneInfo) -> dict[int, Floats]:
     return dict(zip(days.tolist(), by_day, strict=True))
 
 
-def learn(summaries: Summaries, day: int, layout_days: Sequence[int] = ()) -> Limits:
+def learning_days(day: int, layout_days: Sequence[int] = ()) -> range:
     """Days up to a change of the district's boundary say nothing about the days after it."""
-    first = max([day - p.LEARNING_DAYS, *(one + 1 for one in layout_days if one <= day)])
-    days = np.array([one for one in range(first, day) if one in summaries])
+    return range(max([day - p.LEARNING_DAYS, *(one + 1 for one in layout_days if one <= day)]), day)
+
+
+def learn(summaries: Summaries, earlier: range) -> Limits:
+    """The limits of the day that follows the `earlier` days."""
+    day, days = earlier.stop, np.array([one for one in earlier if one in summaries])
     if len(days) < p.FEWEST_DAYS:
         return NO_LIMITS
     table = np.array([summaries[one] for one in days.tolist()])
@@ -118,9 +122,9 @@ def learn(summaries: Summaries, day: int, layout_days: Sequence[int] = ()) -> Li
     usual_m3h = patterns[is_weekend, _MEAN]
     highest = table[:, _HIGHEST]
     return Limits(
-        np.where(np.isnan(usual_m3h), typical_m3h, usual_m3h),
+        np.where(np.isnan(usual_m3h), typical_m3h, usual_m3h).astype(float),
         _burst_limits(highest, weekend, patterns, is_weekend, mean_m3h),
-        _lowest_supply(table[:, _LOWEST], mean_m3h),
+        _lowest_supply(table[:, _LOWEST], mean_m3h).astype(float),
         mean_m3h,
         p.IMPOSSIBLE_PEAKS * float(np.fmax.reduce(patterns, axis=None, initial=mean_m3h)),
         len(days),

@@ -16,7 +16,7 @@ from analytics.bursts import parameters as p
 from analytics.bursts.events import FlowEvent, find_events
 from analytics.bursts.findings import describe, is_from_fast_rule, with_bursts, without_later_bursts
 from analytics.bursts.flows import Flows
-from analytics.bursts.limits import Limits, learn, local_slots, summarise
+from analytics.bursts.limits import Limits, learn, learning_days, local_slots, summarise
 from analytics.jobs.boundary_flows import Boundary, load_flows
 from analytics.jobs.plan import Available, District
 from analytics.joined import unions
@@ -43,9 +43,17 @@ def learner(
     state: Database, boundary: Boundary, days: tuple[int, int], zone: ZoneInfo
 ) -> Callable[[int], Limits]:
     """Gives the limits of the first and last of `days`, and of those between."""
-    known = store.stored_summaries(state, boundary.district, days[0] - p.LEARNING_DAYS, days[1])
-    changes = [local_day(time_s, zone) for time_s in boundary.points.layout_changes()]
-    return partial(learn, known, layout_days=changes)
+    district, changes = boundary.district, _layout_days(boundary, zone)
+    if days[0] == days[1] and (
+        stored := store.stored_limits(state, district, learning_days(days[0], changes))
+    ):
+        return lambda _: stored
+    known = store.stored_summaries(state, district, days[0] - p.LEARNING_DAYS, days[1])
+    return lambda day: learn(known, learning_days(day, changes))
+
+
+def _layout_days(boundary: Boundary, zone: ZoneInfo) -> list[int]:
+    return [local_day(time_s, zone) for time_s in boundary.points.layout_changes()]
 
 
 def update_summaries(
@@ -68,6 +76,10 @@ def update_summaries(
         summaries = summarise(judged_flows(state, series, boundary, *span), zone)
         days = {day: one for day, one in summaries.items() if first <= day < today}
         store.store_summaries(state, boundary.district, first, days)
+        # Each of today's runs would learn the same.
+        limits = learner(state, boundary, (today, today), zone)(today)
+        earlier = learning_days(today, _layout_days(boundary, zone))
+        store.store_limits(state, boundary.district, earlier, limits)
 
 
 def update_events(

@@ -73,17 +73,19 @@ def _accumulate(
     if stored := checkpoint_before(state, district.name, district.since_s, available.kept_since_s):
         accumulator = Accumulator.from_bytes(setup, stored[1], stored[0])
         new.resumed_s, new.resumed_day_s = stored[0], accumulator.span.day_s
-    read_s, last_s = new.resumed_s, available.last_s
+    read_s, last_s, count = new.resumed_s, available.last_s, 0
     for readings in _readings(series, district, max(read_s, available.first_s), last_s):
         accumulator = accumulator or Accumulator.start(setup, readings.time_s.min())
         _add_days(new, accumulator, accumulator.feed(readings), last_s)
-        read_s = float(readings.time_s.max()) + TICK_S
+        read_s, count = float(readings.time_s.max()) + TICK_S, count + len(readings.point)
     if accumulator is None:
         return new
     _add_days(new, accumulator, accumulator.advance(until_s), last_s)
     span = accumulator.span
     read_s = max(round(read_s, 3), span.day_s)
-    if read_s > (new.checkpoints[-1][0] if new.checkpoints else new.resumed_s):
+    is_new = read_s > (new.checkpoints[-1][0] if new.checkpoints else new.resumed_s)
+    # Fewer readings are quicker to read again than a checkpoint is to write.
+    if is_new and count >= len(setup.points):
         kept_s = _RUN_KEPT_S if read_s // HOUR_S == new.resumed_s // HOUR_S else _HOUR_KEPT_S
         new.checkpoints.append((read_s, read_s + kept_s, accumulator.to_bytes(lasting=False)))
     new.first_s, new.newest_s = span.first_s, span.newest_s

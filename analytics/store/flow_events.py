@@ -1,13 +1,14 @@
-"""Reading and writing what the fast rule keeps: summaries of days, and its events."""
+"""Reading and writing what the fast rule keeps: summaries of days, its limits and its events."""
 
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
+from analytics.bursts import parameters as p
 from analytics.bursts.events import FlowEvent
 from analytics.bursts.findings import unexplained
-from analytics.bursts.limits import SUMMARY_SHAPE, SUMMARY_TYPE, Summaries
+from analytics.bursts.limits import SUMMARY_SHAPE, SUMMARY_TYPE, Limits, Summaries
 from analytics.hours import Floats
 from analytics.pressure.changes import PressureRecord
 from analytics.store.balances import stored_extent, stored_hours
@@ -24,6 +25,27 @@ def stored_summaries(state: Database, district: str, first: int, end: int) -> di
     return {day: _unpacked(blob) for day, blob in state.rows(sql, (district, first, end))}
 
 
+def stored_limits(state: Database, district: str, earlier: range) -> Limits | None:
+    """None unless they were learnt from just these days."""
+    row = state.row(
+        "SELECT by_slot, mean_m3h, impossible_m3h, days FROM flow_limits"
+        " WHERE district = ? AND first_day = ? AND day = ?",
+        (district, earlier.start, earlier.stop),
+    )
+    if row is None:
+        return None
+    by_slot = np.frombuffer(row[0], "<f8").reshape(-1, p.SLOTS)
+    return Limits(by_slot[0], *by_slot[1:].reshape(2, -1, p.SLOTS), *row[1:])
+
+
+def store_limits(state: Database, district: str, earlier: range, limits: Limits) -> None:
+    by_slot = np.vstack(limits[:3]).astype("<f8").tobytes()
+    state.rows(
+        "INSERT OR REPLACE INTO flow_limits VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (district, earlier.start, earlier.stop, by_slot, *limits[3:]),
+    )
+
+
 def last_summary_day(state: Database, district: str) -> int | None:
     sql = "SELECT max(day) FROM flow_days WHERE district = ?"
     day: int | None = state.rows(sql, (district,))[0][0]
@@ -33,6 +55,7 @@ def last_summary_day(state: Database, district: str) -> int | None:
 def store_summaries(state: Database, district: str, first: int, summaries: Summaries) -> None:
     """Replace those from the local day `first` on."""
     with state.transaction() as connection:
+        connection.execute("DELETE FROM flow_limits WHERE district = ?", (district,))
         sql = "DELETE FROM flow_days WHERE district = ? AND day >= ?"
         connection.execute(sql, (district, first))
         connection.executemany(

@@ -144,8 +144,13 @@ class Accumulator:
         return self._today(faults + set_aside + self._customers.open + silences)
 
     def to_bytes(self, *, lasting: bool) -> bytes:
+        # A third of the fields repeat another, or are unused. Equal columns are stored once.
+        distinct: dict[bytes, int] = {}
+        columns = [
+            distinct.setdefault(self._meters[name].tobytes(), len(distinct)) for name in _FIELDS
+        ]
         parts = [
-            self._meters.tobytes(),
+            b"".join(distinct),
             self._pattern.samples.astype("<f8").tobytes(),
             self._pattern.shapes.astype("<f8").tobytes(),
             self._earlier.to_bytes(lasting=False),
@@ -155,6 +160,7 @@ class Accumulator:
             "span": vars(self.span),
             "tracks": self._setup.points.digest,
             "fields": list(_FIELDS),
+            "columns": columns,
             "waiting": list(self._validator.waiting.items()),
             "events": [self._validator.events, self._customers.open],
             "counted": list(self._validator.counted.items()),
@@ -180,9 +186,12 @@ class Accumulator:
                 "A checkpoint of the hourly volumes has unknown fields:"
                 f" {', '.join(unknown)}. A later version of Nightflow may have written it."
             )
-        stored = np.frombuffer(rows, [(name, "<f8") for name in fields])
+        values = np.frombuffer(rows, "<f8")
+        if columns := header.get("columns"):  # earlier versions wrote row after row
+            values = values.reshape(max(columns) + 1, -1)[columns].T
+        stored = values.flatten().view([(name, "<f8") for name in fields])
         if header["tracks"] == setup.points.digest and stored.dtype == _ROW.dtype:
-            meters, places = np.frombuffer(bytearray(rows), _ROW.dtype), list(range(len(stored)))
+            meters, places = stored, list(range(len(stored)))
         else:
             meters, places = _realigned(stored, setup.points)
         pattern = Pattern(

@@ -47,7 +47,7 @@ def tables(state):
     found = {name: list(map(dict, state.rows(f"SELECT * FROM {name}"))) for name in names}
     # These say only in which order the work was done, and in which store.
     found["flow_days"] = sorted((r["district"], r["day"], r["summary"]) for r in found["flow_days"])
-    for name in ("flow_events", "packed_weeks"):
+    for name in ("flow_events", "flow_limits", "packed_weeks"):
         found[name] = sorted(map(repr, found[name]))
     del found["compute_progress"], found["sqlite_sequence"]
     return found
