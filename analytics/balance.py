@@ -40,9 +40,15 @@ class Hours(NamedTuple):
 
     @classmethod
     def unknown(cls, start_s: int, end_s: int) -> Self:
-        hour_s = np.arange(start_s, end_s, HOUR_S, dtype=float)
-        columns = np.full((len(cls._fields) - 1, len(hour_s)), np.nan)
-        return cls(hour_s, *columns)._replace(inflow_estimated=np.zeros(len(hour_s)))
+        return cls(*cls.unknown_table(start_s, end_s))
+
+    @classmethod
+    def unknown_table(cls, start_s: int, end_s: int) -> Floats:
+        """The same as one array, with a row for each field."""
+        hour_s = np.arange(start_s, end_s, HOUR_S)
+        table = np.full((len(cls._fields), len(hour_s)), np.nan)
+        table[0], table[cls._fields.index("inflow_estimated")] = hour_s, 0
+        return table
 
     @property
     def measured_inflow_m3(self) -> Floats:

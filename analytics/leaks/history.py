@@ -42,7 +42,7 @@ class HourReader(NamedTuple):
         table = np.array(hours)
 
         def read(start_s: int, end_s: int) -> Hours:
-            columns = np.array(Hours.unknown(start_s, end_s))
+            columns = Hours.unknown_table(start_s, end_s)
             rows = table[:, slice(*np.searchsorted(table[0], (start_s, end_s)))]
             columns[:, (rows[0].astype(int) - start_s) // HOUR_S] = rows
             return Hours(*columns)

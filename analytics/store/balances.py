@@ -29,8 +29,8 @@ def stored_hours(
 ) -> Hours:
     """Every hour of the span, with a row or not. `names` are the columns to read, hour_s first."""
     rows = _balance_rows(state, district, start_s, end_s, names)
-    read = [[Hours._fields.index(name)] for name in names]
-    columns = np.array(Hours.unknown(start_s, end_s))
+    read = np.array([Hours._fields.index(name) for name in names])[:, None]
+    columns = Hours.unknown_table(start_s, end_s)
     columns[read, (rows[:, 0].astype(int) - start_s) // HOUR_S] = rows.T
     return Hours(*columns)
 

@@ -44,7 +44,7 @@ def read_hours(state: Database, district: str, start_s: int, end_s: int) -> Hour
     if not weeks:
         return stored_hours(state, district, start_s, end_s, COLUMNS)
     from_s, until_s = weeks[0][0] - _WEEK_S, weeks[-1][0]
-    copied = np.array(Hours.unknown(from_s, until_s))
+    copied = Hours.unknown_table(from_s, until_s)
     copied[_ROWS] = np.hstack(
         [np.frombuffer(one, "<f8").reshape(len(_ROWS), -1) for _, one in weeks]
     )

@@ -63,7 +63,7 @@ class Readings(NamedTuple):
 class Installations:
     """They are kept as columns, which for a million meters saves much time and memory."""
 
-    def __init__(self, columns: Sequence[Sequence[Any]]) -> None:
+    def __init__(self, columns: Sequence[Iterable[Any]]) -> None:
         self.columns = list(map(tuple, columns)) or [()] * len(Installation._fields)
 
     def __len__(self) -> int:
@@ -78,7 +78,7 @@ class Installations:
     def take(self, order: list[int]) -> "Installations":
         if order == list(range(len(self))):
             return self
-        return Installations([[column[index] for index in order] for column in self.columns])
+        return Installations([map(column.__getitem__, order) for column in self.columns])
 
 
 class SupplyPoints:
@@ -270,12 +270,14 @@ def _by_point(installations: Installations) -> tuple[list[int], list[int]]:
     """The installations' places in the order of their points, and where each point begins."""
     column = dict(zip(Installation._fields, installations.columns, strict=True))
     keys = list(zip(*installations.columns[:4], strict=True))
-    spans = list(zip(column["installed_s"], column["removed_s"], strict=True))
     ordered = sorted(range(len(keys)), key=keys.__getitem__)
+    if (column["installed_s"].count(-math.inf), column["removed_s"].count(math.inf)) == (
+        len(keys),
+    ) * 2:
+        return ordered, list(range(len(keys)))
+    spans = list(zip(column["installed_s"], column["removed_s"], strict=True))
     order = [one for one in ordered if spans[one] == _ALWAYS]
     firsts = list(range(len(order)))
-    if len(order) == len(ordered):
-        return order, firsts
     points: list[list[int]] = []
     at_point: dict[tuple[str, int], list[list[int]]] = defaultdict(list)
     for one in (one for one in ordered if spans[one] != _ALWAYS):

@@ -6,7 +6,6 @@ These files hold keys, so they are in a folder that only its owner can read.
 import csv
 import hashlib
 import io
-import json
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,6 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import orjson
+from pydantic_core import from_json  # quicker than `json`, and unlike `orjson` it reads Infinity
 
 from core.errors import InputError
 from core.files import sync, write_synced
@@ -56,7 +56,7 @@ def last_good_path(data_dir: Path) -> Path:
 def saved_list(data_dir: Path) -> SavedList | None:
     """Return the last good list, or None if there is none or its copy is damaged."""
     try:
-        document = json.loads(last_good_path(data_dir).read_bytes())
+        document = from_json(last_good_path(data_dir).read_bytes())
         if "list" in document:
             meters = PackedList(**document["list"])
             is_sound = document["checksum"] == meters.checksum
