@@ -1,4 +1,4 @@
-"""A run resumes from the checkpoint of an earlier version.
+"""A run resumes from a checkpoint, also from that of an earlier version.
 
 `checkpoint-c4533de.bin` is the last checkpoint, compressed, that version wrote for `EARLY`.
 """
@@ -53,3 +53,15 @@ def test_a_checkpoint_with_an_unknown_field_is_refused(bench):
     altered = zlib.decompress(STORED.read_bytes()[1:]).replace(b'"usual_m3h"', b'"other_m3h"')
     with pytest.raises(StorageError, match="unknown fields: other_m3h"):
         resumed_from(bench, b"-" + altered)
+
+
+def test_runs_with_few_new_readings_write_no_checkpoint(bench):
+    site, written = bench(METERS).add(EARLY).compute(), []
+    first = sorted(LATE, key=lambda reading: reading.time_s)[:20]
+    arriving = [one._replace(time_s=one.time_s + n) for n, one in enumerate(first)]
+    for reading in arriving:
+        before = site.state.rows("SELECT max(time_s) FROM tallies")[0][0]
+        site.add([reading]).compute()
+        written.append(site.state.rows("SELECT max(time_s) FROM tallies")[0][0] > before)
+    assert np.flatnonzero(written).tolist() == [5, 11, 17]  # once for as many readings as meters
+    site.assert_same_results(bench(METERS).add(EARLY + arriving).compute())
