@@ -35,12 +35,12 @@ def store_days(state: Database, district: str, new: NewDays, kept_since_s: float
                 for n, (day_s, sums, events) in enumerate(new.days, 1)
             ),
         )
-        # Old checkpoints go only when there is a new one.
-        connection.execute(
-            "DELETE FROM tallies WHERE district = ?"
-            " AND (time_s > ? OR ? AND (wanted_until_s < ? OR time_s < ?))",
-            (district, new.resumed_s, bool(new.checkpoints), new.newest_s, kept_since_s),
-        )
+        # One statement would read a page of each checkpoint. These need only the indexes.
+        sql = "DELETE FROM tallies WHERE district = ? AND "
+        connection.execute(sql + "time_s > ?", (district, new.resumed_s))
+        if new.checkpoints:  # old ones go only when there is a new one
+            connection.execute(sql + "wanted_until_s < ?", (district, new.newest_s))
+            connection.execute(sql + "time_s < ?", (district, kept_since_s))
         sql = "INSERT INTO tallies VALUES (?, ?, ?, ?)"
         connection.executemany(sql, ((district, *checkpoint) for checkpoint in new.checkpoints))
 

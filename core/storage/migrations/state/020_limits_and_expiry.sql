@@ -8,3 +8,5 @@ CREATE TABLE flow_limits (
     impossible_m3h REAL NOT NULL,
     days INTEGER NOT NULL
 );
+
+CREATE INDEX tallies_by_expiry ON tallies (district, wanted_until_s);
