@@ -1,7 +1,6 @@
 """A site of many equal districts, and `nightflow compute` measured on it as a real process."""
 
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -104,32 +103,28 @@ def run_compute(folder: Path, cores: int) -> Run:
     """It may use only this many cores."""
     allowed = os.sched_getaffinity(0)
     command = [sys.executable, "-m", "nightflow", "compute", "--site", str(folder / "site.toml")]
-    began_s, before_s = time.perf_counter(), _children_s()
+    began_s = time.perf_counter()
     os.sched_setaffinity(0, sorted(allowed)[:cores])
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     os.sched_setaffinity(0, allowed)
     peaks_mib: dict[int, float] = {}
-    own_s = 0.0
+    used_s: dict[int, float] = {}
     while process.returncode is None:
         with suppress(OSError, IndexError):  # a process has just ended
-            own_s = processor_s(process.pid)
             for pid in _with_children(process.pid):
+                used_s[pid] = processor_s(pid)
                 status = Path(f"/proc/{pid}/status").read_text()
                 peaks_mib[pid] = int(status.split("VmHWM:")[1].split()[0]) / 1024
         with suppress(subprocess.TimeoutExpired):
             process.wait(_LOOK_EVERY_S)
     assert process.returncode == 0
     wall_s = time.perf_counter() - began_s
-    return Run(wall_s, _children_s() - before_s, own_s, sum(peaks_mib.values()))
+    return Run(wall_s, sum(used_s.values()), used_s[process.pid], sum(peaks_mib.values()))
 
 
 def processor_s(pid: int) -> float:
     ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
-
-
-def _children_s() -> float:
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 def _with_children(pid: int) -> Iterator[int]:

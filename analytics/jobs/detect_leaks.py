@@ -62,7 +62,9 @@ def detect_leaks(
 
     groups = _groups(due, neighbours, unions(site.districts))
     tasks = [(district, due[district], parameters) for group in groups for district in group]
-    detected = pool.map(_detect, tasks) if pool else map(partial(_detect, site, state, None), tasks)
+    detected = (
+        pool.map(_detect_all, tasks) if pool else (_detect(site, state, *one) for one in tasks)
+    )
     for group in groups:
         # Outside the transaction, so that a long history holds no lock.
         results = list(islice(detected, len(group)))
@@ -97,10 +99,15 @@ def detect_leaks(
     finish_reviews(state, last_review)
 
 
+def _detect_all(
+    site: Site, state: Database, _series: object, tasks: list[tuple[str, float, LeakParameters]]
+) -> list[DistrictLeaks]:
+    return [_detect(site, state, *one) for one in tasks]
+
+
 def _detect(
-    site: Site, state: Database, _series: object, task: tuple[str, float, LeakParameters]
+    site: Site, state: Database, district: str, since_s: float, parameters: LeakParameters
 ) -> DistrictLeaks:
-    district, since_s, parameters = task
     hours = load.hours(state, district)
     if hours.hours_s:
         pack_weeks(state, district, hours.hours_s[1])

@@ -11,7 +11,7 @@ from analytics.hours import Grid
 from analytics.jobs.flow_events import raise_supply_losses
 from analytics.jobs.unread_meters import with_unread_meters
 from analytics.store.alarms import Selection, list_alarms
-from analytics.store.balances import stored_extent, stored_hours
+from analytics.store.balances import has_negative_hour, stored_extent, stored_hours
 from analytics.store.flow_events import standing_events
 from analytics.store.hourly_volumes import stored_events
 from analytics.store.planned_work import list_work
@@ -48,10 +48,12 @@ def update_faults(
         from_s = min(since_s, _earliest_raised_s(state, district, since_s, from_flows))
         back_s = FROZEN_LOOK_BACK_S if from_flows else faults.NEGATIVE_LOOK_BACK_S
         start_s = Grid(site.zone).floor(max(from_s - back_s, extent[0]))
-        hours = stored_hours(state, district, start_s, extent[1])
-        negative = [e for e in faults.negative_balances(hours, work, from_s) if _after(e, since_s)]
-        if from_flows:
-            events += [event for event in faults.flow_faults(hours) if _after(event, since_s)]
+        if from_flows or has_negative_hour(state, district, start_s):
+            hours = stored_hours(state, district, start_s, extent[1])
+            found = faults.negative_balances(hours, work, from_s)
+            negative = [event for event in found if _after(event, since_s)]
+            if from_flows:
+                events += [event for event in faults.flow_faults(hours) if _after(event, since_s)]
 
     events = faults.at_horizon(events, _silent_after_s(site, district), horizon_s)
     outages = []

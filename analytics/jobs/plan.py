@@ -208,10 +208,12 @@ def _with_strays(
 
 
 def _strays(
-    _site: Site, _state: Database, series: SeriesStore, district: District, now_s: float
-) -> StrayDates | None:
-    points, invalid = district.setup.points, district.invalid
-    return stray_dates(series, district.name, district.imported, points, invalid, now_s)
+    _site: Site, _state: Database, series: SeriesStore, districts: list[District], now_s: float
+) -> list[StrayDates | None]:
+    return [
+        stray_dates(series, one.name, one.imported, one.setup.points, one.invalid, now_s)
+        for one in districts
+    ]
 
 
 def _settings_digest(site: Site, members: tuple[str, ...], invalid: list[InvalidSpan]) -> str:

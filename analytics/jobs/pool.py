@@ -11,7 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from importlib import import_module
+from multiprocessing import forkserver
 from typing import Self, TypeVar
 
 from analytics.store.runs import without_waiting_for_disk
@@ -31,7 +31,7 @@ _NICENESS = 3  # the first process comes first, since all others wait for its wr
 
 T = TypeVar("T")
 R = TypeVar("R")
-Work = Callable[[Site, Database, SeriesStore, T], R]
+Work = Callable[[Site, Database, SeriesStore, list[T]], list[R]]  # a result for each task
 
 _stores: list[tuple[Site, Database, SeriesStore]] = []  # in a process of the pool, its own
 
@@ -53,17 +53,18 @@ class Pool:
     def start(self) -> None:
         """Start the other processes now, for work that is known to be long."""
         if self._size and not self._executor:
-            context = multiprocessing.get_context("spawn")  # connections cannot be forked
+            # Connections cannot be forked. So a new process imports, and then forks the others.
+            context = multiprocessing.get_context("forkserver")
+            context.set_forkserver_preload(["analytics.jobs.compute"])
             self._executor = ProcessPoolExecutor(self._size, context, _start, self._stores[:1])
-            for _ in range(self._size):
-                self._executor.submit(_import_steps)
+            forkserver.ensure_running()
 
     def map(self, work: Work[T, R], tasks: Sequence[T]) -> Iterator[R]:
         """No task may depend on what is stored of an earlier one's result."""
         left, spent_s, each_s = deque(tasks), 0.0, math.inf
         while left and not self._executor:
             began_s = time.perf_counter()
-            result = work(*self._stores, left.popleft())
+            (result,) = work(*self._stores, [left.popleft()])
             spent_s += time.perf_counter() - began_s
             each_s = spent_s / (len(tasks) - len(left))
             if spent_s >= _TIMED_FOR_S and each_s * len(left) >= _WORTH_SHARING_S:
@@ -90,13 +91,9 @@ def _start(site: Site) -> None:
     _stores.append((site, open_state(site.data_dir), open_series(site)))
 
 
-def _import_steps() -> None:
-    import_module("analytics.jobs.compute")
-
-
 def _run(work: Work[T, R], tasks: list[T]) -> tuple[list[R], float]:
     """The results, and the mean time of a task."""
     began_s, (site, state, series) = time.perf_counter(), _stores[0]
     with without_waiting_for_disk(state):
-        results = [work(site, state, series, task) for task in tasks]
+        results = work(site, state, series, tasks)
     return results, (time.perf_counter() - began_s) / len(tasks)

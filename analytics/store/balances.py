@@ -35,6 +35,16 @@ def stored_hours(
     return Hours(*columns)
 
 
+def has_negative_hour(state: Database, district: str, start_s: float) -> bool:
+    """Whether a loss or an inflow is below zero from the time on."""
+    row = state.row(
+        "SELECT 1 FROM balances WHERE district = ? AND hour_s >= ?"
+        " AND (loss_m3 < 0 OR inflow_m3 < 0) LIMIT 1",
+        (district, start_s),
+    )
+    return row is not None
+
+
 def nights(
     state: Database, district: str, first: date = date.min, last: date = date.max
 ) -> pd.DataFrame:

@@ -55,7 +55,7 @@ class CustomerChecks:
         point, start_s, end_s, volume_m3, resolution_m3, kind = intervals
         if not len(point):
             return
-        closes = (end_s - day_s) // HOUR_S > (start_s - day_s) // HOUR_S
+        closes = np.floor((end_s - day_s) / HOUR_S) > np.floor((start_s - day_s) / HOUR_S)
         first = run_starts(point)
         opens = first | rolled(closes, 1)
         volume_m3 = np.where(kind == Volume.COUNTED, volume_m3, np.nan)

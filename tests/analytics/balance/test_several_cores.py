@@ -64,11 +64,12 @@ def test_two_processes_store_the_same_rows_as_one(bench, monkeypatch):
     assert ("G", Kind.STRAY_DATES) in found
 
 
-def fail(_site, _state, _series, how):
-    if how == "store":
+def fail(_site, _state, _series, ways):
+    if "store" in ways:
         raise StorageError("the disk is full")
-    if how == "exit":
+    if "exit" in ways:
         os._exit(1)
+    return ways
 
 
 def test_a_failure_in_another_process_is_reported(bench):
