@@ -57,11 +57,11 @@ def test_a_checkpoint_with_an_unknown_field_is_refused(bench):
 
 def test_runs_with_few_new_readings_write_no_checkpoint(bench):
     site, written = bench(METERS).add(EARLY).compute(), []
-    first = sorted(LATE, key=lambda reading: reading.time_s)[:20]
-    arriving = [one._replace(time_s=one.time_s + n) for n, one in enumerate(first)]
+    arriving = [reading for reading in LATE if reading.meter_id == "in"][9:30]  # within one day
     for reading in arriving:
         before = site.state.rows("SELECT max(time_s) FROM tallies")[0][0]
         site.add([reading]).compute()
         written.append(site.state.rows("SELECT max(time_s) FROM tallies")[0][0] > before)
-    assert np.flatnonzero(written).tolist() == [5, 11, 17]  # once for as many readings as meters
+    # The first run begins a day. After it, there is one for as many readings as there are meters.
+    assert np.flatnonzero(written).tolist() == [0, 5, 11, 17]
     site.assert_same_results(bench(METERS).add(EARLY + arriving).compute())
