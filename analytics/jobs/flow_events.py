@@ -6,7 +6,7 @@ The hourly run takes this step for all changed data, and the service as each rea
 import math
 from collections.abc import Callable, Sequence
 from datetime import timedelta
-from functools import partial
+from functools import cache, partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -44,12 +44,14 @@ def learner(
 ) -> Callable[[int], Limits]:
     """Gives the limits of the first and last of `days`, and of those between."""
     district, changes = boundary.district, _layout_days(boundary, zone)
-    if days[0] == days[1] and (
-        stored := store.stored_limits(state, district, learning_days(days[0], changes))
-    ):
-        return lambda _: stored
-    known = store.stored_summaries(state, district, days[0] - p.LEARNING_DAYS, days[1])
-    return lambda day: learn(known, learning_days(day, changes))
+    first, last = days[0] - p.LEARNING_DAYS, days[1]
+    summaries = cache(partial(store.stored_summaries, state, district, first, last))
+
+    def limits_of(day: int) -> Limits:
+        earlier = learning_days(day, changes)
+        return store.stored_limits(state, district, earlier) or learn(summaries(), earlier)
+
+    return limits_of
 
 
 def _layout_days(boundary: Boundary, zone: ZoneInfo) -> list[int]:

@@ -39,11 +39,15 @@ def stored_limits(state: Database, district: str, earlier: range) -> Limits | No
 
 
 def store_limits(state: Database, district: str, earlier: range, limits: Limits) -> None:
+    """Those of the day before stay, since the first runs of a day look back across midnight."""
     by_slot = np.vstack(limits[:3]).astype("<f8").tobytes()
-    state.rows(
-        "INSERT OR REPLACE INTO flow_limits VALUES (?, ?, ?, ?, ?, ?, ?)",
-        (district, earlier.start, earlier.stop, by_slot, *limits[3:]),
-    )
+    with state.transaction() as connection:
+        sql = "DELETE FROM flow_limits WHERE district = ? AND day < ?"
+        connection.execute(sql, (district, earlier.stop - 1))
+        connection.execute(
+            "INSERT OR REPLACE INTO flow_limits VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (district, earlier.start, earlier.stop, by_slot, *limits[3:]),
+        )
 
 
 def last_summary_day(state: Database, district: str) -> int | None:
@@ -55,7 +59,8 @@ def last_summary_day(state: Database, district: str) -> int | None:
 def store_summaries(state: Database, district: str, first: int, summaries: Summaries) -> None:
     """Replace those from the local day `first` on."""
     with state.transaction() as connection:
-        connection.execute("DELETE FROM flow_limits WHERE district = ?", (district,))
+        sql = "DELETE FROM flow_limits WHERE district = ? AND day > ?"
+        connection.execute(sql, (district, first))
         sql = "DELETE FROM flow_days WHERE district = ? AND day >= ?"
         connection.execute(sql, (district, first))
         connection.executemany(
