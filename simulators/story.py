@@ -28,7 +28,7 @@ def story(start_s: float, share: float = 1) -> list[Leak]:
         Leak("M4", 0.6 * share, repaired_s=at(67, 18)),
         Leak("M4", 2.4 * share, at(62, 6), at(67, 18), growth_s=5 * DAY_S),
         Leak("M5", 6.0 * share, at(93, 14), at(94, 10)),
-        Leak("M3", 0.045, at(112, 20), customer=0),
+        Leak("M3", 0.045, at(115, 20), customer=0),
         # Still running when the story ends.
         Leak("M1", 1.1 * share, at(116, 9), growth_s=DAY_S),
     ]

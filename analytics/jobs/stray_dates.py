@@ -102,6 +102,8 @@ class _StoredTimeline(Timeline):
                 if len(time_s := self._readings(self._ids[at : at + _METERS_AT_ONCE], part).time_s):
                     found_s = float(time_s.min() if from_s <= to_s else time_s.max())
                     break
+            if found_s == from_s:
+                break
         return found_s
 
     def count(self, group: Group) -> int:

@@ -26,10 +26,10 @@ from simulators.town import Town
 
 _HOURLY_RADIO = Radio(("tower",), loss=0.002, flawed=True)
 _THREE_HOURLY_RADIO = replace(_HOURLY_RADIO, customer_every_s=3 * HOUR_S)
-_DRIVE_BY_RADIO = replace(_HOURLY_RADIO, customer_every_s=3 * DAY_S, flawed=False)
+_DRIVE_BY_RADIO = replace(_HOURLY_RADIO, customer_every_s=7 * DAY_S, flawed=False)
 _STEP_S = DAY_S // 4  # the town starts at midnight, so each day's first step is its night
 # The unfinished parts must never leave a gap that makes later ones look like stray dates.
-_TELEGRAMS_PER_CUSTOMER_AND_PART = 7
+_TELEGRAMS_PER_CUSTOMER_AND_PART = 3
 _NICENESS = 3  # the hourly run cannot be shared, so it should have a core to itself
 
 
@@ -57,7 +57,7 @@ def _radio(town: Town, time_s: float, end_s: float) -> Radio:
     is_night = (time_s - town.start_s) % DAY_S < _STEP_S
     if age_days <= (7.5 if is_night else 2):
         return _HOURLY_RADIO
-    return _THREE_HOURLY_RADIO if age_days <= 9 else _DRIVE_BY_RADIO
+    return _THREE_HOURLY_RADIO if age_days <= 6 else _DRIVE_BY_RADIO
 
 
 _opened = ExitStack()  # until the process ends
