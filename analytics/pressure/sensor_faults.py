@@ -89,7 +89,7 @@ def drifts(
     It gives the drifts raised after `since_s`, and the one that was `running` then.
     """
     peers = [peer for peer in nights_m if peer != name][:_MOST_PEERS]
-    if not peers:
+    if not peers or nights_m[name].empty:
         yield from filter(None, [running])
         return
     apart = pd.DataFrame({peer: _moved(nights_m[name] - nights_m[peer]) for peer in peers})

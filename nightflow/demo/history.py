@@ -31,7 +31,6 @@ ADMINISTRATOR, OPERATOR, CREW = "admin", "operator", "crew-north"
 _LOOK_EVERY_S = 6 * HOUR_S
 _NOTICEABLE_GROWTH = 0.25  # looking for the alarm of a smaller leak only takes time
 _CONFIRMING_S = 3 * DAY_S
-_LAST_RUN_S = 2 * DAY_S  # is kept short, because no other process has work by then
 _MINUTE_S = 60
 _PRESSURE_DAYS, _LOGGED_EVERY_S = 21, 15 * _MINUTE_S
 _MODEL_NAME = "town.inp"
@@ -81,8 +80,6 @@ def build_history(
             for leak in town.leaks:
                 if now_s <= leak.start_s and leak.repaired_s + _CONFIRMING_S < end_s:
                     _answer(state, leak, advance)
-            if now_s < end_s - _LAST_RUN_S:
-                advance(end_s - _LAST_RUN_S)
             advance(end_s)
             actions.pass_time(state, end_s)
             if pressures:
