@@ -84,8 +84,8 @@ def _accumulate(
     span = accumulator.span
     read_s = max(round(read_s, 3), span.day_s)
     is_new = read_s > (new.checkpoints[-1][0] if new.checkpoints else new.resumed_s)
-    # Fewer readings are quicker to read again than a checkpoint is to write.
-    if is_new and count >= len(setup.points):
+    # Fewer readings than meters are quicker to read again than a checkpoint is to write.
+    if is_new and (count >= len(setup.points) or span.day_s != new.resumed_day_s):
         kept_s = _RUN_KEPT_S if read_s // HOUR_S == new.resumed_s // HOUR_S else _HOUR_KEPT_S
         new.checkpoints.append((read_s, read_s + kept_s, accumulator.to_bytes(lasting=False)))
     new.first_s, new.newest_s = span.first_s, span.newest_s

@@ -271,9 +271,8 @@ def _by_point(installations: Installations) -> tuple[list[int], list[int]]:
     column = dict(zip(Installation._fields, installations.columns, strict=True))
     keys = list(zip(*installations.columns[:4], strict=True))
     ordered = sorted(range(len(keys)), key=keys.__getitem__)
-    if (column["installed_s"].count(-math.inf), column["removed_s"].count(math.inf)) == (
-        len(keys),
-    ) * 2:
+    undated = column["installed_s"].count(-math.inf), column["removed_s"].count(math.inf)
+    if min(undated) == len(keys):
         return ordered, list(range(len(keys)))
     spans = list(zip(column["installed_s"], column["removed_s"], strict=True))
     order = [one for one in ordered if spans[one] == _ALWAYS]

@@ -63,5 +63,5 @@ def test_runs_with_few_new_readings_write_no_checkpoint(bench):
         site.add([reading]).compute()
         written.append(site.state.rows("SELECT max(time_s) FROM tallies")[0][0] > before)
     # The first run begins a day. After it, there is one for as many readings as there are meters.
-    assert np.flatnonzero(written).tolist() == [0, 5, 11, 17]
+    assert np.flatnonzero(written).tolist() == [0, 6, 12, 18]
     site.assert_same_results(bench(METERS).add(EARLY + arriving).compute())
