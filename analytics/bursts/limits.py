@@ -96,9 +96,8 @@ def learning_days(day: int, layout_days: Sequence[int] = ()) -> range:
     return range(max([day - p.LEARNING_DAYS, *(one + 1 for one in layout_days if one <= day)]), day)
 
 
-def learn(summaries: Summaries, earlier: range) -> Limits:
-    """The limits of the day that follows the `earlier` days."""
-    day, days = earlier.stop, np.array([one for one in earlier if one in summaries])
+def learn(summaries: Summaries, day: int, layout_days: Sequence[int] = ()) -> Limits:
+    days = np.array([one for one in learning_days(day, layout_days) if one in summaries])
     if len(days) < p.FEWEST_DAYS:
         return NO_LIMITS
     table = np.array([summaries[one] for one in days.tolist()])

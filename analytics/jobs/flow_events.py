@@ -48,8 +48,8 @@ def learner(
     summaries = cache(partial(store.stored_summaries, state, district, first, last))
 
     def limits_of(day: int) -> Limits:
-        earlier = learning_days(day, changes)
-        return store.stored_limits(state, district, earlier) or learn(summaries(), earlier)
+        stored = store.stored_limits(state, district, learning_days(day, changes))
+        return stored or learn(summaries(), day, changes)
 
     return limits_of
 
