@@ -150,8 +150,6 @@ def negative_balances(hours: Hours, explained: Sequence[Span], from_s: float) ->
     known = ~np.isnan(loss_m3) & (hours.inflow_estimated == 0)
     for start_s, end_s in explained:
         known &= (hours.hour_s + HOUR_S <= start_s) | (hours.hour_s >= end_s)
-    if not (loss_m3[known] < 0).any():
-        return
     error_m3 = _METER_ERROR * np.abs(hours.supplied_m3) + np.nan_to_num(hours.uncertainty_m3)
     total_m3, allowed_m3, count, below = (
         _last_day(np.where(known, values, 0)) for values in (loss_m3, error_m3, known, loss_m3 < 0)

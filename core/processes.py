@@ -5,7 +5,9 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from core.errors import StorageError
@@ -34,13 +36,19 @@ def start_as_child() -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
+@contextmanager
+def reporting_lost_processes() -> Iterator[None]:
+    """Turn a pool whose process was killed into an error for the user."""
+    try:
+        yield
+    except BrokenExecutor:
+        raise StorageError("a process ended early, perhaps for lack of memory") from None
+
+
 def in_child(work: Callable[[], _Result]) -> _Result:
     """Do it in a new process, so that it stalls no thread of this one, and frees its memory."""
-    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+    from concurrent.futures.process import ProcessPoolExecutor
 
     context = multiprocessing.get_context("spawn")  # forking a threaded process is unsafe
-    try:
-        with ProcessPoolExecutor(1, context, start_as_child) as pool:
-            return pool.submit(work).result()
-    except BrokenProcessPool:
-        raise StorageError("a process ended early, perhaps for lack of memory") from None
+    with reporting_lost_processes(), ProcessPoolExecutor(1, context, start_as_child) as pool:
+        return pool.submit(work).result()

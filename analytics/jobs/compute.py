@@ -25,6 +25,7 @@ from analytics.jobs.stray_dates import report_strays
 from analytics.jobs.undo_import import finish_undoing
 from analytics.store import corrections, runs
 from analytics.store.balances import Extent, store_hours, store_nights
+from analytics.store.checkpoints import remove_unused_files
 from analytics.store.hearing import record_wait
 from analytics.store.hourly_volumes import NewDays, store_days
 from analytics.store.revisions import revise_hours
@@ -80,7 +81,9 @@ def compute(
         note_lost_meters(state, series, plan)
         steps = len(plan.changed) + 1
         results: _Results = []
-        calculated = pool.map(partial(_calculate, available=plan.available), plan.changed)
+        calculated = pool.map(
+            partial(_calculate, available=plan.available, now_s=now_s), plan.changed
+        )
         for done, ((members, union), found) in enumerate(
             zip(plan.changed, calculated, strict=True), 1
         ):
@@ -99,6 +102,7 @@ def compute(
             for district in unchanged:
                 _find_faults(site, state, plan, district, math.inf)
             runs.finish(state, plan.cursor, plan.listened_s, plan.gone, now_s)
+        remove_unused_files(state)
 
         update_pressures(site, state, series, plan.horizon_s, now_s)
         # Leak detection compares neighbouring districts, so it waits until all are stored.
@@ -115,14 +119,21 @@ def compute(
 
 
 def _calculate(
-    site: Site, state: Database, series: SeriesStore, groups: list[Group], available: Available
+    site: Site,
+    state: Database,
+    series: SeriesStore,
+    groups: list[Group],
+    available: Available,
+    now_s: float,
 ) -> list[list[_Calculated]]:
     """One step for all, and then the next. The processor's caches make that 4% quicker."""
     reviewed = [
         [review_flows(site, state, series, one, available) for one in members]
         for members, _ in groups
     ]
-    volumes = [[hourly_volumes(state, series, one, available) for one in own] for own in reviewed]
+    volumes = [
+        [hourly_volumes(state, series, one, available, now_s) for one in own] for own in reviewed
+    ]
     return [
         [
             _calculated(state, one)

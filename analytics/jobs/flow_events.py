@@ -19,7 +19,6 @@ from analytics.bursts.flows import Flows
 from analytics.bursts.limits import Limits, learn, learning_days, local_slots, summarise
 from analytics.jobs.boundary_flows import Boundary, load_flows
 from analytics.jobs.plan import Available, District
-from analytics.joined import unions
 from analytics.leaks.results import KINDS
 from analytics.pressure.changes import PressureRecord
 from analytics.store import flow_events as store
@@ -79,9 +78,9 @@ def update_summaries(
         days = {day: one for day, one in summaries.items() if first <= day < today}
         store.store_summaries(state, boundary.district, first, days)
         # Each of today's runs would learn the same.
-        limits = learner(state, boundary, (today, today), zone)(today)
-        earlier = learning_days(today, _layout_days(boundary, zone))
-        store.store_limits(state, boundary.district, earlier, limits)
+        earlier = learning_days(today, changes := _layout_days(boundary, zone))
+        stored = store.stored_summaries(state, boundary.district, earlier.start, today)
+        store.store_limits(state, boundary.district, earlier, learn(stored, today, changes))
 
 
 def update_events(
@@ -135,7 +134,7 @@ def review_flows(
 ) -> District:
     """The hourly run's step. Where events change, the steps that raise alarms get a review."""
     since_s = min(district.since_s, district.review_s)
-    if since_s == math.inf or (not district.alone and district.name in unions(site.districts)):
+    if since_s == math.inf or district.is_union:
         return district
     boundary = Boundary.of(
         district.name, district.setup.points, district.imported, district.invalid

@@ -10,7 +10,8 @@ from analytics.hours import Floats
 from analytics.jobs.boundary_flows import imported_flows
 from analytics.jobs.plan import Available, District
 from analytics.store.balances import Extent
-from analytics.store.hourly_volumes import NewDays, checkpoint_before, stored_days
+from analytics.store.checkpoints import checkpoint_before, write_file
+from analytics.store.hourly_volumes import NewDays, stored_days
 from analytics.volumes.accumulator import Accumulator, Day
 from analytics.volumes.hourly_sums import HourlySums
 from analytics.volumes.supply_points import Readings
@@ -21,8 +22,8 @@ from core.storage.invalid_spans import valid_readings
 from core.storage.series import SeriesStore
 
 _ROWS_AT_ONCE = 250_000  # assumed; it bounds the memory
-# How long the checkpoints of each run, hour and day are kept. Every 14th day's stays. Assumed.
-_RUN_KEPT_S, _HOUR_KEPT_S, _DAY_KEPT_S, _EVERY_DAYS = 600, 2.5 * HOUR_S, 10 * DAY_S, 14
+# How long each day's checkpoint is kept. Every 14th day's stays. Assumed.
+_DAY_KEPT_S, _EVERY_DAYS = 10 * DAY_S, 14
 
 
 class Volumes(NamedTuple):
@@ -36,16 +37,16 @@ class Volumes(NamedTuple):
 
 
 def hourly_volumes(
-    state: Database, series: SeriesStore, district: District, available: Available
+    state: Database, series: SeriesStore, district: District, available: Available, now_s: float
 ) -> Volumes:
-    """Nothing is stored yet."""
+    """Nothing is stored yet, except a checkpoint's file."""
     grid, before, since_s = district.setup.grid, district.stored, district.since_s
     available = district.usable(available)
     flows = _flows(series, district, available, min(since_s, before[1] if before else -math.inf))
     if before and not len(flows[0]):  # the newest flows may have been removed
         flows = _flows(series, district, available, -math.inf)
     flows_end_s = min((flows[0] + flows[1]).max(initial=-math.inf), available.last_s)
-    new = _accumulate(state, series, district, available, flows_end_s)
+    new = _accumulate(state, series, district, available, flows_end_s, now_s)
 
     first_s = min(new.first_s, flows[0].min(initial=math.inf))
     end_s = max(new.newest_s, flows_end_s)
@@ -66,28 +67,45 @@ def hourly_volumes(
 
 
 def _accumulate(
-    state: Database, series: SeriesStore, district: District, available: Available, until_s: float
+    state: Database,
+    series: SeriesStore,
+    district: District,
+    available: Available,
+    until_s: float,
+    now_s: float,
 ) -> NewDays:
-    """Silent customers are estimated up to the newest reading, or `until_s` if that is later."""
+    """Silent customers are estimated up to the newest reading, or `until_s` if that is later.
+
+    The checkpoint is taken before the present hour. A later one would never be used, because the
+    embedded store marks a whole hour as changed when a reading is added to it.
+    """
     new, setup, accumulator = NewDays(), district.setup, None
     if stored := checkpoint_before(state, district.name, district.since_s, available.kept_since_s):
         accumulator = Accumulator.from_bytes(setup, stored[1], stored[0])
-        new.resumed_s, new.resumed_day_s = stored[0], accumulator.span.day_s
-    read_s, last_s, count = new.resumed_s, available.last_s, 0
+        new.checkpoints.resumed_s, new.resumed_day_s = stored[0], accumulator.span.day_s
+    read_s, last_s, hour_s = new.checkpoints.resumed_s, available.last_s, now_s - now_s % HOUR_S
+    count, present = 0, []
     for readings in _readings(series, district, max(read_s, available.first_s), last_s):
         accumulator = accumulator or Accumulator.start(setup, readings.time_s.min())
-        _add_days(new, accumulator, accumulator.feed(readings), last_s)
-        read_s, count = float(readings.time_s.max()) + TICK_S, count + len(readings.point)
+        past = readings
+        if (is_present := readings.time_s >= hour_s).any():
+            present.append(readings.select(is_present))
+            past = readings.select(~is_present)
+        _add_days(new, accumulator, accumulator.feed(past), last_s)
+        read_s = max(read_s, float(past.time_s.max(initial=-math.inf)) + TICK_S)
+        count += len(past.point)
     if accumulator is None:
         return new
-    _add_days(new, accumulator, accumulator.advance(until_s), last_s)
+    _add_days(new, accumulator, accumulator.advance(min(until_s, hour_s)), last_s)
     span = accumulator.span
     read_s = max(round(read_s, 3), span.day_s)
-    is_new = read_s > (new.checkpoints[-1][0] if new.checkpoints else new.resumed_s)
     # Fewer readings than meters are quicker to read again than a checkpoint is to write.
-    if is_new and (count >= len(setup.points) or span.day_s != new.resumed_day_s):
-        kept_s = _RUN_KEPT_S if read_s // HOUR_S == new.resumed_s // HOUR_S else _HOUR_KEPT_S
-        new.checkpoints.append((read_s, read_s + kept_s, accumulator.to_bytes(lasting=False)))
+    is_due = count >= len(setup.points) or span.day_s != new.resumed_day_s
+    if is_due and read_s > new.checkpoints.last_s:
+        new.checkpoints.of_hour = read_s, write_file(state, accumulator.to_bytes(lasting=False))
+    for readings in present:
+        _add_days(new, accumulator, accumulator.feed(readings), last_s)
+    _add_days(new, accumulator, accumulator.advance(until_s), last_s)
     new.first_s, new.newest_s = span.first_s, span.newest_s
     new.days.append(accumulator.finish(max(span.newest_s, until_s, span.day_s)))
     return new
@@ -99,7 +117,7 @@ def _add_days(new: NewDays, accumulator: Accumulator, days: Iterable[Day], last_
         time_s = day.day_s + DAY_S
         wanted_s = time_s + _DAY_KEPT_S if time_s // DAY_S % _EVERY_DAYS else math.inf
         if wanted_s >= last_s:
-            new.checkpoints.append((time_s, wanted_s, accumulator.to_bytes(lasting=True)))
+            new.checkpoints.of_days.append((time_s, wanted_s, accumulator.to_bytes(lasting=True)))
 
 
 def _readings(

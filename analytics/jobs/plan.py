@@ -46,6 +46,7 @@ class District(NamedTuple):
     setup: Setup
     joining: Joining | None
     alone: bool  # it is neither a union of joined districts nor part of one
+    is_union: bool
     allowance_m3h: float | None
     imported: Signs  # empty without imported flows
     invalid: list[InvalidSpan]  # its own, and those of its meters
@@ -136,6 +137,7 @@ def plan_run(
             Setup(Grid(site.zone), site.night, points, pattern_from_inflow=alone),
             settings.joined,
             alone,
+            name in joined,
             allowance_m3h(site.night, settings, points.lasting_customers),
             sources.of(name) if name in with_flows else (),
             invalid,

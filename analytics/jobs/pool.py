@@ -1,7 +1,8 @@
 """Shares a long run's districts among the processor's cores.
 
-Other processes only calculate. Their results come back in the order of the tasks, and the first
-process stores them, so that even the alarms' numbers are those of a run in one process.
+Results come back in the order of the tasks, and the first process stores them, so that even the
+alarms' numbers are those of a run in one process. The other processes write only what has no
+number: the fast rule's summaries, limits and events, packed weeks and the files of checkpoints.
 """
 
 import math
@@ -10,13 +11,12 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from multiprocessing import forkserver
 from typing import Self, TypeVar
 
 from analytics.store.runs import without_waiting_for_disk
-from core.errors import NightflowError
-from core.processes import start_as_child
+from core.processes import reporting_lost_processes, start_as_child
 from core.site import Site
 from core.storage.database import Database, open_state
 from core.storage.series import SeriesStore
@@ -70,10 +70,8 @@ class Pool:
             if spent_s >= _TIMED_FOR_S and each_s * len(left) >= _WORTH_SHARING_S:
                 self.start()
             yield result
-        try:
+        with reporting_lost_processes():
             yield from self._shared(work, left, each_s)
-        except BrokenExecutor:
-            raise NightflowError("a process ended early, perhaps for lack of memory") from None
 
     def _shared(self, work: Work[T, R], tasks: deque[T], each_s: float) -> Iterator[R]:
         running: deque[Future[tuple[list[R], float]]] = deque()

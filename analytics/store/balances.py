@@ -36,7 +36,7 @@ def stored_hours(
 
 
 def has_negative_hour(state: Database, district: str, start_s: float) -> bool:
-    """Whether a loss or an inflow is below zero from the time on."""
+    """Whether a loss or an inflow is below zero from the time on. A negative balance needs one."""
     row = state.row(
         "SELECT 1 FROM balances WHERE district = ? AND hour_s >= ?"
         " AND (loss_m3 < 0 OR inflow_m3 < 0) LIMIT 1",

@@ -20,6 +20,7 @@ from analytics.volumes import allocation, boundary_meters, customers, impossible
 from analytics.volumes.events import Event, What
 from analytics.volumes.hourly_sums import HourlySums, Sum
 from analytics.volumes.pattern import Pattern
+from analytics.volumes.point_table import PointTable
 from analytics.volumes.recounts import Counted
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from analytics.volumes.validation import Reading
@@ -37,7 +38,6 @@ _FIELDS = (
     | _OWN_FIELDS
     | impossible.FIELDS
 )
-_ROW = np.array(tuple(_FIELDS.values()), dtype=[(name, "<f8") for name in _FIELDS])
 
 # Checkpoints name their fields. These are the names that earlier versions wrote.
 _RENAMED = {
@@ -83,7 +83,7 @@ class _Span:
 
 
 class Accumulator:
-    def __init__(self, setup: Setup, span: _Span, meters: np.ndarray, pattern: Pattern) -> None:
+    def __init__(self, setup: Setup, span: _Span, meters: PointTable, pattern: Pattern) -> None:
         grid, night, points, _ = self._setup = setup
         self.span = span
         self._meters = meters
@@ -133,11 +133,10 @@ class Accumulator:
         self._set_aside(self._impossible.judge(until_s), until_s)
         self._allocator.allocate(self._validator.settle(math.inf))
         self._allocator.estimate(until_s)
-        ends_s = self._setup.points.end_s.tolist()
         faults = [
             fault._replace(end_s=end_s) if end_s <= until_s else fault
             for fault in self._validator.open_events() + self._boundary.open_reports()
-            for end_s in [ends_s[int(fault.subject)]]
+            for end_s in [float(self._setup.points.end_s[int(fault.subject)])]
         ]
         silences = self._boundary.open_silences(self.span.first_s)
         set_aside = self._impossible.close_day() + self._impossible.open_events()
@@ -146,9 +145,8 @@ class Accumulator:
     def to_bytes(self, *, lasting: bool) -> bytes:
         # A third of the fields repeat another, or are unused. Equal columns are stored once.
         distinct: dict[bytes, int] = {}
-        columns = [
-            distinct.setdefault(self._meters[name].tobytes(), len(distinct)) for name in _FIELDS
-        ]
+        values = self._meters.values.astype("<f8", copy=False)
+        columns = [distinct.setdefault(column.tobytes(), len(distinct)) for column in values]
         parts = [
             b"".join(distinct),
             self._pattern.samples.astype("<f8").tobytes(),
@@ -187,13 +185,14 @@ class Accumulator:
                 f" {', '.join(unknown)}. A later version of Nightflow may have written it."
             )
         values = np.frombuffer(rows, "<f8")
-        if columns := header.get("columns"):  # earlier versions wrote row after row
-            values = values.reshape(max(columns) + 1, -1)[columns].T
-        stored = values.flatten().view([(name, "<f8") for name in fields])
-        if header["tracks"] == setup.points.digest and stored.dtype == _ROW.dtype:
+        if columns := header.get("columns"):
+            stored = PointTable(fields, values.reshape(max(columns) + 1, -1)[columns])
+        else:  # earlier versions wrote point after point
+            stored = PointTable(fields, values.reshape(-1, len(fields)).T.copy())
+        if header["tracks"] == setup.points.digest and fields == list(_FIELDS):
             meters, places = stored, list(range(len(stored)))
         else:
-            meters, places = _realigned(stored, setup.points)
+            meters, places = _realigned(stored, fields, setup.points)
         pattern = Pattern(
             np.frombuffer(samples, "<f8").reshape(2, 2, 24, -1).copy(),
             np.frombuffer(shapes, "<f8").reshape(2, 2, 24),
@@ -282,17 +281,19 @@ def _events(rows: list[Any], places: list[int]) -> list[Event]:
     ]
 
 
-def _new_rows(points: SupplyPoints) -> np.ndarray:
-    meters = np.full(len(points), _ROW)
+def _new_rows(points: SupplyPoints) -> PointTable:
+    meters = PointTable(_FIELDS, np.array([*_FIELDS.values()])[:, None].repeat(len(points), 1))
     meters["key"] = points.keys
     return meters
 
 
-def _realigned(stored: np.ndarray, points: SupplyPoints) -> tuple[np.ndarray, list[int]]:
+def _realigned(
+    stored: PointTable, fields: list[str], points: SupplyPoints
+) -> tuple[PointTable, list[int]]:
     """The stored rows in the points' order, and the new place of each, or -1."""
     by_key = {key: place for place, key in enumerate(points.keys.tolist())}
     places = np.array([by_key.get(key, -1) for key in stored["key"].tolist()], dtype=int)
     meters = _new_rows(points)
-    for name in stored.dtype.names or ():
+    for name in fields:
         meters[name][places[places >= 0]] = stored[name][places >= 0]
     return meters, places.tolist()

@@ -11,6 +11,7 @@ import numpy as np
 from analytics.hours import MEASURED_S, Flags, Floats, Grid, Integers, spread
 from analytics.volumes.hourly_sums import DRAW_M3, HourlySums, Sum, rounding_variance
 from analytics.volumes.pattern import Of, Pattern
+from analytics.volumes.point_table import PointTable
 from analytics.volumes.supply_points import SupplyPoints
 from analytics.volumes.validation import Volume
 from analytics.volumes.validation_bulk import Intervals
@@ -56,7 +57,7 @@ class Allocator:
         self,
         grid: Grid,
         points: SupplyPoints,
-        meters: np.ndarray,
+        meters: PointTable,
         pattern: Pattern,
         sums: HourlySums,
     ) -> None:
@@ -124,10 +125,11 @@ class Allocator:
 
     def set_aside(self, point: int, start_s: float, end_s: float, usual_m3h: float) -> None:
         """Make the hours unknown that hold a meter's impossible volumes, and unlearn its flow."""
-        meter, chosen = self._meters[point], np.array([point])
+        meters, chosen = self._meters, np.array([point])
         self._withdraw_estimates(chosen)
-        meter["usual_m3h"], meter["today_m3"], meter["today_h"] = usual_m3h, 0, 0
-        meter["learned_h"] *= not np.isnan(usual_m3h)
+        meters["usual_m3h"][point] = usual_m3h
+        meters["today_m3"][point] = meters["today_h"][point] = 0
+        meters["learned_h"][point] *= not np.isnan(usual_m3h)
         span_s = np.clip(
             [[start_s], [end_s]], self._points.start_s[point], self._points.end_s[point]
         )

@@ -6,19 +6,19 @@ import numpy as np
 
 from analytics.hours import rolled, run_starts
 from analytics.volumes.events import Event, What
+from analytics.volumes.point_table import PointTable
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from core.localtime import DAY_S, HOUR_S
 from core.records import MeterFlag
 
-FIELDS = {
-    "usual_gap_s": np.nan,
-    "longest_gap_s": 0.0,
-    # A run of flagged readings: its flags, and its first, confirming and latest reading.
+# A run of flagged readings: its flags, and its first, confirming and latest reading.
+_FLAG_FIELDS = {
     "flags": 0.0,
     "flagged_from_s": np.nan,
     "flagged_raised_s": np.nan,
     "flagged_s": np.nan,
 }
+FIELDS = {"usual_gap_s": np.nan, "longest_gap_s": 0.0} | _FLAG_FIELDS
 
 # Tuning values, all assumed.
 _SHORTEST_SILENCE_S, _SILENT_GAPS = 2 * HOUR_S, 3  # a silence also lasts 3 of the usual gaps
@@ -42,7 +42,7 @@ def silent_after_s(usual_gap_s: np.ndarray) -> np.ndarray:
 class BoundaryChecks:
     """Keeps its FIELDS in `meters`, and reads heard_s there."""
 
-    def __init__(self, points: SupplyPoints, meters: np.ndarray) -> None:
+    def __init__(self, points: SupplyPoints, meters: PointTable) -> None:
         self._points = points
         self._meters = meters
 
@@ -60,12 +60,11 @@ class BoundaryChecks:
 
     def open_silences(self, first_s: float) -> list[Event]:
         """Every boundary meter, with the time at which it would count as silent."""
-        points, events = self._points, []
+        meters, points, events = self._meters, self._points, []
         for point in np.flatnonzero(points.own_boundary).tolist():
-            meter = self._meters[point]
-            heard_s = first_s if np.isnan(meter["heard_s"]) else meter["heard_s"]
+            heard_s = first_s if math.isnan(meters["heard_s"][point]) else meters["heard_s"][point]
             start_s = float(max(heard_s, points.start_s[point]))
-            due_s = start_s + float(silent_after_s(meter["usual_gap_s"]))
+            due_s = start_s + float(silent_after_s(meters["usual_gap_s"][point]))
             end_s = float(points.end_s[point])
             events.append(Event(What.SILENT, point, start_s, due_s, end_s, None))
         return events
@@ -87,26 +86,25 @@ class BoundaryChecks:
 
     def _ended_reports(self, readings: Readings) -> list[Event]:
         flags, ended = readings.flags.astype(int) & _WATCHED_FLAGS, []
-        if not flags.any() and not self._meters["flags"].any():
+        held, from_s, raised_s, latest_s = (self._meters[name] for name in _FLAG_FIELDS)
+        if not flags.any() and not held.any():
             return []
         columns = readings.point.tolist(), readings.time_s.tolist(), flags.tolist()
         for point, time_s, raised_flags in zip(*columns, strict=True):
-            meter = self._meters[point]
-            alarmed = not math.isnan(meter["flagged_raised_s"])
+            alarmed = not math.isnan(raised_s[point])
             if raised_flags:
-                if not meter["flags"]:
-                    meter["flagged_from_s"] = time_s
-                elif not alarmed and time_s - meter["flagged_from_s"] >= _FLAG_RAISES_S:
-                    meter["flagged_raised_s"] = time_s
-                meter["flags"], meter["flagged_s"] = int(meter["flags"]) | raised_flags, time_s
-            elif meter["flags"] and time_s - meter["flagged_s"] >= _FLAG_CLEARS_S:
+                if not held[point]:
+                    from_s[point] = time_s
+                elif not alarmed and time_s - from_s[point] >= _FLAG_RAISES_S:
+                    raised_s[point] = time_s
+                held[point], latest_s[point] = int(held[point]) | raised_flags, time_s
+            elif held[point] and time_s - latest_s[point] >= _FLAG_CLEARS_S:
                 if alarmed:
                     ended.append(self._report(point, time_s))
-                meter["flags"], meter["flagged_raised_s"] = 0, np.nan
+                held[point], raised_s[point] = 0, np.nan
         return ended
 
     def _report(self, point: int, end_s: float | None) -> Event:
-        meter = self._meters[point]
-        what = next(what for flags, what in _REPORTS if int(meter["flags"]) & flags)
-        start_s, raised_s = float(meter["flagged_from_s"]), float(meter["flagged_raised_s"])
-        return Event(what, point, start_s, raised_s, float(meter["flagged_s"]), end_s)
+        held, from_s, raised_s, latest_s = (float(self._meters[n][point]) for n in _FLAG_FIELDS)
+        what = next(what for flags, what in _REPORTS if int(held) & flags)
+        return Event(what, point, from_s, raised_s, latest_s, end_s)

@@ -4,6 +4,7 @@ import numpy as np
 
 from analytics.hours import Flags, Floats, Grid, rolled, run_starts
 from analytics.volumes.events import Event, What
+from analytics.volumes.point_table import PointTable
 from analytics.volumes.supply_points import SupplyPoints
 from analytics.volumes.validation import COARSE_M3, Volume
 from analytics.volumes.validation_bulk import Intervals
@@ -40,7 +41,7 @@ class CustomerChecks:
         grid: Grid,
         night: NightSettings,
         points: SupplyPoints,
-        meters: np.ndarray,
+        meters: PointTable,
         open_events: list[Event],
     ) -> None:
         self._grid = grid

@@ -13,6 +13,7 @@ import numpy as np
 
 from analytics.hours import Flags, Floats, rolled, run_starts
 from analytics.volumes.events import Event, What
+from analytics.volumes.point_table import PointTable
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from core.localtime import DAY_S, HOUR_S
 
@@ -67,7 +68,7 @@ class Verdict(NamedTuple):
 class ImpossibleMeters:
     """Keeps its FIELDS in `meters`, and reads heard_s, usual_m3h and learned_h there."""
 
-    def __init__(self, points: SupplyPoints, meters: np.ndarray, *, whole_supply: bool) -> None:
+    def __init__(self, points: SupplyPoints, meters: PointTable, *, whole_supply: bool) -> None:
         """`whole_supply` says that the customers get all their water through these inlets."""
         self._points = points
         self._meters = meters
@@ -199,13 +200,13 @@ class ImpossibleMeters:
     def _backwards(self) -> list[Verdict]:
         verdicts, set_aside, installations = [], self._set_aside(), self._installations()
         for point, fall in list(self.falls.items()):
-            meter = self._meters[point]
+            last_m3, heard_s = (float(self._meters[name][point]) for name in ("last_m3", "heard_s"))
             if set_aside[point] or fall.latest_s - fall.start_s < _SHORTEST_FALL_S:
                 continue
-            if fall.steps < _FEWEST_STEPS or not meter["last_m3"]:
+            if fall.steps < _FEWEST_STEPS or not last_m3:
                 continue
-            fallen_m3 = fall.from_m3 - float(meter["last_m3"])
-            flow_m3h = round(fallen_m3 * HOUR_S / (float(meter["heard_s"]) - fall.from_s), 6)
+            fallen_m3 = fall.from_m3 - last_m3
+            flow_m3h = round(fallen_m3 * HOUR_S / (heard_s - fall.from_s), 6)
             two_way = self._points.installations[installations[point]].two_way
             if two_way or flow_m3h < _SLOWEST_FALL_M3H:
                 del self.falls[point]
@@ -218,7 +219,8 @@ class ImpossibleMeters:
     def _too_much(self, chosen: Flags, what: What, flow_m3h: Floats) -> list[Verdict]:
         verdicts = []
         for point in np.flatnonzero(chosen & ~self._set_aside()).tolist():
-            start_s, usual_m3h = self._meters[["period_from_s", "period_usual_m3h"]][point].item()
+            start_s = float(self._meters["period_from_s"][point])
+            usual_m3h = float(self._meters["period_usual_m3h"][point])
             self._name(point, what, start_s, float(flow_m3h[point]))
             verdicts.append(Verdict(point, start_s, usual_m3h))
         return verdicts

@@ -12,6 +12,7 @@ from analytics.hours import Flags, Floats, Integers, rolled, run_starts
 from analytics.volumes import validation
 from analytics.volumes.events import Event
 from analytics.volumes.impossible import MOST_M3H
+from analytics.volumes.point_table import PointTable
 from analytics.volumes.recounts import Counted
 from analytics.volumes.supply_points import Readings, SupplyPoints
 from analytics.volumes.validation import Limits, MeterValidator, Reading, Volume
@@ -47,7 +48,7 @@ class Validator:
     """Keeps its FIELDS in `meters`, and reads usual_m3h and heard_s there."""
 
     def __init__(
-        self, points: SupplyPoints, meters: np.ndarray, waiting: dict[int, list[Reading]]
+        self, points: SupplyPoints, meters: PointTable, waiting: dict[int, list[Reading]]
     ) -> None:
         self._points = points
         self._meters = meters
@@ -125,9 +126,9 @@ class Validator:
 
     def set_aside(self, point: int) -> None:
         """Drop the waiting readings. The next one is taken as the first of another meter."""
-        meter = self._meters[point]
-        meter["next_s"] = meter["still_s"] = meter["device"] = np.nan
-        meter["suspect_s"] = meter["time_s"]
+        meters = self._meters
+        meters["next_s"][point] = meters["still_s"][point] = meters["device"][point] = np.nan
+        meters["suspect_s"][point] = meters["time_s"][point]
         self.waiting.pop(point, None)
 
     def open_events(self) -> list[Event]:
@@ -236,7 +237,7 @@ class Validator:
         )
 
     def _load(self, point: int) -> MeterValidator:
-        values = self._meters[point].item()
+        values = self._meters.values[:, point].tolist()
         count = len(validation.STATE_FIELDS)
         following = Reading(*values[count : count + len(_NEXT)])
         waiting = [] if np.isnan(following.time_s) else [following, *self.waiting.get(point, ())]
@@ -255,7 +256,7 @@ class Validator:
     def _save(self, meter: MeterValidator) -> None:
         following = meter.waiting[0] if meter.waiting else (np.nan,) * len(_NEXT)
         values = (*(getattr(meter, name) for name in validation.STATE_FIELDS), *following)
-        self._meters[meter.point] = values + self._meters[meter.point].item()[len(values) :]
+        self._meters.values[: len(values), meter.point] = values
         self.waiting.pop(meter.point, None)
         self.counted.pop(meter.point, None)
         if meter.counted:

@@ -16,7 +16,7 @@ from core.files import sync, write_synced
 from core.meters import archive
 from core.meters.list_file import meters_path
 from core.site import Site
-from core.storage.database import open_state
+from core.storage.database import CHECKPOINTS_FOLDER, open_state
 from core.storage.journal import JOURNAL_FILE, Journal
 from core.storage.locks import no_correction
 from core.storage.restoring import RESTORING_FOLDER, refuse_half_restored
@@ -33,7 +33,7 @@ _STATE_FILE = "state.db"
 # data that a later copy lacks.
 _DATABASES = (_STATE_FILE, SERIES_FILE, JOURNAL_FILE)
 _RECEIVERS = "receivers"  # it records what was delivered, so it is copied before the journal
-_DATA_FOLDERS = ("kept", archive.FOLDER)
+_DATA_FOLDERS = ("kept", archive.FOLDER, CHECKPOINTS_FOLDER)
 _SCRATCH_PREFIX = ".partial-"
 _IN_USE = "backup.lock"  # in a scratch folder, locked while its backup runs
 _UNPACKED = "unpacked"  # in the restoring folder, once all is there; it identifies the archive

@@ -11,6 +11,8 @@ from typing import Self
 from core.errors import StorageError
 from core.storage.restoring import refuse_half_restored
 
+CHECKPOINTS_FOLDER = "checkpoints"  # files that rows of the state database refer to
+
 _MIGRATIONS = Path(__file__).parent / "migrations"
 _BUSY_TIMEOUT_S = 60
 

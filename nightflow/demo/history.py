@@ -6,17 +6,16 @@ Other processes store the telegrams, ahead of this one. It follows with the hour
 import math
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 
 from analytics.alarms import actions
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.model import ask_run, replace_model
 from core.alarms import NETWORK_LEAKS, Job, State
-from core.errors import NightflowError
 from core.localtime import DAY_S, HOUR_S
 from core.meters.list_file import load_meters
-from core.processes import available_cores
+from core.processes import available_cores, reporting_lost_processes
 from core.records import Change, Sample
 from core.site import Site
 from core.storage.database import Database, open_state
@@ -50,7 +49,7 @@ def build_history(
     `start_s` continues an earlier history. `meanwhile` runs while the first telegrams are stored.
     """
     meters, now_s = load_meters(site), start_s or float(town.start_s)
-    with ExitStack() as stack:
+    with reporting_lost_processes(), ExitStack() as stack:
         state = stack.enter_context(open_state(site.data_dir))
         series = stack.enter_context(open_series(site))
         Journal(site.data_dir).close()  # made here, and not by several processes at once
@@ -76,19 +75,16 @@ def build_history(
             series.append(changes=[Change(name, now_s, until_s) for name in meters.districts])
             compute(site, state, series, meters, now_s := until_s)
 
-        try:
-            for leak in town.leaks:
-                if now_s <= leak.start_s and leak.repaired_s + _CONFIRMING_S < end_s:
-                    _answer(state, leak, advance)
-            advance(end_s)
-            actions.pass_time(state, end_s)
-            if pressures:
-                series.samples.append(pressures.result())
-            if model:
-                replace_model(state, _MODEL_NAME, *model.result(), EPSG, ADMINISTRATOR, end_s)
-                ask_run(state, "loggers", {"count": 3}, ADMINISTRATOR, end_s)
-        except BrokenExecutor:
-            raise NightflowError("a process ended early, perhaps for lack of memory") from None
+        for leak in town.leaks:
+            if now_s <= leak.start_s and leak.repaired_s + _CONFIRMING_S < end_s:
+                _answer(state, leak, advance)
+        advance(end_s)
+        actions.pass_time(state, end_s)
+        if pressures:
+            series.samples.append(pressures.result())
+        if model:
+            replace_model(state, _MODEL_NAME, *model.result(), EPSG, ADMINISTRATOR, end_s)
+            ask_run(state, "loggers", {"count": 3}, ADMINISTRATOR, end_s)
 
 
 def logged_pressures(town: Town, streets: Streets, start_s: float, end_s: float) -> list[Sample]:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from multiprocessing import get_context
@@ -11,8 +11,7 @@ from typing import TypeVar
 from analytics.hydraulics.districts.layouts import Layout
 from analytics.hydraulics.districts.trials import Outcome, Trials
 from analytics.hydraulics.study import Study
-from core.errors import NightflowError
-from core.processes import start_as_child
+from core.processes import reporting_lost_processes, start_as_child
 
 _ALONE_S = 2  # of processor time; a shorter search would not repay the processes' start
 _BATCH = 64  # estimates that share one simulation up to their times
@@ -57,10 +56,8 @@ class Workers:
             self._pool = ProcessPoolExecutor(self._processes, get_context("spawn"), _start, model)
         if not self._pool:
             return [method(self.trials, item) for item in items]
-        try:
+        with reporting_lost_processes():
             return list(self._pool.map(partial(_work, method), items))
-        except BrokenExecutor:
-            raise NightflowError("a process of the search ended without a result") from None
 
 
 def _estimate(

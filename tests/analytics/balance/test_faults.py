@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from analytics.alarms.reconcile import reconcile
-from analytics.faults import KINDS
+from analytics.balance import Hours
+from analytics.faults import KINDS, negative_balances
+from analytics.store.balances import has_negative_hour, store_hours
 from analytics.store.planned_work import cancel_work, mark_work
 from analytics.volumes.customers import MOST_OPEN
 from core.alarms import Finding, Kind, Severity, WorkReason
@@ -119,6 +121,29 @@ def test_a_day_of_negative_balance_is_one_alarm(bench):
     found = only(site.compute(), Kind.NEGATIVE_BALANCE)
     assert at(100) < found.raised_s <= at(124)
     assert at(200) < found.cleared_s <= at(248)
+
+
+@pytest.mark.parametrize("with_customers", [True, False])
+def test_the_quick_look_for_negative_hours_hides_no_alarm(bench, with_customers):
+    state, random, seen = bench().state, np.random.default_rng(1), set()
+    for inflow_m3 in (-2.0, 0.5, 1.0, 1.1, 3.0):
+        hours = (
+            Hours.unknown(at(0), at(72))
+            ._replace(
+                inflow_m3=(
+                    inflow := inflow_m3 + random.choice([0, 0.01, np.nan], 72, p=[0.5, 0.4, 0.1])
+                ),
+                supplied_m3=np.abs(inflow),
+                consumption_m3=np.full(72, 1.0 if with_customers else np.nan),
+                inflow_estimated=np.zeros(72),
+            )
+            .balanced()
+        )
+        store_hours(state, "A", hours, (at(0), at(72)), at(72))
+        found = bool(list(negative_balances(hours, [], at(0))))
+        assert has_negative_hour(state, "A", at(0)) == found
+        seen.add(found)
+    assert seen == {True, False}
 
 
 def test_a_balance_within_the_meters_error_is_not_negative(bench):
