@@ -5,6 +5,7 @@ A run may stop at any point: what it has stored is consistent, and the next run 
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import NamedTuple
@@ -25,18 +26,16 @@ from analytics.jobs.stray_dates import report_strays
 from analytics.jobs.undo_import import finish_undoing
 from analytics.store import corrections, runs
 from analytics.store.balances import Extent, store_hours, store_nights
-from analytics.store.checkpoints import remove_unused_files
+from analytics.store.checkpoints import remove, unused_files
 from analytics.store.hearing import record_wait
 from analytics.store.hourly_volumes import NewDays, store_days
 from analytics.store.revisions import revise_hours
+from analytics.volumes.supply_points import Installation
 from core.meters.meter_list import MeterList
 from core.site import Site
 from core.storage.database import Database
 from core.storage.series import SeriesStore
 from core.storage.stores import open_mirror
-
-# Other writers wait for each write, so it is kept short. Both limits are assumed.
-_DISTRICTS_PER_WRITE, _HOURS_PER_WRITE = 25, 10_000
 
 
 class _Calculated(NamedTuple):
@@ -49,6 +48,7 @@ class _Calculated(NamedTuple):
     extent: Extent | None
     changed_s: float
     nights: NewNights | None
+    boundary_meters: list[Installation]
 
 
 _Results = list[tuple[District, _Calculated]]
@@ -90,7 +90,7 @@ def compute(
             for district, new in zip([*members, union] if union else members, found, strict=True):
                 note_lost_hours(state, series, district, new.extent)
                 results.append((district._replace(review_s=new.review_s), new))
-            if _enough_to_write(results):
+            if runs.enough_to_write([len(new.hours.hour_s) for _, new in results]):
                 _store(site, state, plan, results)
                 results = []
             progress(done, steps)
@@ -100,9 +100,11 @@ def compute(
         with state.transaction():
             _store(site, state, plan, results)
             for district in unchanged:
-                _find_faults(site, state, plan, district, math.inf)
-            runs.finish(state, plan.cursor, plan.listened_s, plan.gone, now_s)
-        remove_unused_files(state)
+                boundary_meters = district.setup.points.own_boundary_meters
+                _find_faults(site, state, plan, district, boundary_meters, math.inf)
+            runs.finish(state, plan.cursor, plan.list_digest, plan.listened_s, plan.gone, now_s)
+        # In a thread, since the other processes would stand idle meanwhile.
+        removed = stack.enter_context(ThreadPoolExecutor(1)).submit(remove, unused_files(state))
 
         update_pressures(site, state, series, plan.horizon_s, now_s)
         # Leak detection compares neighbouring districts, so it waits until all are stored.
@@ -115,6 +117,7 @@ def compute(
         if changed:
             runs.clear_changed_hours(state)
         corrections.forget_lost_meters(state)
+        removed.result()
         progress(steps, steps)
 
 
@@ -136,14 +139,14 @@ def _calculate(
     ]
     return [
         [
-            _calculated(state, one)
+            _calculated(site, state, one)
             for one in hourly_balances(state, own, union, available.kept_since_s)
         ]
         for own, (_, union) in zip(volumes, groups, strict=True)
     ]
 
 
-def _calculated(state: Database, balance: Balance) -> _Calculated:
+def _calculated(site: Site, state: Database, balance: Balance) -> _Calculated:
     volumes = balance.volumes
     return _Calculated(
         balance.district.review_s,
@@ -152,19 +155,16 @@ def _calculated(state: Database, balance: Balance) -> _Calculated:
         balance.hours,
         balance.extent,
         balance.changed_s,
-        new_nights(state, balance),
+        new_nights(site, state, balance),
+        balance.district.setup.points.own_boundary_meters,
     )
-
-
-def _enough_to_write(results: _Results) -> bool:
-    hours = sum(len(new.hours.hour_s) for _, new in results)
-    return len(results) >= _DISTRICTS_PER_WRITE or hours >= _HOURS_PER_WRITE
 
 
 def _store(site: Site, state: Database, plan: Plan, results: _Results) -> None:
     """A district's checkpoints, hours, nights and meter faults are stored together."""
     with state.transaction():
-        for district, (_, days, events_since_s, hours, extent, changed_s, nights) in results:
+        for district, new in results:
+            _, days, events_since_s, hours, extent, changed_s, nights, boundary_meters = new
             name = district.name
             if days:
                 store_days(state, name, days, plan.available.kept_since_s)
@@ -178,20 +178,26 @@ def _store(site: Site, state: Database, plan: Plan, results: _Results) -> None:
                 runs.store_inputs(state, name, district.settings_digest, district.setup.points)
                 changed_s = min(changed_s, max(district.edited_s, 0))
                 report_strays(state, name, district.strays, plan.now_s)
-            _find_faults(site, state, plan, district, min(changed_s, events_since_s))
+            since_s = min(changed_s, events_since_s)
+            _find_faults(site, state, plan, district, boundary_meters, since_s)
             if changed_s < math.inf:
                 runs.add_changed_hours(state, name, changed_s)
 
 
 def _find_faults(
-    site: Site, state: Database, plan: Plan, district: District, since_s: float
+    site: Site,
+    state: Database,
+    plan: Plan,
+    district: District,
+    boundary_meters: list[Installation],
+    since_s: float,
 ) -> None:
     since_s, from_flows = min(since_s, district.review_s), district.has_flows and district.alone
     update_faults(
         site,
         state,
         district.name,
-        district.setup.points,
+        boundary_meters,
         since_s,
         plan.horizon_s,
         plan.now_s,

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import timedelta
 from functools import partial
 from itertools import islice
@@ -29,6 +29,7 @@ from analytics.store.alarms import Selection, list_alarms
 from analytics.store.balances import layout_changes, stored_extent
 from analytics.store.packed_weeks import pack_weeks
 from analytics.store.planned_work import finish_reviews, pending_reviews
+from analytics.store.runs import enough_to_write
 from core.alarms import NETWORK_LEAKS, Finding
 from core.localtime import DAY_S, local_date
 from core.site import Site
@@ -65,38 +66,46 @@ def detect_leaks(
     detected = (
         pool.map(_detect_all, tasks) if pool else (_detect(site, state, *one) for one in tasks)
     )
-    for group in groups:
-        # Outside the transaction, so that a long history holds no lock.
-        results = list(islice(detected, len(group)))
-        pressures = {district: pressure_record(site, state, series, district) for district in group}
-        with state.transaction():
-            for result in results:
-                store.save_detection(state, result, digest(result.district), zone)
-            findings = network_findings(results, boundaries, load.other_causes(state, results))
-            for result in results:
-                own = [finding for finding in findings if finding.district == result.district]
-                if pressure := pressures[result.district]:
-                    own = _with_pressure(state, result, own, pressure)
-                own = with_stored_bursts(
-                    state, result.district, own, result.final_until_s, pressure
+
+    def save(results: list[DistrictLeaks]) -> None:
+        pressures = {
+            one.district: pressure_record(site, state, series, one.district) for one in results
+        }
+        for result in results:
+            store.save_detection(state, result, digest(result.district), zone)
+        findings = network_findings(results, boundaries, load.other_causes(state, results))
+        for result in results:
+            own = [finding for finding in findings if finding.district == result.district]
+            if pressure := pressures[result.district]:
+                own = _with_pressure(state, result, own, pressure)
+            own = with_stored_bursts(state, result.district, own, result.final_until_s, pressure)
+            reconcile(state, result.district, KINDS, own, result.final_until_s, now_s)
+        for district, pressure in pressures.items():
+            since_s = due[district]
+            # Most hourly runs change no night, and so no repair or trend.
+            if district in reviews or since_s < load.nights_end_s(state, district, night, zone):
+                _update_repairs(
+                    state, district, since_s, zone, parameters, boundaries, pressure, now_s
                 )
-                reconcile(state, result.district, KINDS, own, result.final_until_s, now_s)
-            for district in group:
-                since_s = due[district]
-                # Most hourly runs change no night, and so no repair or trend.
-                if district in reviews or since_s < load.nights_end_s(state, district, night, zone):
-                    _update_repairs(
-                        state,
-                        district,
-                        since_s,
-                        zone,
-                        parameters,
-                        boundaries,
-                        pressures[district],
-                        now_s,
-                    )
-                    _update_trend(state, district, zone, parameters)
+                _update_trend(state, district, zone, parameters)
+
+    # The detection is done outside the transaction, so that a long history holds no lock.
+    for together in _writes(list(islice(detected, len(group))) for group in groups):
+        with state.transaction():
+            for results in together:
+                save(results)
     finish_reviews(state, last_review)
+
+
+def _writes(groups: Iterable[list[DistrictLeaks]]) -> Iterator[list[list[DistrictLeaks]]]:
+    together: list[list[DistrictLeaks]] = []
+    for results in groups:
+        together.append(results)
+        if enough_to_write([len(one.band.hour_s) for group in together for one in group]):
+            yield together
+            together = []
+    if together:
+        yield together
 
 
 def _detect_all(

@@ -16,7 +16,7 @@ from analytics.store.flow_events import standing_events
 from analytics.store.hourly_volumes import stored_events
 from analytics.store.planned_work import list_work
 from analytics.volumes.events import Event, What
-from analytics.volumes.supply_points import SupplyPoints
+from analytics.volumes.supply_points import Installation
 from core.alarms import Kind
 from core.localtime import HOUR_S
 from core.site import Site
@@ -28,7 +28,7 @@ def update_faults(
     site: Site,
     state: Database,
     district: str,
-    points: SupplyPoints,
+    boundary_meters: Sequence[Installation],
     since_s: float,
     horizon_s: float,
     now_s: float,
@@ -64,7 +64,7 @@ def update_faults(
     if findings:
         first_s = min(finding.started_s for finding in findings)
         findings = without_standstills(findings, standing_events(state, district, first_s))
-    findings = with_unread_meters(state, district, points, findings, now_s)
+    findings = with_unread_meters(state, district, boundary_meters, findings, now_s)
     reconcile(state, district, faults.KINDS, findings, since_s, now_s)
     raise_supply_losses(state, district, since_s, now_s)
 

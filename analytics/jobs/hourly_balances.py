@@ -31,7 +31,7 @@ def hourly_balances(
 ) -> list[Balance]:
     """The balance of one district, or those of joined districts and of their union."""
     since_s = min(one.hours_since_s for one in members)
-    zone, joinings = members[0].district.setup.grid.zone, [one.district.joining for one in members]
+    zone, joinings = members[0].district.grid.zone, [one.district.joining for one in members]
     found: list[tuple[District, Volumes | None, Hours, Extent | None]] = []
     for one in members:
         span = _span(one.district, one.extent, since_s, kept_since_s)
@@ -56,7 +56,7 @@ def hourly_balances(
 
 def _span(district: District, extent: Extent | None, since_s: float, kept_since_s: float) -> Extent:
     """The hours to work out again. Those whose data has expired are left as they are."""
-    grid, before = district.setup.grid, district.stored
+    grid, before = district.grid, district.stored
     if extent is None:
         return 0, 0
     if before is None or before[0] != extent[0]:

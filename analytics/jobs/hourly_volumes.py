@@ -40,7 +40,7 @@ def hourly_volumes(
     state: Database, series: SeriesStore, district: District, available: Available, now_s: float
 ) -> Volumes:
     """Nothing is stored yet, except a checkpoint's file."""
-    grid, before, since_s = district.setup.grid, district.stored, district.since_s
+    grid, before, since_s = district.grid, district.stored, district.since_s
     available = district.usable(available)
     flows = _flows(series, district, available, min(since_s, before[1] if before else -math.inf))
     if before and not len(flows[0]):  # the newest flows may have been removed

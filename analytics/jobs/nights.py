@@ -7,9 +7,10 @@ import numpy as np
 
 from analytics.balance import Hours
 from analytics.jobs.hourly_balances import Balance
-from analytics.night_flow import LOOK_BACK_S, Night, minimum_night_flows, windows
+from analytics.night_flow import LOOK_BACK_S, Night, allowance_m3h, minimum_night_flows, windows
 from analytics.store.balances import stored_hours
 from core.localtime import DAY_S, HOUR_S
+from core.site import Site
 from core.storage.database import Database
 
 
@@ -18,14 +19,14 @@ class NewNights(NamedTuple):
     after_date: str  # they replace the stored nights after this one
 
 
-def new_nights(state: Database, balance: Balance) -> NewNights | None:
+def new_nights(site: Site, state: Database, balance: Balance) -> NewNights | None:
     """None if no night can have changed. A union of districts has no nights."""
     district = balance.district
     # An edited allowance or night window applies to every night.
     changed_s = 0 if district.edited_s < math.inf else balance.changed_s
     if changed_s == math.inf or balance.volumes is None:
         return None
-    grid, night, since_s = district.setup.grid, district.setup.night, int(changed_s)
+    grid, night, since_s = district.grid, district.night, int(changed_s)
     first_s, end_s = balance.extent or (since_s, since_s)
     nights = []
     if due := windows(grid, night, max(since_s, first_s), end_s):
@@ -33,6 +34,8 @@ def new_nights(state: Database, balance: Balance) -> NewNights | None:
         new = balance.hours.since(start_s)
         earlier = stored_hours(state, district.name, start_s, end_s - len(new.hour_s) * HOUR_S)
         hours = Hours(*np.hstack((earlier, new)))
-        nights = minimum_night_flows(hours, grid.zone, night, district.allowance_m3h)[-len(due) :]
+        customers = district.setup.points.lasting_customers
+        allowance = allowance_m3h(night, site.district(district.name), customers)
+        nights = minimum_night_flows(hours, grid.zone, night, allowance)[-len(due) :]
     kept = windows(grid, night, since_s - 3 * DAY_S, since_s)
     return NewNights(nights, kept[-1].date if since_s > first_s else "")

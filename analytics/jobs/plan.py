@@ -11,16 +11,15 @@ from analytics.jobs.pool import Pool
 from analytics.jobs.stray_dates import StrayDates, is_usual, reported_strays, stray_dates
 from analytics.jobs.version import METHODS_VERSION
 from analytics.joined import unions
-from analytics.night_flow import allowance_m3h
 from analytics.store import corrections, runs
 from analytics.store.balances import Extent, stored_extents
 from analytics.store.planned_work import pending_reviews
 from analytics.volumes.accumulator import Setup
-from analytics.volumes.supply_points import SupplyPoints
+from analytics.volumes.supply_points import ListedPoints
 from core.localtime import DAY_S, EARLIEST_S
 from core.meters.meter_list import MeterList
 from core.records import Change
-from core.settings.balance import DistrictBalance, Joining
+from core.settings.balance import DistrictBalance, Joining, NightSettings
 from core.site import Site
 from core.storage.database import Database
 from core.storage.invalid_spans import InvalidSpan, invalid_spans, spans_of
@@ -43,11 +42,12 @@ class District(NamedTuple):
     """What the later steps know of a district. A time of change is infinity if there is none."""
 
     name: str
-    setup: Setup
+    grid: Grid
+    night: NightSettings
+    listed: ListedPoints
     joining: Joining | None
     alone: bool  # it is neither a union of joined districts nor part of one
     is_union: bool
-    allowance_m3h: float | None
     imported: Signs  # empty without imported flows
     invalid: list[InvalidSpan]  # its own, and those of its meters
     settings_digest: str
@@ -56,6 +56,10 @@ class District(NamedTuple):
     since_s: float  # from when those or its data have changed, or those of a joined district
     review_s: float  # from when planned work has changed
     strays: StrayDates | None = None
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.grid, self.night, self.listed.points, pattern_from_inflow=self.alone)
 
     @property
     def has_flows(self) -> bool:
@@ -86,6 +90,7 @@ class Plan(NamedTuple):
     unlisted: set[str]  # those of them that had meters, and whose expired results are kept aside
     available: Available
     cursor: str  # the place reached in the series store's log of changes
+    list_digest: str | None
     listened_s: float | None  # the last time at which the service ran
     horizon_s: float  # silence is measured up to here
     now_s: float
@@ -124,21 +129,28 @@ def plan_run(
         corrections.bring_back(state, present - extents.keys(), now_s)
         extents = {name: one for name, one in stored_extents(state).items() if name not in unlisted}
     reviews, spans, districts = pending_reviews(state)[0], invalid_spans(state), {}
+    stored_settings = runs.settings_digests(state)
+    is_same_list = runs.begin(state, list_digest := meters.digest)
     for name in sorted(present | extents.keys()):
         settings, alone = site.district(name), name not in union_of
-        points = SupplyPoints.of_district(meters, name)
-        invalid = spans_of(spans, name, points.meter_ids) if spans else []
+        listed = ListedPoints(meters, name)
+        invalid = spans_of(spans, name, listed.meter_ids()) if spans else []
         digest = _settings_digest(site, (name,) if alone else joined[union_of[name]], invalid)
         if name in sources.summed or name in sources.named:
             digest += repr(sources.of(name))
-        edited_s = runs.inputs_differ_from_s(state, name, digest, points)
+        edited_s = math.inf
+        if digest != stored_settings.get(name):
+            edited_s = -math.inf
+        elif not is_same_list:
+            edited_s = runs.points_differ_from_s(state, name, listed.points)
         districts[name] = District(
             name,
-            Setup(Grid(site.zone), site.night, points, pattern_from_inflow=alone),
+            Grid(site.zone),
+            site.night,
+            listed,
             settings.joined,
             alone,
             name in joined,
-            allowance_m3h(site.night, settings, points.lasting_customers),
             sources.of(name) if name in with_flows else (),
             invalid,
             digest,
@@ -179,6 +191,7 @@ def plan_run(
         unlisted,
         available,
         cursor,
+        list_digest,
         listened_s,
         horizon_s,
         now_s,

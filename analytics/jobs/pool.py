@@ -6,15 +6,14 @@ number: the fast rule's summaries, limits and events, packed weeks and the files
 """
 
 import math
-import multiprocessing
 import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
-from multiprocessing import forkserver
 from typing import Self, TypeVar
 
+from analytics.jobs.fork_server import start_fork_server
 from analytics.store.runs import without_waiting_for_disk
 from core.processes import reporting_lost_processes, start_as_child
 from core.site import Site
@@ -25,8 +24,9 @@ from core.storage.stores import open_series
 # A process takes about a second to start. So a step is first timed for a while, and then shared
 # only if this much of it seems to be left.
 _TIMED_FOR_S, _WORTH_SHARING_S = 0.4, 4.0
-# Short tasks travel together. The limits bound the results that wait in memory. All assumed.
-_BATCH_S, _LARGEST_BATCH, _BATCHES_PER_PROCESS = 0.2, 10, 3
+# Short tasks travel together. The limits bound the results that wait in memory, and leave the other
+# processes work for the second that the first may wait for the disk. All assumed.
+_BATCH_S, _LARGEST_BATCH, _BATCHES_PER_PROCESS = 0.2, 40, 5
 _NICENESS = 3  # the first process comes first, since all others wait for its writes
 
 T = TypeVar("T")
@@ -53,11 +53,8 @@ class Pool:
     def start(self) -> None:
         """Start the other processes now, for work that is known to be long."""
         if self._size and not self._executor:
-            # Connections cannot be forked. So a new process imports, and then forks the others.
-            context = multiprocessing.get_context("forkserver")
-            context.set_forkserver_preload(["analytics.jobs.compute"])
+            context = start_fork_server()
             self._executor = ProcessPoolExecutor(self._size, context, _start, self._stores[:1])
-            forkserver.ensure_running()
 
     def map(self, work: Work[T, R], tasks: Sequence[T]) -> Iterator[R]:
         """No task may depend on what is stored of an earlier one's result."""

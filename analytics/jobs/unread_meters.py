@@ -5,18 +5,21 @@ from dataclasses import replace
 
 from analytics.store.alarms import Selection, list_alarms
 from analytics.store.hearing import unread_meters
-from analytics.volumes.supply_points import SupplyPoints
+from analytics.volumes.supply_points import Installation
 from core.alarms import Finding, Kind, Severity
 from core.storage.database import Database
 from core.stored_messages import stored_message
 
 
 def with_unread_meters(
-    state: Database, district: str, points: SupplyPoints, findings: Sequence[Finding], now_s: float
+    state: Database,
+    district: str,
+    boundary_meters: Sequence[Installation],
+    findings: Sequence[Finding],
+    now_s: float,
 ) -> list[Finding]:
     """Such a meter's silence says why. It has an alarm even if it never gave a reading."""
-    installed = (points.installations[n] for n in points.last_installation[points.own_boundary])
-    point_of = {one.meter_id: one.point for one in installed if one.removed_s > now_s}
+    point_of = {one.meter_id: one.point for one in boundary_meters if one.removed_s > now_s}
     found = list(findings)
     for meter_id, unread in unread_meters(state, point_of).items() if point_of else ():
         subject = point_of[meter_id]

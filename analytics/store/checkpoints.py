@@ -91,13 +91,15 @@ def checkpoint_before(
     return None
 
 
-def remove_unused_files(state: Database) -> None:
+def unused_files(state: Database) -> list[Path]:
     """Those of replaced checkpoints, and those that an interrupted run left."""
-    if (folder := _folder(state)).exists():
-        used = {row[0] for row in state.rows("SELECT file FROM hour_checkpoints")}
-        for path in folder.iterdir():
-            if path.name not in used and path.is_file():
-                path.unlink()
+    used = {row[0] for row in state.rows("SELECT file FROM hour_checkpoints")}
+    return [path for path in _folder(state).glob("*") if path.name not in used and path.is_file()]
+
+
+def remove(files: list[Path]) -> None:
+    for path in files:
+        path.unlink()
 
 
 def _read_file(state: Database, name: str) -> bytes | None:

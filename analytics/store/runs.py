@@ -8,6 +8,9 @@ from contextlib import contextmanager
 from analytics.volumes.supply_points import SupplyPoints
 from core.storage.database import Database
 
+# Other writers wait for each write, so it is kept short. Both limits are assumed.
+_DISTRICTS_PER_WRITE, _HOURS_PER_WRITE = 25, 10_000
+
 
 @contextmanager
 def exclusive(state: Database) -> Iterator[None]:
@@ -30,14 +33,35 @@ def without_waiting_for_disk(state: Database) -> Iterator[None]:
         state.rows(f"PRAGMA secure_delete = {('OFF', 'ON', 'FAST')[wipes]}")
 
 
+def enough_to_write(hours: list[int]) -> bool:
+    """For a transaction, given the number of new hours of each district that waits."""
+    return len(hours) >= _DISTRICTS_PER_WRITE or sum(hours) >= _HOURS_PER_WRITE
+
+
 def progress(state: Database) -> tuple[str | None, float | None]:
     """The `cursor` and `listened_s` of the last run that finished."""
     cursor, listened_s = state.row("SELECT cursor, listened_s FROM compute_progress") or [None] * 2
     return cursor, listened_s
 
 
+def begin(state: Database, list_digest: str | None) -> bool:
+    """Whether all stored results rest on this meter list.
+
+    If not, the other list is forgotten, since this run may stop with the results of both.
+    """
+    (stored,) = state.row("SELECT meter_list FROM compute_progress") or [None]
+    if stored not in (None, list_digest):
+        state.rows("UPDATE compute_progress SET meter_list = NULL")
+    return stored is not None and stored == list_digest
+
+
 def finish(
-    state: Database, cursor: str, listened_s: float | None, gone: set[str], now_s: float
+    state: Database,
+    cursor: str,
+    list_digest: str | None,
+    listened_s: float | None,
+    gone: set[str],
+    now_s: float,
 ) -> None:
     """A district that has gone is forgotten, unless it still has hours."""
     with state.transaction() as connection:
@@ -46,19 +70,19 @@ def finish(
             sql = "DELETE FROM districts WHERE district = ? AND first_hour_s IS NULL"
             if connection.execute(sql, (district,)).rowcount:
                 connection.execute("DELETE FROM district_inputs WHERE district = ?", (district,))
-        sql = "INSERT OR REPLACE INTO compute_progress VALUES (1, ?, ?)"
-        connection.execute(sql, (cursor, listened_s))
+        sql = "INSERT OR REPLACE INTO compute_progress VALUES (1, ?, ?, ?)"
+        connection.execute(sql, (cursor, listened_s, list_digest))
 
 
-def inputs_differ_from_s(
-    state: Database, district: str, settings_digest: str, points: SupplyPoints
-) -> float:
-    """Infinity if the stored results were made with these settings and supply points."""
-    sql = "SELECT settings, meters FROM district_inputs WHERE district = ?"
-    stored = state.row(sql, (district,))
-    if stored is None or stored["settings"] != settings_digest:
-        return -math.inf
-    if stored["meters"] == points.digest:
+def settings_digests(state: Database) -> dict[str, str]:
+    """For each district, that of the settings with which its stored results were made."""
+    return dict(map(tuple, state.rows("SELECT district, settings FROM district_inputs")))
+
+
+def points_differ_from_s(state: Database, district: str, points: SupplyPoints) -> float:
+    """Infinity if the stored results were made with these supply points."""
+    sql = "SELECT meters FROM district_inputs WHERE district = ?"
+    if state.rows(sql, (district,))[0][0] == points.digest:
         return math.inf
     sql = "SELECT meter_rows FROM district_inputs WHERE district = ?"
     return points.differs_from_s(state.rows(sql, (district,))[0][0])

@@ -7,8 +7,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
-from itertools import repeat
-from typing import Any, NamedTuple, Self
+from itertools import compress, count, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,23 +126,9 @@ class SupplyPoints:
         self._heard_in[0, self.first_installation] -= MARGIN_S * ~stated[0, self.first_installation]
         self._heard_in[1, self.last_installation] += MARGIN_S * ~stated[1, self.last_installation]
 
-    @classmethod
-    def of_district(cls, meters: MeterList, district: str) -> Self:
-        names = [name for name in Installation._fields if name not in ("sign", "own", "moves")]
-        *listed, homes, roles = meters.columns(district, [*names, "district", "role"])
-        column = dict(zip(names, listed, strict=True))
-        for name in ("installed_s", "removed_s", "factor"):
-            column[name] = list(map(float, column[name]))
-        column["own"] = [home == district for home in homes]
-        column["sign"] = [
-            SIGNS[role] if own else -1 for role, own in zip(roles, column["own"], strict=True)
-        ]
-        moved, dates = meters.moved, zip(column["installed_s"], column["removed_s"], strict=True)
-        column["moves"] = [
-            meter_id in moved and span != _ALWAYS
-            for meter_id, span in zip(column["meter_id"], dates, strict=True)
-        ]
-        return cls(Installations([column[name] for name in Installation._fields]))
+    @staticmethod
+    def of_district(meters: MeterList, district: str) -> "SupplyPoints":
+        return ListedPoints(meters, district).points
 
     @cached_property
     def meter_ids(self) -> set[str]:
@@ -182,6 +168,11 @@ class SupplyPoints:
     @property
     def lasting_customers(self) -> int:
         return int(np.count_nonzero(self.customer & np.isinf(self.end_s)))
+
+    @property
+    def own_boundary_meters(self) -> list[Installation]:
+        """The latest at each of its own inlets and outlets."""
+        return [self.installations[one] for one in self.last_installation[self.own_boundary]]
 
     def layout_changes(self) -> list[float]:
         """Times at which the district itself changes, and its inflow with it."""
@@ -241,12 +232,13 @@ class SupplyPoints:
         """The pairs of a place in `heard` and an installation, and the maker if none is listed."""
         ids, makers = zip(*map(found.meters.__getitem__, heard), strict=True) if heard else ((), ())
         # An id that is heard from several makers has several places, side by side.
-        firsts = dict(zip(ids[::-1], range(len(ids) - 1, -1, -1), strict=True))
         ends = dict(zip(ids, range(1, len(ids) + 1), strict=True))
-        first, end = (_integers(map(one.get, self._ids, repeat(0))) for one in (firsts, ends))
+        end = _integers(map(ends.get, self._ids, repeat(0)))
+        bounds, first_before = _integers([0, *ends.values()]), np.zeros(len(ids) + 1, dtype=int)
+        first_before[bounds[1:]] = bounds[:-1]
+        first = first_before[end]
         place, installation = _ranges(first, end - first), np.arange(len(end)).repeat(end - first)
-        maker = _integers(map(_maker_code, makers))[place]
-        listed = _integers(map(_maker_code, self._makers))[installation]
+        maker, listed = _maker_codes(makers)[place], _maker_codes(self._makers)[installation]
         fits = (listed == maker) | (listed == 0) | (maker == 0)
         return place[fits], installation[fits], (maker * (listed == 0))[fits]
 
@@ -264,6 +256,33 @@ class SupplyPoints:
         order = order[kept[order]]
         repeats = (np.diff(installation[order]) == 0) & (np.diff(time_s[order]) == 0)
         return registers.select(order[~np.append(repeats, False)[: len(order)]])
+
+
+class ListedPoints:
+    """A district's rows of the meter list. The process that needs its supply points builds them."""
+
+    def __init__(self, meters: MeterList, district: str) -> None:
+        self._district, self._moved = district, meters.moved
+        self._columns = meters.columns_of(district)
+
+    def meter_ids(self) -> set[str]:
+        return set(self._columns(["meter_id"])[0]) - {""}
+
+    @cached_property
+    def points(self) -> SupplyPoints:
+        names = [name for name in Installation._fields if name not in ("sign", "own", "moves")]
+        *listed, homes, roles = self._columns([*names, "district", "role"])
+        column = dict(zip(names, listed, strict=True))
+        for name in ("installed_s", "removed_s", "factor"):
+            column[name] = list(map(float, column[name]))
+        column["own"] = list(map(self._district.__eq__, homes))
+        column["sign"] = [
+            SIGNS[role] if own else -1 for role, own in zip(roles, column["own"], strict=True)
+        ]
+        column["moves"] = moves = [False] * len(homes)
+        for at in compress(count(), map(self._moved.__contains__, column["meter_id"])):
+            moves[at] = (column["installed_s"][at], column["removed_s"][at]) != _ALWAYS
+        return SupplyPoints(Installations([column[name] for name in Installation._fields]))
 
 
 def _by_point(installations: Installations) -> tuple[list[int], list[int]]:
@@ -315,6 +334,12 @@ def _numbers(values: tuple[float | None, ...]) -> Floats:
 def _code(*parts: object) -> float:
     """A stable number for a name, small enough for a float to hold exactly."""
     return float(int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=6).digest()))
+
+
+def _maker_codes(makers: tuple[str, ...]) -> Integers:
+    if makers and makers.count(makers[0]) == len(makers):
+        return np.full(len(makers), _maker_code(makers[0]))
+    return _integers(map(_maker_code, makers))
 
 
 @cache

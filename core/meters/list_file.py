@@ -43,10 +43,15 @@ def read_site_sheet(site: Site, *, with_cells: bool = True) -> MeterSheet:
     return read_sheet(meters_path(site), site.zone, with_cells=with_cells)
 
 
+def list_bytes(site: Site) -> int:
+    """The size of the list and the key files."""
+    versions = filter(None, map(file_version, (meters_path(site), *site.keys)))
+    return sum(one.size for one in versions)
+
+
 def aside_if_long(site: Site, work: Callable[[], _Result]) -> _Result:
     """Work on a long list in a child process. In a thread, it would stall pages and decoding."""
-    versions = filter(None, map(file_version, (meters_path(site), *site.keys)))
-    return in_child(work) if sum(one.size for one in versions) > _LONG_LIST_BYTES else work()
+    return in_child(work) if list_bytes(site) > _LONG_LIST_BYTES else work()
 
 
 def with_keys(site: Site, sheet: MeterSheet) -> tuple[MeterList, list[str]]:

@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 _Result = TypeVar("_Result")
+Columns = Callable[[Sequence[str]], list[Sequence[Any]]]  # gives the named fields of some rows
 
 
 class Role(StrEnum):
@@ -93,10 +94,14 @@ class MeterList:
         """Every row that enters the district's balance, the inlets of districts it feeds too."""
         return list(self._by_district.get(district, ()))
 
-    def columns(self, district: str, names: Sequence[str]) -> list[Sequence[Any]]:
-        """These fields of the rows `of_district`."""
-        rows = self.of_district(district)
-        return [list(map(attrgetter(name), rows)) for name in names]
+    def columns_of(self, district: str) -> Columns:
+        """For the rows `of_district`. It can be sent to another process without the other rows."""
+        return partial(_fields, self.of_district(district))
+
+    @property
+    def digest(self) -> str | None:
+        """Lists with the same digest have the same rows. None if it would be slow to work out."""
+        return None
 
     def at_point(self, district: str, point: str) -> Meter | None:
         """The latest meter at a supply point, which may be named by a meter's id."""
@@ -139,6 +144,10 @@ class MeterList:
             for district in meter.districts:
                 rows[district].append(meter)
         return rows
+
+
+def _fields(rows: list[Meter], names: Sequence[str]) -> list[Sequence[Any]]:
+    return [list(map(attrgetter(name), rows)) for name in names]
 
 
 def once_per_list(function: Callable[[MeterList], _Result]) -> Callable[[MeterList], _Result]:

@@ -4,24 +4,26 @@ A million meters take a minute to read from their file, but a second to load in 
 send to another process. The hourly run needs only one district's columns at a time.
 """
 
+import hashlib
 import sys
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, Self
 
 import orjson
 
 from core.garbage import collection_paused
-from core.meters.meter_list import Meter, MeterList, Role
+from core.meters.meter_list import Columns, Meter, MeterList, Role
 
 # The text is a JSON object with a list for each field. Null stands for the field's usual value,
 # and a field that is all null is left out.
 _USUAL = {one.name: None if one.default is MISSING else one.default for one in fields(Meter)} | {
     "role": Role.CUSTOMER
 }
+_NO_ROWS = '{"row": [], "meter_id": []}'
 _READERS: dict[str, Callable[[Any], Any]] = {
     "role": Role,
     "key": bytes.fromhex,
@@ -77,8 +79,15 @@ class PackedList(MeterList):
             return super().of_district(district)
         return [meter for _, meter in self._rows(district, with_filed_keys=True)]
 
-    def columns(self, district: str, names: Sequence[str]) -> list[Sequence[Any]]:
-        return _columns(district, self._stored(district), names)
+    def columns_of(self, district: str) -> Columns:
+        return partial(_unpacked_columns, district, self._texts.get(district, _NO_ROWS))
+
+    @property
+    def digest(self) -> str:
+        digest = hashlib.sha256(repr(list(self._texts)).encode())
+        for text in self._texts.values():
+            digest.update(text.encode())
+        return digest.hexdigest()
 
     def unordered(self) -> Iterator[Meter]:
         """Every row, without holding them all."""
@@ -117,8 +126,7 @@ class PackedList(MeterList):
         return zip(stored["row"], meters, strict=True)
 
     def _stored(self, district: str) -> dict[str, list[Any]]:
-        text = self._texts.get(district, '{"row": [], "meter_id": []}')
-        stored: dict[str, list[Any]] = orjson.loads(text)
+        stored: dict[str, list[Any]] = orjson.loads(self._texts.get(district, _NO_ROWS))
         return stored
 
 
@@ -134,6 +142,10 @@ def _pack(
     columns["filed_key"] = [filed_keys.get(one.meter_id) for one in meters]
     filled = {name: one for name, one in columns.items() if one.count(None) < len(one)}
     return orjson.dumps(filled, default=bytes.hex).decode()
+
+
+def _unpacked_columns(district: str, text: str, names: Sequence[str]) -> list[Sequence[Any]]:
+    return _columns(district, orjson.loads(text), names)
 
 
 def _columns(

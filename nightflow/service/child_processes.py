@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import TypeVar
 
+from analytics.jobs.fork_server import prepare_for_run
 from core.errors import NightflowError
 from core.meters.meter_list import MeterList
 from core.processes import available_cores, start_as_child
@@ -29,10 +30,12 @@ ChildJob = Callable[[Site, MeterList], _Result]
 
 
 def compute_results(site: Site, meters: MeterList) -> None:
+    prepare_for_run(site, cores := available_cores())
+
     from analytics.jobs.compute import compute
 
     with open_state(site.data_dir) as state, open_series(site) as series:
-        compute(site, state, series, meters, time.time(), cores=available_cores())
+        compute(site, state, series, meters, time.time(), cores=cores)
 
 
 def issue_reports(site: Site, _meters: MeterList) -> None:

@@ -9,6 +9,7 @@ from analytics.jobs import pool
 from analytics.jobs.compute import compute
 from core.alarms import Kind
 from core.errors import NightflowError, StorageError
+from core.meters.packed_list import PackedList
 from tests.support.bench import LATER_S, at, customer, inlet, readings, register
 
 pytestmark = pytest.mark.slow
@@ -62,6 +63,20 @@ def test_two_processes_store_the_same_rows_as_one(bench, monkeypatch):
     found = {(finding.district, finding.kind) for finding in two.findings()}
     assert found >= {("C", Kind.BURST), ("F", Kind.BURST), ("B", Kind.INLET_SILENT)}
     assert ("G", Kind.STRAY_DATES) in found
+
+
+def test_other_processes_build_the_supply_points_of_an_unchanged_list(bench, monkeypatch):
+    one, two = (filled(bench(METERS, districts=DISTRICTS)) for _ in range(2))
+    two.meters = PackedList.of(METERS, {})
+    for site in (one, two):
+        site.compute()
+        for meter_id, flow_m3h in (("1", 60), ("2", 10), ("3", 19), ("4", 1)):
+            site.add(readings(meter_id, 20_000 + register([flow_m3h] * 30), at(HOURS + 1)))
+    one.compute()
+    monkeypatch.setattr("analytics.jobs.compute.hourly_volumes", None)
+    compute(two.site, two.state, two.series, two.meters, LATER_S, live=False, cores=2)
+    assert tables(two.state) == tables(one.state)
+    assert two.hours("C")["inflow_m3"].iloc[-1] == 19
 
 
 def fail(_site, _state, _series, ways):

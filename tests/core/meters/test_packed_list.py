@@ -33,7 +33,7 @@ def test_every_answer_is_the_same(is_unpacked):
     assert (len(packed), packed.districts, packed.moved) == (6, ["A", "B", "C"], {"2"})
     for district in "ABCD":
         assert packed.of_district(district) == plain.of_district(district)
-        assert packed.columns(district, NAMES) == plain.columns(district, NAMES)
+        assert packed.columns_of(district)(NAMES) == plain.columns_of(district)(NAMES)
     assert sorted(map(repr, packed.unordered())) == sorted(map(repr, plain))
     assert packed.as_filed() == (ROWS, {"1": FILED, "2": FILED})
     assert (packed.key("1"), packed.key("2"), packed.key("3")) == (OWN, FILED, None)
