@@ -5,10 +5,11 @@ import os
 import numpy as np
 import pytest
 
-from analytics.jobs import pool
+from analytics.jobs import fork_server, pool
 from analytics.jobs.compute import compute
 from core.alarms import Kind
 from core.errors import NightflowError, StorageError
+from core.meters.list_file import meters_path
 from core.meters.packed_list import PackedList
 from tests.support.bench import LATER_S, at, customer, inlet, readings, register
 
@@ -77,6 +78,17 @@ def test_other_processes_build_the_supply_points_of_an_unchanged_list(bench, mon
     compute(two.site, two.state, two.series, two.meters, LATER_S, live=False, cores=2)
     assert tables(two.state) == tables(one.state)
     assert two.hours("C")["inflow_m3"].iloc[-1] == 19
+
+
+@pytest.mark.parametrize(
+    ("rows", "cores", "is_prepared"), [(99_000, 2, True), (99_000, 1, False), (9_000, 2, False)]
+)
+def test_processes_are_prepared_only_for_a_long_list(bench, monkeypatch, rows, cores, is_prepared):
+    site, started = bench().site, []
+    meters_path(site).write_text(f"70000000,Centre,customer,{'0' * 32}\n" * rows)
+    monkeypatch.setattr(fork_server, "start_fork_server", lambda: started.append(True))
+    fork_server.prepare_for_run(site, cores)
+    assert bool(started) == is_prepared
 
 
 def fail(_site, _state, _series, ways):
