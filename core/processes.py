@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from multiprocessing.context import BaseContext
 from typing import TypeVar
 
 from core.errors import StorageError
@@ -21,6 +22,16 @@ _MOST_CORES = 4  # each process of the hourly run takes up to 200 MiB
 def available_cores(most: int = _MOST_CORES) -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(count or 1, most)
+
+
+def preload_for_forks(*modules: str) -> BaseContext:
+    """Start a process that imports them, and later forks others. This does not wait for it."""
+    from multiprocessing import forkserver
+
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(list(modules))
+    forkserver.ensure_running()
+    return context
 
 
 def start_as_child() -> None:

@@ -3,22 +3,17 @@
 The run's own process cannot fork them, because database connections do not survive that.
 """
 
-import multiprocessing
-from multiprocessing import forkserver
 from multiprocessing.context import BaseContext
 
 from core.meters.list_file import list_bytes
+from core.processes import preload_for_forks
 from core.site import Site
 
 _LONG_RUN_BYTES = 2**22  # about 75,000 meters with keys, whose new hour is worth sharing
 
 
 def start_fork_server() -> BaseContext:
-    """It needs about a second to get ready, for which this does not wait."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["analytics.jobs.compute"])
-    forkserver.ensure_running()
-    return context
+    return preload_for_forks("analytics.jobs.compute")
 
 
 def prepare_for_run(site: Site, cores: int) -> None:

@@ -7,7 +7,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
-from itertools import compress, count, repeat
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -232,11 +232,9 @@ class SupplyPoints:
         """The pairs of a place in `heard` and an installation, and the maker if none is listed."""
         ids, makers = zip(*map(found.meters.__getitem__, heard), strict=True) if heard else ((), ())
         # An id that is heard from several makers has several places, side by side.
+        firsts = dict(zip(ids[::-1], range(len(ids) - 1, -1, -1), strict=True))
         ends = dict(zip(ids, range(1, len(ids) + 1), strict=True))
-        end = _integers(map(ends.get, self._ids, repeat(0)))
-        bounds, first_before = _integers([0, *ends.values()]), np.zeros(len(ids) + 1, dtype=int)
-        first_before[bounds[1:]] = bounds[:-1]
-        first = first_before[end]
+        first, end = (_integers(map(one.get, self._ids, repeat(0))) for one in (firsts, ends))
         place, installation = _ranges(first, end - first), np.arange(len(end)).repeat(end - first)
         maker, listed = _maker_codes(makers)[place], _maker_codes(self._makers)[installation]
         fits = (listed == maker) | (listed == 0) | (maker == 0)
@@ -275,13 +273,15 @@ class ListedPoints:
         column = dict(zip(names, listed, strict=True))
         for name in ("installed_s", "removed_s", "factor"):
             column[name] = list(map(float, column[name]))
-        column["own"] = list(map(self._district.__eq__, homes))
+        column["own"] = [home == self._district for home in homes]
         column["sign"] = [
             SIGNS[role] if own else -1 for role, own in zip(roles, column["own"], strict=True)
         ]
-        column["moves"] = moves = [False] * len(homes)
-        for at in compress(count(), map(self._moved.__contains__, column["meter_id"])):
-            moves[at] = (column["installed_s"][at], column["removed_s"][at]) != _ALWAYS
+        dates = zip(column["installed_s"], column["removed_s"], strict=True)
+        column["moves"] = [
+            meter_id in self._moved and span != _ALWAYS
+            for meter_id, span in zip(column["meter_id"], dates, strict=True)
+        ]
         return SupplyPoints(Installations([column[name] for name in Installation._fields]))
 
 

@@ -2,7 +2,8 @@
 
 import multiprocessing
 import os
-from multiprocessing import forkserver
+
+from core.processes import preload_for_forks
 
 PROCESSES = multiprocessing.get_context("forkserver")
 
@@ -10,5 +11,4 @@ PROCESSES = multiprocessing.get_context("forkserver")
 def prepare_processes() -> None:
     """Have another core import what the processes need, once for all of them."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on busy cores
-    PROCESSES.set_forkserver_preload(["nightflow.cli", "nightflow.demo.telegrams"])
-    forkserver.ensure_running()
+    preload_for_forks("nightflow.cli", "nightflow.demo.telegrams")

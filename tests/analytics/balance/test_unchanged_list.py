@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from analytics.store import runs
+from analytics.volumes.supply_points import ListedPoints
 from core.meters.packed_list import PackedList
 from tests.support.bench import customer, inlet, readings, register
 
@@ -52,3 +53,10 @@ def test_the_old_list_counts_again_after_a_run_with_another_has_stopped(site, mo
 def test_changed_settings_count_although_the_list_is_the_same(site):
     site.configure(districts={"B": {"night_use_m3h": 0.6}})
     assert computed_with(site, ROWS).nights("B")["leakage_m3h"].iloc[0] == pytest.approx(6.4)
+
+
+def test_the_listed_ids_are_those_of_the_supply_points():
+    without_radio = replace(customer("9"), meter_id="")
+    rows = [*ROWS, without_radio, inlet("4", "C", from_district="A")]
+    listed = ListedPoints(PackedList.of(rows, {}), "A")
+    assert listed.meter_ids() == listed.points.meter_ids == {"1", "2", "4"}
